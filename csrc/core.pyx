@@ -1,0 +1,22 @@
+"""The compiled kernels. They trust their input: `oscss.statespace` validates it."""
+
+cimport cython
+from libc.float cimport DBL_EPSILON
+from libc.math cimport (
+    INFINITY, M_PI, NAN, atan2, cos, exp, fabs, floor, isfinite, isnan, log, sin, sqrt,
+)
+from libc.stddef cimport ptrdiff_t
+from libc.stdlib cimport calloc, free
+from libc.string cimport memcpy, memset
+from scipy.linalg.cython_blas cimport dgemm
+from scipy.linalg.cython_lapack cimport dpotrf
+
+import numpy as np
+
+include "loops.pxi"
+include "matrix.pxi"
+include "messages.pxi"
+include "recursion.pxi"
+include "riccati.pxi"
+include "steady.pxi"
+include "oscillators.pxi"

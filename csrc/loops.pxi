@@ -1,0 +1,61 @@
+# The vectorised loops of simd/loops.h, and which build of them is in use.
+
+cdef extern from "simd/loops.h" nogil:
+    enum:
+        PAD
+
+    ctypedef struct Problem:
+        int n, m, pitch, paired
+        const int *first
+        const int *last
+        const double *F
+        const double *Q
+        const double *H
+        const double *R
+        const double *offset
+        const double *y
+        ptrdiff_t transition_step, noise_step, channel_step, n_times
+        double *scratch
+
+    ctypedef struct Adjoints:
+        double weight
+        double *dF
+        double *dQ
+        double *dH
+        double *dR
+        double *doffset
+        double *means
+        double *informations
+
+    ctypedef struct Loops:
+        void (*matmul)(ptrdiff_t, int, int, const double *, ptrdiff_t, ptrdiff_t, const double *,
+                       ptrdiff_t, double *, ptrdiff_t, int) noexcept nogil
+        void (*scan)(ptrdiff_t, int, const double *, int, double *, ptrdiff_t) noexcept nogil
+        void (*fold)(ptrdiff_t, int, const double *, double, double *, ptrdiff_t) noexcept nogil
+        double (*sum_of_squares)(ptrdiff_t, int, const double *, ptrdiff_t) noexcept nogil
+        ptrdiff_t (*filter)(const Problem *, double *, double *, double *, double *) noexcept nogil
+        void (*smooth)(const Problem *, const double *, double *, double *,
+                       const Adjoints *) noexcept nogil
+        void (*lorentzian)(ptrdiff_t, const double *, double, double, double, double, double *,
+                           ptrdiff_t) noexcept nogil
+
+    ptrdiff_t record_size(const Problem *)
+    const Loops *find_loops(const char *)
+
+
+cdef const Loops *loops = find_loops(b"portable")
+
+
+def supports(str name):
+    """Whether this processor and build can run the named instruction set."""
+    return find_loops(name.encode()) != NULL
+
+
+def use(str name):
+    """Run the loops built for a supported instruction set from now on."""
+    global loops
+    loops = find_loops(name.encode())
+
+
+cdef inline int padded(int size) noexcept nogil:
+    return (size + PAD - 1) // PAD * PAD

@@ -1,0 +1,224 @@
+# Small matrices in the padded layout of the loops, with enough algebra to write formulas in.
+# An operation costs a tenth of numpy's. They serve set-up and joins, never a loop over samples.
+
+cdef ptrdiff_t BLAS_CROSSOVER = 96 ** 3  # multiply-adds above which packing pays
+
+
+@cython.final
+@cython.freelist(32)
+cdef class Matrix:
+    cdef void *memory
+    cdef double *data
+    cdef int rows, columns, pitch
+
+    def __dealloc__(self):
+        free(self.memory)
+
+    cdef inline double *row(self, ptrdiff_t i) noexcept nogil:
+        return self.data + i * self.pitch
+
+    cdef inline void clear(self) noexcept nogil:
+        memset(self.data, 0, sizeof(double) * self.rows * self.pitch)
+
+    def __matmul__(self, Matrix other):
+        cdef Matrix out = zeros(self.rows, other.columns)
+        cdef double one = 1, zero = 0
+        if <ptrdiff_t> self.rows * self.columns * other.columns > BLAS_CROSSOVER:
+            dgemm("N", "N", &out.columns, &out.rows, &self.columns, &one, other.data, &other.pitch,
+                  self.data, &self.pitch, &zero, out.data, &out.pitch)
+        else:
+            multiply(out, self, other.data, False)
+        return out
+
+    def __add__(self, Matrix other):
+        return self.copy().add(other, 1)
+
+    def __sub__(self, Matrix other):
+        return self.copy().add(other, -1)
+
+    def __mul__(self, double factor):
+        return zeros(self.rows, self.columns).add(self, factor)
+
+    @property
+    def T(self):
+        cdef Matrix out = zeros(self.columns, self.rows)
+        cdef int i, j
+        for i in range(self.rows):
+            for j in range(self.columns):
+                out.row(j)[i] = self.row(i)[j]
+        return out
+
+    cdef Matrix add(self, Matrix other, double factor):
+        """Add factor * other in place."""
+        add_scaled(self.data, other.data, factor, <ptrdiff_t> self.rows * self.pitch)
+        return self
+
+    cdef Matrix copy(self):
+        return from_rows(self.data, self.rows, self.columns)
+
+    cdef Matrix block(self, int top, int rows, int left, int columns):
+        cdef Matrix out = zeros(rows, columns)
+        cdef int i
+        for i in range(rows):
+            memcpy(out.row(i), self.row(top + i) + left, sizeof(double) * columns)
+        return out
+
+    cdef void place(self, Matrix part, int top, int left, int row_step=1) noexcept:
+        cdef int i
+        for i in range(part.rows):
+            memcpy(self.row(top + i * row_step) + left, part.row(i), sizeof(double) * part.columns)
+
+    cdef double largest(self) noexcept:
+        """The largest magnitude of an entry; infinity if one is NaN."""
+        cdef double result = 0
+        cdef ptrdiff_t i
+        for i in range(<ptrdiff_t> self.rows * self.pitch):
+            if not fabs(self.data[i]) <= result:
+                result = INFINITY if isnan(self.data[i]) else fabs(self.data[i])
+        return result
+
+    cdef object array(self):
+        out = np.empty((self.rows, self.columns))
+        cdef double[:, ::1] view = out
+        cdef int i
+        for i in range(self.rows):
+            memcpy(&view[i, 0], self.row(i), sizeof(double) * self.columns)
+        return out
+
+
+cdef inline void add_scaled(double *x, const double *y, double factor,
+                            ptrdiff_t size) noexcept nogil:
+    cdef ptrdiff_t i
+    for i in range(size):
+        x[i] += factor * y[i]
+
+
+cdef inline void multiply(Matrix out, Matrix A, const double *B, bint transposed) noexcept nogil:
+    """out = A B or A' B, for B with rows like those of out."""
+    if transposed:
+        loops.matmul(A.columns, A.rows, out.columns, A.data, 1, A.pitch, B, out.pitch,
+                     out.data, out.pitch, False)
+    else:
+        loops.matmul(A.rows, A.columns, out.columns, A.data, A.pitch, 1, B, out.pitch,
+                     out.data, out.pitch, False)
+
+
+cdef Matrix zeros(int rows, int columns):
+    cdef Matrix out = Matrix.__new__(Matrix)
+    out.rows, out.columns, out.pitch = rows, columns, padded(columns)
+    # `scan` reads rows in fours, and vectors load fastest from the start of a cache line.
+    out.memory = calloc(<size_t> ((rows + 3) // 4 * 4) * out.pitch + PAD, sizeof(double))
+    if out.memory == NULL:
+        raise MemoryError
+    out.data = <double *> ((<size_t> out.memory + 63) & ~<size_t> 63)
+    return out
+
+
+cdef Matrix from_rows(const double *data, int rows, int columns):
+    cdef Matrix out = zeros(rows, columns)
+    memcpy(out.data, data, sizeof(double) * rows * out.pitch)
+    return out
+
+
+cdef Matrix from_array(const double[:, :] array):
+    cdef Matrix out = zeros(array.shape[0], array.shape[1])
+    cdef int i, j
+    for i in range(out.rows):
+        for j in range(out.columns):
+            out.row(i)[j] = array[i, j]
+    return out
+
+
+cdef Matrix from_vector(const double[:] vector):
+    return from_array(vector[None, :])
+
+
+cdef Matrix selector(int rows, int columns, int first, int step=1):
+    """The matrix that picks entries first, first + step, ... of a vector."""
+    cdef Matrix out = zeros(rows, columns)
+    cdef int i
+    for i in range(rows):
+        out.row(i)[first + i * step] = 1
+    return out
+
+
+cdef Matrix identity(int n):
+    return selector(n, n, 0)
+
+
+cdef Matrix diagonal(Matrix entries):
+    cdef Matrix out = zeros(entries.columns, entries.columns)
+    cdef int i
+    for i in range(out.rows):
+        out.row(i)[i] = entries.data[i]
+    return out
+
+
+cdef Matrix symmetric(Matrix A):
+    return (A + A.T) * 0.5
+
+
+cdef Matrix sandwich(Matrix A, Matrix S):
+    """A S A' for symmetric S."""
+    return symmetric(A @ S @ A.T)
+
+
+cdef double inner(Matrix A, Matrix B) noexcept:
+    """The sum of the entrywise products."""
+    cdef double result = 0
+    cdef ptrdiff_t i
+    for i in range(<ptrdiff_t> A.rows * A.pitch):
+        result += A.data[i] * B.data[i]
+    return result
+
+
+cdef bint negligible(Matrix A, Matrix covariance, double tolerance) noexcept:
+    """Whether each entry of A is small on the scale that the covariance gives it."""
+    cdef int i, j
+    for i in range(A.rows):
+        for j in range(i + 1):
+            if not fabs(A.row(i)[j]) <= (
+                tolerance * sqrt(fabs(covariance.row(i)[i])) * sqrt(fabs(covariance.row(j)[j]))
+            ):
+                return False
+    return True
+
+
+cdef Matrix solve(Matrix A, Matrix B, double *log_determinant=NULL):
+    """A⁻¹ B by elimination with pivoting; log |det A| is added to the last argument."""
+    cdef int i, j, k, best, n = A.rows
+    cdef Matrix rows = zeros(n, n + B.columns)
+    cdef double pivot
+    rows.place(A, 0, 0)
+    rows.place(B, 0, n)
+    for k in range(n):
+        best = k
+        for i in range(k + 1, n):
+            if fabs(rows.row(i)[k]) > fabs(rows.row(best)[k]):
+                best = i
+        pivot = rows.row(best)[k]
+        if log_determinant != NULL:
+            log_determinant[0] += log(fabs(pivot))
+        for j in range(k, rows.columns):
+            rows.row(best)[j], rows.row(k)[j] = rows.row(k)[j], rows.row(best)[j] / pivot
+        for i in range(k + 1, n):
+            add_scaled(rows.row(i) + k, rows.row(k) + k, -rows.row(i)[k], rows.columns - k)
+    for k in range(n - 1, 0, -1):
+        for i in range(k):
+            add_scaled(rows.row(i) + n, rows.row(k) + n, -rows.row(i)[k], B.columns)
+    return rows.block(0, n, n, B.columns)
+
+
+cdef Matrix whitener(Matrix S):
+    """L⁻¹ for the lower Cholesky factor L of S."""
+    cdef Matrix L = S.copy(), inverse = identity(S.rows)
+    cdef int i, j, info
+    dpotrf("U", &L.rows, L.data, &L.pitch, &info)  # Fortran's upper triangle is our lower
+    if info != 0:
+        raise FloatingPointError("a covariance is not positive definite")
+    for i in range(S.rows):
+        for j in range(i):
+            add_scaled(inverse.row(i), inverse.row(j), -L.row(i)[j], i)
+        for j in range(i + 1):
+            inverse.row(i)[j] /= L.row(i)[i]
+    return inverse

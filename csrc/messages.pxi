@@ -1,0 +1,94 @@
+# What the kernels share, and what they hand each other as they take turns along a recording.
+# Vectors are matrices of one row.
+
+
+@cython.final
+cdef class System:
+    """x' = F x + N(0, Q) and y = offset + H x + N(0, diag R)."""
+
+    cdef Matrix F, Q, H, R, offset
+    cdef readonly int n, m
+
+    def __init__(self, F, Q, H, R, offset):
+        self.F, self.Q, self.H = from_array(F), from_array(Q), from_array(H)
+        self.R, self.offset = from_vector(R), from_vector(offset)
+        self.m, self.n = self.H.rows, self.H.columns
+
+
+@cython.final
+cdef class Prediction:
+    """The state's distribution given the past, and the past's sums for the likelihood."""
+
+    cdef Matrix a, P
+    cdef Matrix score  # the steady kernel's note to its own backward pass
+    cdef readonly double log_determinant, squares
+
+    @property
+    def mean(self):
+        return self.a.array()[0]
+
+    @property
+    def cov(self):
+        return self.P.array()
+
+
+cpdef Prediction prior(mean, cov):
+    return following(Prediction(), from_vector(mean), from_array(cov), 0, 0)
+
+
+cdef Prediction following(Prediction before, Matrix a, Matrix P, double log_determinant,
+                          double squares):
+    cdef Prediction after = Prediction.__new__(Prediction)
+    after.a, after.P = a, P
+    after.log_determinant = before.log_determinant + log_determinant
+    after.squares = before.squares + squares
+    return after
+
+
+@cython.final
+cdef class Hindsight:
+    """What the future says of a prediction: smoothing gives a + P r and P - P N P."""
+
+    cdef Matrix r, N
+    cdef Matrix V, peak  # the smoothed covariance, and the largest diagonal N has had, if known
+
+
+cpdef Hindsight no_future(int n):
+    return hindsight(zeros(1, n), zeros(n, n))
+
+
+cdef Hindsight hindsight(Matrix r, Matrix N):
+    cdef Hindsight out = Hindsight.__new__(Hindsight)
+    out.r, out.N = r, N
+    return out
+
+
+@cython.final
+cdef class Totals:
+    """The gradient of the log-likelihood, summed as the backward pass goes.
+
+    `weight` multiplies the terms quadratic in the data, which profiles out a common scale of the
+    variances. With `moments`, dF and dQ are complete rather than block diagonal, and E[x x'] is
+    summed too: all that an EM step needs.
+    """
+
+    cdef Matrix dF, dQ, dH, dR, doffset, dmean, dcov, xx
+    cdef double weight
+    cdef bint moments
+
+    def __init__(self, System system, double weight, bint moments):
+        cdef int n = system.n, m = system.m
+        self.dF, self.dQ, self.dcov, self.xx = zeros(n, n), zeros(n, n), zeros(n, n), zeros(n, n)
+        self.dH, self.dR, self.doffset = zeros(m, n), zeros(1, m), zeros(1, m)
+        self.dmean = zeros(1, n)
+        self.weight, self.moments = weight, moments
+
+    def add_start(self, Hindsight start):
+        self.dmean.add(start.r, self.weight)
+        self.dcov.add(start.r.T @ start.r, self.weight / 2).add(start.N, -0.5)
+
+    def arrays(self):
+        return (
+            self.dF.array(), self.dQ.array(), self.dH.array(), self.dR.array()[0],
+            self.doffset.array()[0], self.dmean.array()[0], self.dcov.array(), self.xx.array(),
+        )

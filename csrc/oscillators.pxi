@@ -1,0 +1,82 @@
+# Plain oscillators in the optimiser's coordinates: the inner step of every search.
+#
+# A row of `rows` is one oscillator: atanh(2 damping - 1), the angle turned in one sample, the log
+# of the drive variance and, for several channels, the real and then the imaginary loadings.
+
+
+cdef struct Pole:
+    double a, gap, cosine, sine, drive  # gap = 1 - a, to full precision
+
+
+cdef inline Pole pole(const double *row) noexcept nogil:
+    cdef double gap = 1 / (1 + exp(2 * row[0]))
+    return Pole(1 - gap, gap, cos(row[1]), sin(row[1]), exp(row[2]))
+
+
+def oscillator_system(const double[:, ::1] rows, const double[:] noise):
+    """The system, and its stationary distribution."""
+    cdef int c, i, k, m = noise.shape[0], n = 2 * rows.shape[0]
+    cdef System system = System.__new__(System)
+    cdef Matrix P = zeros(n, n)
+    cdef Pole p
+    system.n, system.m, system.R, system.offset = n, m, from_vector(noise), zeros(1, m)
+    system.F, system.Q, system.H = zeros(n, n), zeros(n, n), zeros(m, n)
+    for k in range(rows.shape[0]):
+        p, i = pole(&rows[k, 0]), 2 * k
+        system.F.row(i)[i] = system.F.row(i + 1)[i + 1] = p.a * p.cosine
+        system.F.row(i)[i + 1], system.F.row(i + 1)[i] = -p.a * p.sine, p.a * p.sine
+        system.Q.row(i)[i] = system.Q.row(i + 1)[i + 1] = p.drive
+        P.row(i)[i] = P.row(i + 1)[i + 1] = p.drive / (p.gap * (1 + p.a))
+        system.H.data[i] = 1
+        for c in range(m if m > 1 else 0):
+            system.H.row(c)[i], system.H.row(c)[i + 1] = rows[k, 3 + c], rows[k, 3 + m + c]
+    return system, following(Prediction(), zeros(1, n), P, 0, 0)
+
+
+def oscillator_gradient(const double[:, ::1] rows, const double[:] noise, Totals totals,
+                        double[::1] out):
+    """The gradient with respect to `rows` and then the log of each channel's noise variance.
+
+    If `out` has room for one noise variance only, the channels share it.
+    """
+    cdef int c, i, k, m = noise.shape[0], size = rows.shape[0] * rows.shape[1]
+    cdef double along, across, start
+    cdef double *row
+    cdef Pole p
+    out[:] = 0
+    for k in range(rows.shape[0]):
+        p, i, row = pole(&rows[k, 0]), 2 * k, &out[k * rows.shape[1]]
+        along = totals.dF.row(i)[i] + totals.dF.row(i + 1)[i + 1]
+        across = totals.dF.row(i + 1)[i] - totals.dF.row(i)[i + 1]
+        start = totals.dcov.row(i)[i] + totals.dcov.row(i + 1)[i + 1]
+        start *= p.drive / (p.gap * (1 + p.a))
+        row[0] = 2 * p.a * (
+            p.gap * (along * p.cosine + across * p.sine) + start * 2 * p.a / (1 + p.a)
+        )
+        row[1] = p.a * (across * p.cosine - along * p.sine)
+        row[2] = start + p.drive * (totals.dQ.row(i)[i] + totals.dQ.row(i + 1)[i + 1])
+        for c in range(m if m > 1 else 0):
+            row[3 + c], row[3 + m + c] = totals.dH.row(c)[i], totals.dH.row(c)[i + 1]
+    for c in range(m):
+        out[min(size + c, out.shape[0] - 1)] += noise[c] * totals.dR.data[c]
+
+
+def oscillator_densities(const double[:, ::1] rows, const double[:, ::1] bins):
+    """Each oscillator's density, averaged over each bin, and its derivatives.
+
+    The rows of `bins` are the sine and cosine of half the lower edge, the same for the upper
+    edge, the sine of half the width, and that sine over half the width. The result is indexed by
+    oscillator, coordinate, sign of the frequency and bin; the derivative in the log drive
+    variance is the density itself.
+    """
+    result = np.empty((rows.shape[0], 3, 2, bins.shape[1]))
+    cdef double[:, :, :, ::1] out = result
+    cdef int k, side
+    cdef Pole p
+    with nogil:
+        for k in range(rows.shape[0]):
+            p = pole(&rows[k, 0])
+            for side in range(2):
+                loops.lorentzian(bins.shape[1], &bins[0, 0], p.gap, rows[k, 1], 1 - 2 * side,
+                                 p.drive, &out[k, 0, side, 0], 2 * bins.shape[1])
+    return result

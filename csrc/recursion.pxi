@@ -1,0 +1,300 @@
+# The general kernel: a covariance update at every sample, so any gaps and any noise levels.
+
+cdef double CANCELLATION = 1e3  # P N above this costs P - P N P too many digits
+
+
+cdef class Recursion:
+    """Runs the sequential filter over one piece of a recording at a time.
+
+    `variances`, of shape (n_times, n_channels), is extra noise at each sample. `dense` gives up
+    the layout of 2x2 blocks, whose adjoints are block diagonal.
+    """
+
+    cdef System system
+    cdef Problem problem
+    cdef Matrix F, Q, scratch, records, noise
+    cdef Prediction recorded  # the start of the piece that `records` describes
+    cdef const double[:, ::1] variances
+    cdef int[:, ::1] blocks
+
+    def __init__(self, System system, variances=None, bint dense=False):
+        cdef int n = system.n
+        cdef Problem *p = &self.problem
+        self.system, self.variances = system, variances
+        self.scratch = zeros(4 * (n + 2), n)
+        p.n, p.m, p.pitch, p.scratch = n, system.m, padded(n), self.scratch.data
+        p.paired = not dense and is_paired(system.F) and is_paired(system.Q)
+        if p.paired:
+            self.F, self.Q = pack_pairs(system.F), pack_pairs(system.Q)
+        else:
+            self.F, self.Q, self.blocks = system.F, system.Q, find_blocks(system.F)
+            p.first, p.last = &self.blocks[0, 0], &self.blocks[1, 0]
+        p.F, p.Q, p.H = self.F.data, self.Q.data, system.H.data
+        p.R, p.offset = system.R.data, system.offset.data
+
+    cdef aim(self, const double[:, :] y, ptrdiff_t start):
+        """Point the problem at a piece that begins at sample `start`."""
+        cdef Problem *p = &self.problem
+        cdef ptrdiff_t t
+        cdef int c
+        p.y, p.channel_step, p.n_times = &y[0, 0], y.strides[0] // 8, y.shape[1]
+        if self.variances is not None:
+            self.noise = at_least(self.noise, 1, p.n_times * p.m)
+            p.R, p.noise_step = self.noise.data, p.m
+            for t in range(p.n_times):
+                for c in range(p.m):
+                    self.noise.data[t * p.m + c] = (
+                        self.system.R.data[c] + self.variances[start + t, c]
+                    )
+
+    cpdef Prediction forward(self, const double[:, :] y, ptrdiff_t start, Prediction before,
+                             bint keep=False):
+        """Filter across y. `keep` saves the backward pass from doing so again."""
+        cdef Matrix a = before.a.copy(), P = before.P.copy()
+        cdef double[2] sums = [0, 0]
+        cdef double *records = NULL
+        cdef ptrdiff_t failure
+        self.aim(y, start)
+        self.recorded = None
+        if keep:
+            self.records = at_least(self.records, y.shape[1], record_size(&self.problem))
+            records, self.recorded = self.records.data, before
+        with nogil:
+            failure = loops.filter(&self.problem, a.data, P.data, sums, records)
+        if failure >= 0:
+            raise FloatingPointError(f"sample {start + failure} has no finite, positive variance")
+        return following(before, a, P, sums[0], sums[1])
+
+    def filter(self, const double[:, :] y, ptrdiff_t start, Prediction before,
+               double[:, :] means, double[:, :] innovations):
+        """`forward`, writing the filtered means and the standardised innovations."""
+        after = self.forward(y, start, before, True)
+        cdef int i, n = self.problem.n, pitch = self.problem.pitch
+        cdef const double *error
+        cdef ptrdiff_t t
+        with nogil:
+            for t in range(y.shape[1]):
+                for i in range(n):
+                    means[i, t] = self.records.row(t)[i]
+                for i in range(self.problem.m):
+                    error = self.records.row(t) + (2 + n + 2 * i) * pitch
+                    innovations[i, t] = error[0] * sqrt(error[1]) if error[1] > 0 else NAN
+        return after
+
+    def filter_covariances(self, const double[:, :] y, ptrdiff_t start, Prediction before,
+                           const Py_ssize_t[:, ::1] entries, double[:, :] out):
+        """`forward`, writing the chosen (row, column) entries of the filtered covariances."""
+        after = self.forward(y, start, before, True)
+        cdef Matrix P = zeros(self.problem.n, self.problem.n)
+        cdef ptrdiff_t t
+        with nogil:
+            for t in range(y.shape[1]):
+                self.filtered_covariance(t, P)
+                tidy(P)
+                write_entries(P, entries, out, t)
+        return after
+
+    def backward(self, const double[:, :] y, ptrdiff_t start, Prediction before,
+                 Prediction _after, Hindsight future, Totals totals=None, double[:, :] means=None):
+        """Carry `future` back across y, adding to the gradient or writing the smoothed means."""
+        cdef int i, n = self.problem.n
+        cdef ptrdiff_t t, n_times = y.shape[1]
+        cdef bint moments = totals is not None and totals.moments
+        cdef Matrix x = zeros(n_times, n) if moments or means is not None else None
+        cdef Matrix informations = zeros(n_times * n, n) if moments else None
+        cdef Hindsight past = self.sweep_back(y, start, before, future, totals, x, informations)
+        if moments:
+            totals.xx.add(x.T @ x, 1)
+            totals.xx.add(self.covariances(informations, future, past, None, None, False), 1)
+        if means is not None:
+            for t in range(n_times):
+                for i in range(n):
+                    means[i, t] = x.row(t)[i]
+        return past
+
+    def smooth_covariances(self, const double[:, :] y, ptrdiff_t start, Prediction before,
+                           Hindsight future, const Py_ssize_t[:, ::1] entries, double[:, :] out,
+                           bint lag_one):
+        """`backward`, writing entries of Cov(x[t]) or, if `lag_one`, of Cov(x[t + 1], x[t])."""
+        cdef Matrix informations = zeros(y.shape[1] * self.problem.n, self.problem.n)
+        cdef Hindsight past = self.sweep_back(y, start, before, future, None, None, informations)
+        self.covariances(informations, future, past, entries, out, lag_one)
+        return past
+
+    cdef Hindsight sweep_back(self, const double[:, :] y, ptrdiff_t start, Prediction before,
+                              Hindsight future, Totals totals, Matrix means, Matrix informations):
+        cdef Hindsight past = hindsight(future.r.copy(), future.N.copy())
+        cdef Adjoints out
+        cdef Matrix dF, dQ
+        cdef Problem *p = &self.problem
+        if self.recorded is not before:
+            self.forward(y, start, before, True)
+        memset(&out, 0, sizeof(out))
+        if means is not None:
+            out.means = means.data
+        if informations is not None:
+            out.informations = informations.data
+        if totals is not None:
+            dF = zeros(self.F.rows * (p.n_times if p.transition_step else 1), p.n)
+            dQ = zeros(dF.rows, p.n)
+            out.weight, out.dF, out.dQ = totals.weight, dF.data, dQ.data
+            out.dH, out.dR, out.doffset = totals.dH.data, totals.dR.data, totals.doffset.data
+        with nogil:
+            loops.smooth(p, self.records.data, past.r.data, past.N.data, &out)
+        if totals is not None:
+            self.collect(totals, dF, dQ, start)
+        return past
+
+    cdef collect(self, Totals totals, Matrix dF, Matrix dQ, ptrdiff_t _start):
+        """Add a piece's adjoints of F and Q, in the loops' layout, to the totals."""
+        cdef Matrix full = zeros(self.problem.n, self.problem.n)
+        self.unpack(dF.data, full)
+        totals.dF.add(full, 1)
+        self.unpack(dQ.data, full)
+        totals.dQ.add(full, 1)
+
+    cdef void unpack(self, const double *stored, Matrix out) noexcept nogil:
+        cdef int i
+        if not self.problem.paired:
+            memcpy(out.data, stored, sizeof(double) * out.rows * out.pitch)
+            return
+        for i in range(out.rows):
+            out.row(i)[i], out.row(i)[i ^ 1] = stored[i], stored[out.pitch + i]
+
+    cdef void filtered_covariance(self, ptrdiff_t t, Matrix out) noexcept nogil:
+        memcpy(out.data, self.records.row(t) + out.pitch, sizeof(double) * out.rows * out.pitch)
+
+    cdef Matrix covariances(self, Matrix informations, Hindsight future, Hindsight past,
+                            const Py_ssize_t[:, ::1] entries, double[:, :] out, bint lag_one):
+        """Form each smoothed covariance of the recorded piece, and return their sum.
+
+        P - P N P inverts nothing, so it suits a singular Q. It cancels where the filter knows far
+        less than it will later, after a vague start or a long gap; those steps use the RTS form.
+        """
+        cdef Problem *p = &self.problem
+        cdef int i, n = p.n
+        cdef ptrdiff_t t, size = n * p.pitch
+        cdef Matrix F = zeros(n, n), Q = zeros(n, n), P = zeros(n, n), FP = zeros(n, n)
+        cdef Matrix NFP = zeros(n, n), work = zeros(n, n), lag = zeros(n, n), total = zeros(n, n)
+        cdef bint known = future.V is not None, wanted = out is not None
+        cdef Matrix V = future.V.copy() if known else zeros(n, n)
+        cdef Matrix peak = future.peak.copy() if known else zeros(1, n)
+        cdef const double *N
+        with nogil:
+            for t in range(p.n_times - 1, -1, -1):
+                N = informations.row(t * n)
+                self.unpack(p.F + t * p.transition_step, F)
+                self.unpack(p.Q + t * p.transition_step, Q)
+                self.filtered_covariance(t, P)
+                for i in range(n):
+                    peak.data[i] = max(peak.data[i], N[i * p.pitch + i])
+                if known and cancels(P, peak):
+                    with gil:
+                        rts_step(F, Q, P, V, lag)
+                else:
+                    multiply(FP, F, P.data, False)
+                    loops.matmul(n, n, n, N, p.pitch, 1, FP.data, p.pitch, NFP.data, p.pitch, False)
+                    multiply(work, FP, NFP.data, True)
+                    self.filtered_covariance(t, V)
+                    add_scaled(V.data, work.data, -1, size)
+                    if lag_one:  # FP - (FP F' + Q) NFP
+                        multiply(work, F, NFP.data, True)
+                        multiply(lag, FP, work.data, False)
+                        multiply(work, Q, NFP.data, False)
+                        for i in range(size):
+                            lag.data[i] = FP.data[i] - lag.data[i] - work.data[i]
+                tidy(V)
+                known = True
+                add_scaled(total.data, V.data, 1, size)
+                if wanted and lag_one:
+                    write_entries(lag, entries, out, t)
+                elif wanted:
+                    write_entries(V, entries, out, t)
+        past.V, past.peak = V, peak
+        return total
+
+
+cdef bint cancels(Matrix P, Matrix peak) noexcept nogil:
+    cdef int i
+    for i in range(P.rows):
+        if P.row(i)[i] * peak.data[i] > CANCELLATION:
+            return True
+    return False
+
+
+cdef rts_step(Matrix F, Matrix Q, Matrix P, Matrix V, Matrix lag):
+    """Step V back, as a sum of non-negative terms, and set the lag-one covariance."""
+    cdef Matrix predicted = sandwich(F, P) + Q
+    cdef int i
+    for i in range(P.rows):  # a ridge at the level of rounding, for states known exactly
+        predicted.row(i)[i] += DBL_EPSILON * predicted.row(i)[i] or 1
+    cdef Matrix J = solve(predicted, F @ P).T
+    lag.place(V @ J.T, 0, 0)
+    V.place(sandwich(identity(P.rows) - J @ F, P) + sandwich(J, Q + V), 0, 0)
+
+
+cdef void tidy(Matrix V) noexcept nogil:
+    """Undo what rounding does to a covariance: asymmetry, and a zero variance turned negative."""
+    cdef int i, j
+    for i in range(V.rows):
+        V.row(i)[i] = max(V.row(i)[i], 0)
+        for j in range(i):
+            V.row(i)[j] = V.row(j)[i] = (V.row(i)[j] + V.row(j)[i]) / 2
+
+
+cdef inline void write_entries(Matrix V, const Py_ssize_t[:, ::1] entries, double[:, :] out,
+                               ptrdiff_t t) noexcept nogil:
+    cdef ptrdiff_t k
+    for k in range(entries.shape[0]):
+        out[k, t] = V.row(entries[k, 0])[entries[k, 1]]
+
+
+cdef Matrix at_least(Matrix buffer, int rows, int columns):
+    """`buffer` if it is large enough, or else a new one."""
+    if buffer is None or buffer.rows < rows or buffer.columns < columns:
+        return zeros(rows, columns)
+    return buffer
+
+
+cdef bint is_paired(Matrix A) noexcept:
+    cdef int i, j
+    for i in range(A.rows):
+        for j in range(A.rows):
+            if A.row(i)[j] != 0 and i // 2 != j // 2:
+                return False
+    return A.rows % 2 == 0
+
+
+cdef Matrix pack_pairs(Matrix A):
+    cdef Matrix out = zeros(2, A.rows)
+    cdef int i
+    for i in range(A.rows):
+        out.row(0)[i], out.row(1)[i] = A.row(i)[i], A.row(i)[i ^ 1]
+    return out
+
+
+cdef find_blocks(Matrix F):
+    """For each state, the first state of its diagonal block and the one past the last."""
+    blocks = np.empty((2, F.rows), np.intc)
+    cdef int[:, ::1] view = blocks
+    cdef int i, j, first = 0, last = 0
+    for i in range(F.rows):
+        last = max(last, i + 1)
+        for j in range(last, F.rows):
+            if F.row(i)[j] != 0 or F.row(j)[i] != 0:
+                last = j + 1
+        if last == i + 1:
+            for j in range(first, last):
+                view[0, j], view[1, j] = first, last
+            first = last
+    return blocks
+
+
+def propagate(F, double[:, ::1] x):
+    """x[t + 1] += F x[t] for each t in turn."""
+    cdef Matrix rows = from_array(x), transposed = from_array(F).T
+    cdef ptrdiff_t t
+    with nogil:
+        loops.scan(rows.rows - 1, rows.columns, transposed.data, rows.pitch, rows.data, rows.pitch)
+        for t in range(rows.rows):
+            memcpy(&x[t, 0], rows.row(t), sizeof(double) * rows.columns)

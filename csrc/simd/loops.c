@@ -1,0 +1,8 @@
+/* One instruction set's table. The build names it through TABLE. */
+#include "loops.h"
+
+#include "lorentzian.h"
+#include "products.h"
+#include "recursion.h"
+
+const Loops TABLE = {matmul, scan, fold, sum_of_squares, filter, smooth, lorentzian};

@@ -1,0 +1,63 @@
+/* The inner loops, compiled once for each instruction set and reached through one table.
+ *
+ * Matrices are row-major with rows zero-padded to a multiple of PAD doubles, so that no loop
+ * needs a tail. Nothing here allocates, and nothing checks its input. */
+#ifndef OSCSS_LOOPS_H
+#define OSCSS_LOOPS_H
+
+#include <stddef.h>
+
+enum { PAD = 8 };
+
+/* A system whose channels have independent noise, and the data it is to run on.
+ *
+ * If `paired`, F and Q consist of 2x2 diagonal blocks and are stored as two rows: entries
+ * (j, j), then entries (j, j ^ 1). Otherwise they are stored in full, and row i of F is zero
+ * outside columns first[i] to last[i] - 1. A step of zero means "the same at every time". */
+typedef struct {
+    int n, m, pitch, paired;
+    const int *first, *last;
+    const double *F, *Q, *H, *R, *offset, *y;
+    ptrdiff_t transition_step, noise_step, channel_step, n_times;
+    double *scratch; /* 4 * (n + 2) rows */
+} Problem;
+
+/* What the filter leaves for the backward pass at each time, in rows: the filtered mean, the
+ * filtered covariance, and for each channel its gain and (innovation, 1 / variance). */
+static inline ptrdiff_t record_size(const Problem *p) { return (1 + p->n + 2 * p->m) * p->pitch; }
+
+/* Where the backward pass puts its results; a null pointer skips that part. */
+typedef struct {
+    double weight;             /* multiplies the terms that are quadratic in the data */
+    double *dF, *dQ;           /* laid out and stepped like F and Q */
+    double *dH, *dR, *doffset; /* summed over time */
+    double *means;             /* a row for each time */
+    double *informations;      /* N after each time: n rows each */
+} Adjoints;
+
+typedef struct {
+    /* C = A B, or C += A B. A has any strides; B and C have padded rows. */
+    void (*matmul)(ptrdiff_t rows, int inner, int columns, const double *A, ptrdiff_t A_row,
+                   ptrdiff_t A_column, const double *B, ptrdiff_t B_row, double *C,
+                   ptrdiff_t C_row, int accumulate);
+    /* x[i + 1] += x[i] M for `count` steps, with rows `step` apart. */
+    void (*scan)(ptrdiff_t count, int n, const double *M, int pitch, double *x, ptrdiff_t step);
+    /* out[i, :width] = y[i * width : (i + 1) * width] - offset. */
+    void (*fold)(ptrdiff_t rows, int width, const double *y, double offset, double *out,
+                 ptrdiff_t out_row);
+    double (*sum_of_squares)(ptrdiff_t rows, int columns, const double *x, ptrdiff_t x_row);
+    /* Carry the predicted (a, P) across the data, adding to sums = (log det, squares).
+     * Returns -1, or the time at which an innovation variance was not positive. */
+    ptrdiff_t (*filter)(const Problem *p, double *a, double *P, double *sums, double *records);
+    /* Carry the score r and information N of the predicted state back across the data. */
+    void (*smooth)(const Problem *p, const double *records, double *r, double *N,
+                   const Adjoints *out);
+    /* An oscillator's density on one side of zero: see `oscillator_densities`. */
+    void (*lorentzian)(ptrdiff_t count, const double *bins, double gap, double angle, double sign,
+                       double drive, double *out, ptrdiff_t step);
+} Loops;
+
+/* The table for "avx512", "avx2" or "portable"; null if this processor or build lacks it. */
+const Loops *find_loops(const char *name);
+
+#endif

@@ -1,0 +1,322 @@
+# The steady-state kernel, for stretches with nothing missing. docs/architecture.md derives it.
+#
+# With a constant gain the filter is a linear system, so a block of samples is one matrix product
+# and only the states between blocks form a chain. A block is one row [y | x | e | r]: its data,
+# the predicted state at its start, its whitened innovations, and the score at its end.
+
+cdef enum:
+    BLOCK_VALUES = 16  # samples times channels in a block
+    TILE = 64  # rows that stay in the first-level cache
+    LONGEST_HORIZON = 1 << 24
+
+
+@cython.final
+cdef class Steady:
+    """Runs the constant-gain filter, and corrects exactly for not starting in the steady state.
+
+    Pieces must be whole blocks. Raises FloatingPointError if the system has no stable steady state.
+    """
+
+    cdef readonly int block
+    cdef System system
+    cdef Matrix P, whiten, H, K, G, Phi  # H, K and G act on whitened innovations
+    cdef double log_determinant
+    cdef dict stretches
+    cdef int x_at, e_at, r_at, width  # the layout of a row
+    cdef Matrix rows, to_state, state_step, to_errors, to_score, score_step
+    cdef list positions  # for each sample of a block, the map from [x | e | r] to its own x, e, r
+    cdef Matrix to_filtered, to_smoothed, gram, sums
+
+    def __init__(self, System system):
+        cdef int c, n = system.n, m = system.m
+        cdef Stretch step = Stretch()
+        self.system, self.P = system, riccati(system)
+        self.whiten = innovation_whitener(system, self.P)
+        self.H = self.whiten @ system.H
+        self.K = self.P @ self.H.T
+        self.G = system.F @ self.K
+        self.Phi = system.F - self.G @ self.H
+        for c in range(m):
+            self.log_determinant -= 2 * log(self.whiten.row(c)[c])
+        step.A, step.W = self.Phi, self.H.T @ self.H
+        self.stretches = {1: step}
+        if not self.stretch(1 << 15).A.largest() <= 1e3 * max(self.stretch(64).A.largest(), 1):
+            raise FloatingPointError("the steady filter is not stable")
+
+        self.block = BLOCK_VALUES
+        while self.block > 1 and self.block * m > BLOCK_VALUES:
+            self.block //= 2
+        self.x_at = padded(self.block * m)
+        self.e_at = self.x_at + padded(n)
+        self.r_at = self.e_at + self.x_at
+        self.width = self.r_at + padded(n)
+        self.lift_forward()
+
+    cdef Stretch stretch(self, ptrdiff_t length):
+        cdef ptrdiff_t half = 1
+        if length not in self.stretches:
+            while 2 * half < length:
+                half *= 2
+            self.stretches[length] = join(self.stretch(half), self.stretch(length - half))
+        return self.stretches[length]
+
+    cdef lift_forward(self):
+        """Express a block's innovations and its end state through its [y | x]."""
+        cdef int t, n = self.system.n, m = self.system.m, B = self.block
+        cdef Matrix e, x = selector(n, self.e_at, self.x_at), errors = zeros(B * m, self.e_at)
+        for t in range(B):
+            e = self.whiten @ selector(m, self.e_at, t, B) - self.H @ x
+            errors.place(e, t * m, 0)
+            x = self.system.F @ x + self.G @ e
+        self.to_errors = errors.T
+        self.to_state, self.state_step = x.block(0, n, 0, B * m).T, x.block(0, n, self.x_at, n).T
+
+    cdef lift_backward(self):
+        """Express what happens within a block, and the score at its start, through [x | e | r]."""
+        if self.positions is not None:
+            return
+        cdef int t, n = self.system.n, m = self.system.m, B = self.block, e_at = padded(n)
+        cdef int width = self.width - self.x_at
+        cdef Matrix x = selector(n, width, 0), r = selector(n, width, width - e_at), e, position
+        cdef Matrix back = self.Phi.T, observe = self.H.T
+        self.positions = [zeros(2 * n + m, width) for _ in range(B)]
+        for t in range(B):
+            position, e = self.positions[t], selector(m, width, e_at + t * m)
+            position.place(x, 0, 0)
+            position.place(e, n, 0)
+            x = self.system.F @ x + self.G @ e
+        for t in range(B - 1, -1, -1):
+            position = self.positions[t]
+            position.place(r, n + m, 0)
+            r = back @ r + observe @ position.block(n, m, 0, width)
+        self.to_score = r.block(0, n, e_at, B * m).T
+        self.score_step = r.block(0, n, width - e_at, n).T
+
+    cdef Matrix combination(self, Matrix of_x, Matrix of_e, Matrix of_r):
+        """The map from a sample's (x, e, r) to of_x x + of_e e + of_r r."""
+        cdef Matrix out = zeros(of_x.rows, 2 * self.system.n + self.system.m)
+        out.place(of_x, 0, 0)
+        out.place(of_e, 0, self.system.n)
+        out.place(of_r, 0, self.system.n + self.system.m)
+        return out
+
+    cdef Matrix smoothed_state(self):
+        return self.combination(identity(self.system.n), self.K, self.P @ self.Phi.T)
+
+    cdef Matrix tabulate(self, Matrix combination):
+        """The map from a block's [x | e | r] to a combination at each of its samples."""
+        cdef Matrix table = zeros(combination.rows * self.block, self.width - self.x_at)
+        cdef int t
+        for t in range(self.block):
+            table.place(combination @ self.positions[t], t, 0, self.block)
+        return table.T
+
+    cdef Matrix sweep(self, const double[:, :] y, Matrix start, bint keep, double *squares):
+        """Filter from the state `start` and return the last state; `keep` leaves all the rows."""
+        cdef int c, n = self.system.n, B = self.block, values = B * self.system.m
+        cdef ptrdiff_t count, done = 0, blocks = y.shape[1] // B, step = self.width
+        self.rows = at_least(self.rows, (blocks if keep else TILE) + 1, self.width)
+        cdef Matrix state = start.copy()
+        cdef double *rows = self.rows.data
+        with nogil:
+            while done < blocks:
+                count = min(<ptrdiff_t> TILE, blocks - done)
+                for c in range(self.system.m):
+                    loops.fold(count, B, &y[c, done * B], self.system.offset.data[c],
+                               rows + c * B, step)
+                memcpy(rows + self.x_at, state.data, sizeof(double) * n)
+                loops.matmul(count, values, n, rows, step, 1, self.to_state.data,
+                             self.to_state.pitch, rows + step + self.x_at, step, False)
+                loops.scan(count, n, self.state_step.data, state.pitch, rows + self.x_at, step)
+                loops.matmul(count, self.x_at + n, values, rows, step, 1, self.to_errors.data,
+                             self.to_errors.pitch, rows + self.e_at, step, False)
+                if squares != NULL:
+                    squares[0] += loops.sum_of_squares(count, values, rows + self.e_at, step)
+                memcpy(state.data, rows + count * step + self.x_at, sizeof(double) * n)
+                done += count
+                if keep:
+                    rows += count * step
+        return state
+
+    cdef Matrix sweep_back(self, ptrdiff_t blocks, Matrix end):
+        """Fill in the scores of the kept rows from the one at the end, and return the first."""
+        cdef int n = self.system.n, values = self.block * self.system.m
+        cdef ptrdiff_t step = self.width
+        cdef double *scores = self.rows.data + self.r_at
+        cdef Matrix first = zeros(1, n)
+        self.lift_backward()
+        with nogil:
+            loops.matmul(blocks - 1, values, n, self.rows.row(1) + self.e_at, step, 1,
+                         self.to_score.data, end.pitch, scores, step, False)
+            memcpy(scores + (blocks - 1) * step, end.data, sizeof(double) * n)
+            loops.scan(blocks - 1, n, self.score_step.data, end.pitch,
+                       scores + (blocks - 1) * step, -step)
+        first.place(self.rows.block(0, 1, self.e_at, values) @ self.to_score, 0, 0)
+        return first + self.rows.block(0, 1, self.r_at, n) @ self.score_step
+
+    cdef write(self, Matrix table, double[:, :] out):
+        """Apply a table from `tabulate` to the kept rows."""
+        cdef int i, B = self.block
+        cdef ptrdiff_t b, t, count, done = 0, blocks = out.shape[1] // B
+        cdef Matrix tile = zeros(TILE, table.columns)
+        cdef double *target
+        with nogil:
+            while done < blocks:
+                count = min(<ptrdiff_t> TILE, blocks - done)
+                loops.matmul(count, table.rows, table.columns, self.rows.row(done) + self.x_at,
+                             self.width, 1, table.data, table.pitch, tile.data, tile.pitch, False)
+                for i in range(out.shape[0]):
+                    target = &out[i, done * B]
+                    for b in range(count):
+                        for t in range(B):
+                            target[b * B + t] = tile.row(b)[i * B + t]
+                done += count
+
+    def forward(self, const double[:, :] y, ptrdiff_t _start, Prediction before, bint _keep=False):
+        """Filter across y. The start differs from the steady state by an offset of covariance D."""
+        cdef int n = self.system.n
+        cdef Stretch stretch = self.stretch(y.shape[1])
+        cdef Matrix D = before.P - self.P, DW = D @ stretch.W, score = None, offset
+        cdef double squares = 0, log_determinant = y.shape[1] * self.log_determinant
+        cdef bint informative = DW.largest() > 0
+        cdef Matrix a = self.sweep(y, before.a, informative, &squares)
+        if informative:
+            score = self.sweep_back(y.shape[1] // self.block, zeros(1, n))
+            D = symmetric(solve(identity(n) + DW, D, &log_determinant))
+            offset = score @ D
+            squares -= inner(score, offset)
+            a = a + offset @ stretch.A.T
+        cdef Prediction after = following(
+            before, a, self.P + sandwich(stretch.A, D), log_determinant, squares
+        )
+        after.score = score
+        return after
+
+    def filter(self, const double[:, :] y, ptrdiff_t _start, Prediction before,
+               double[:, :] means, double[:, :] innovations):
+        """`forward` for a filter that has settled, writing its means and innovations."""
+        cdef int n = self.system.n, m = self.system.m
+        cdef double squares = 0
+        cdef Matrix a = self.sweep(y, before.a, True, &squares)
+        self.lift_backward()
+        if self.to_filtered is None:
+            self.to_filtered = self.tabulate(self.combination(identity(n), self.K, zeros(n, n)))
+        self.write(self.to_filtered, means)
+        self.write(self.tabulate(selector(m, 2 * n + m, n)), innovations)
+        return following(before, a, before.P, y.shape[1] * self.log_determinant, squares)
+
+    def backward(self, const double[:, :] y, ptrdiff_t _start, Prediction before, Prediction after,
+                 Hindsight future, Totals totals=None, double[:, :] means=None):
+        """Carry `future` back across y, adding to the gradient or writing the smoothed means."""
+        cdef int n = self.system.n
+        cdef ptrdiff_t blocks = y.shape[1] // self.block
+        cdef Stretch stretch = self.stretch(y.shape[1])
+        cdef Matrix D = before.P - self.P, E = solve(identity(n) + D @ stretch.W, identity(n))
+        cdef Matrix score = future.r @ stretch.A, C = symmetric(E @ D), AC = stretch.A @ C
+        if after.score is not None:
+            score = score + after.score
+        # From the most likely start, the constant-gain filter has the exact smoothed means.
+        self.sweep(y, before.a + score @ C, True, NULL)
+        cdef Matrix r = self.sweep_back(blocks, future.r)
+        if means is not None:
+            if self.to_smoothed is None:
+                self.to_smoothed = self.tabulate(self.smoothed_state())
+            self.write(self.to_smoothed, means)
+        if totals is not None:
+            self.add_products(blocks)
+            stretch.add(1, future.N, C - sandwich(AC.T, future.N), future.N @ AC)
+        return hindsight(r, symmetric(stretch.W @ E) + sandwich((stretch.A @ E).T, future.N))
+
+    cdef add_products(self, ptrdiff_t blocks):
+        """Add the kept rows to their sum and to the lower triangle of their Gram matrix."""
+        cdef int i, width = self.width - self.x_at
+        cdef ptrdiff_t count, done = 0, step = self.width
+        cdef double one = 1
+        cdef double *rows
+        if self.gram is None:
+            self.gram, self.sums = zeros(width, width), zeros(1, width)
+        with nogil:
+            while done < blocks:
+                count, rows = min(<ptrdiff_t> TILE, blocks - done), self.rows.row(done) + self.x_at
+                for i in range(0, width, 8):
+                    loops.matmul(8, count, i + 8, rows + i, 1, step, rows, step,
+                                 self.gram.row(i), width, True)
+                loops.matmul(1, count, width, &one, 0, 0, rows, step, self.sums.data, width, True)
+                done += count
+
+    def finish(self, Totals totals):
+        """Add to the gradient what `backward` has gathered."""
+        if self.gram is None:
+            return
+        cdef int i, j, n = self.system.n, m = self.system.m
+        cdef Stretch stretch
+        cdef Matrix position, products = zeros(2 * n + m, 2 * n + m), sums = zeros(1, 2 * n + m)
+        for i in range(self.gram.rows):
+            for j in range(i):
+                self.gram.row(j)[i] = self.gram.row(i)[j]
+        for position in self.positions:
+            transposed = position.T
+            products.add(position @ self.gram @ transposed, totals.weight)
+            sums.add(self.sums @ transposed, totals.weight)
+
+        for length in sorted(self.stretches, reverse=True):
+            stretch = self.stretches[length]
+            if stretch.uses and length > 1:
+                stretch.hand_down()
+        # The offset moves x by itself and e by -H times itself; r enters with covariance -N.
+        cdef Matrix offset = self.combination(identity(n), self.H.T * -1, zeros(n, n))
+        cdef Matrix r = selector(n, 2 * n + m, n + m), cross = r.T @ stretch.X @ offset
+        products = products + sandwich(offset.T, stretch.U) - sandwich(r.T, stretch.N)
+        products = products - cross - cross.T
+
+        cdef double T = stretch.uses
+        cdef Matrix x = self.smoothed_state(), with_x = products @ x.T
+        cdef Matrix u = self.whiten.T @ self.combination(zeros(m, n), identity(m), self.G.T * -1)
+        cdef Matrix dR = sandwich(u, products) - self.whiten.T @ self.whiten * T
+        totals.dF.add(r @ with_x, 1)
+        totals.dQ.add(sandwich(r, products), 0.5)
+        totals.dH.add(u @ with_x, 1).add((self.K @ self.whiten).T, -T)
+        totals.xx.add(symmetric(x @ with_x), 1).add(self.P - self.K @ self.K.T, T)
+        totals.doffset.add(sums @ u.T, 1)
+        for i in range(m):
+            totals.dR.data[i] += dR.row(i)[i] / 2
+
+    @property
+    def settled(self):
+        return following(Prediction(), zeros(1, self.system.n), self.P, 0, 0)
+
+    def settling_time(self, Prediction start):
+        """Samples after which the covariance is the steady one, to rounding."""
+        cdef Matrix D = start.P - self.P
+        cdef ptrdiff_t length = 1
+        while length < LONGEST_HORIZON:
+            if negligible(sandwich(self.stretch(length).A, D), self.P, 1e-13):
+                break
+            length *= 2
+        return length
+
+    def memory(self, Prediction start, double tolerance):
+        """Samples after which a state as uncertain as `start` no longer shows in the innovations.
+
+        What still shows has a sum of squares below `tolerance`.
+        """
+        cdef Matrix W = self.stretch(LONGEST_HORIZON).W
+        cdef ptrdiff_t length = 1
+        while length < LONGEST_HORIZON:
+            if inner(W, sandwich(self.stretch(length).A, start.P)) <= tolerance:
+                break
+            length *= 2
+        return length
+
+    def log_determinant_gradient(self, Totals totals, double n_times):
+        """log det S; the gradient of -n_times / 2 log det S is added to the totals."""
+        cdef Matrix N = stein(self.Phi.T, self.H.T @ self.H), K = self.K @ self.whiten
+        cdef Matrix G = self.system.F @ K, NLP = N @ self.Phi @ self.P
+        cdef Matrix dR = self.whiten.T @ self.whiten + sandwich(G.T, N)
+        cdef int i
+        totals.dF.add(NLP, -n_times)
+        totals.dQ.add(N, -n_times / 2)
+        totals.dH.add(K.T - G.T @ NLP, -n_times)
+        for i in range(dR.rows):
+            totals.dR.data[i] -= n_times / 2 * dR.row(i)[i]
+        return self.log_determinant

@@ -1,0 +1,94 @@
+"""Checks of single arguments. Each returns the value in the form the package works with."""
+
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Seed: TypeAlias = int | np.random.Generator | None
+Option = TypeVar("Option")
+
+MAX_STATES = 512
+MAX_CHANNELS = 1024
+MAX_RESULT_BYTES = 8 * 2**30
+
+
+def real(name: str, value: Any) -> float:
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a real number, not {value!r}")
+    if not np.isfinite(float(value)):
+        raise ValueError(f"{name} must be finite, not {value}")
+    return float(value)
+
+
+def positive(name: str, value: Any) -> float:
+    if (number := real(name, value)) <= 0:
+        raise ValueError(f"{name} must be positive, not {value}")
+    return number
+
+
+def non_negative(name: str, value: Any) -> float:
+    if (number := real(name, value)) < 0:
+        raise ValueError(f"{name} must not be negative, but is {value}")
+    return number
+
+
+def probability(name: str, value: Any) -> float:
+    if not 0 < (number := real(name, value)) < 1:
+        raise ValueError(f"{name} must lie between 0 and 1, such as 0.95, not {value}")
+    return number
+
+
+def count(name: str, value: Any, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be an integer, not {value!r}")
+    if int(value) < least:
+        raise ValueError(f"{name} must be at least {least}, not {value}")
+    return int(value)
+
+
+def choice(name: str, value: Option, options: Collection[Any]) -> Option:
+    if not isinstance(value, str | None) or value not in options:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
+    return value
+
+
+def finite_array(name: str, value: Any, dtype: type = float) -> Array:
+    """A read-only copy."""
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{name} must be a rectangular array of numbers") from None
+    if array.dtype.kind not in ("iufc" if dtype is complex else "iuf"):
+        kind = "numbers" if dtype is complex else "real numbers"
+        raise TypeError(f"{name} must hold {kind}, not {array.dtype}")
+    if np.ma.is_masked(value) or not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite, but holds NaN, masked or infinite values")
+    return frozen(array.astype(dtype, order="C"))
+
+
+def finite_vector(name: str, value: Any, dtype: type = float) -> Array:
+    array = finite_array(name, value, dtype)
+    if array.ndim > 1:
+        raise ValueError(f"{name} must be one-dimensional, but has shape {array.shape}")
+    return array.reshape(-1)
+
+
+def frozen(array: Array) -> Array:
+    array.flags.writeable = False
+    return array
+
+
+def result_array(shape: tuple[int, ...], cure: str) -> Array:
+    """An empty array, unless it would pass the limit on the size of a result."""
+    if (size := 8 * np.prod(shape, dtype=float)) > MAX_RESULT_BYTES:
+        raise MemoryError(
+            f"a result of shape {shape} takes {size / 2**30:.0f} GiB, "
+            f"over the limit of {MAX_RESULT_BYTES / 2**30:.0f} GiB: {cure}"
+        )
+    return np.empty(shape)

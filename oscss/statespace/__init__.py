@@ -1,0 +1,1 @@
+"""Linear Gaussian state-space systems. Only this package imports compiled code."""

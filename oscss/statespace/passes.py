@@ -1,0 +1,211 @@
+"""Passes over a recording, with the choice of kernel for each piece of it.
+
+Long runs with nothing missing go to the steady-state kernel, and all else to the general one. A
+forward pass keeps only the prediction at the start of each piece, from which a backward pass
+recomputes what it needs. Control returns to Python between pieces, so Ctrl-C is prompt.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from math import log, pi
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from oscss._checks import Array
+from oscss.statespace.kernels import core
+from oscss.statespace.recording import Epoch, Recording
+
+STEADY_WORTHWHILE = 2048  # values in runs that repay solving the Riccati equation
+STEADY_PIECE = 2**15  # values
+GENERAL_PIECE = 2**16  # numbers recorded for the backward pass
+FORGOTTEN = 1e-14
+
+
+class Piece(NamedTuple):
+    kernel: Any
+    start: int
+    stop: int
+    before: core.Prediction
+    after: core.Prediction
+
+
+class Covariances(NamedTuple):
+    """Chosen entries over time, as (start, stop, values); a constant stretch has one column."""
+
+    n_entries: int
+    parts: list[tuple[int, int, Array]]
+
+    def write(self, out: Array, first: int = 0) -> Array:
+        """Fill `out`, of shape (n_entries, n), with the n times from `first` on."""
+        last = first + out.shape[-1]
+        for start, stop, values in self.parts:
+            low, high = max(start, first), min(stop, last)
+            if low < high:
+                part = values if values.shape[1] == 1 else values[:, low - start : high - start]
+                out[:, low - first : high - first] = part
+        return out
+
+
+Step = Callable[[Any, int, int, core.Prediction], core.Prediction]
+
+
+class Passes:
+    """One system on one recording. A `general` kernel given here is used for all of it."""
+
+    def __init__(
+        self,
+        system: core.System,
+        prior: core.Prediction,
+        recording: Recording,
+        general: core.Recursion | None = None,
+        dense: bool = False,
+    ) -> None:
+        self.system, self.prior, self.recording = system, prior, recording
+        self.general = general or core.Recursion(system, None, dense)
+        self.steady: core.Steady | None = None
+        if general is None and recording.n_in_runs * system.m >= STEADY_WORTHWHILE:
+            with suppress(FloatingPointError):
+                self.steady = core.Steady(system)
+        self.general_length = max(GENERAL_PIECE // ((system.n + 2 * system.m) * (system.n + 4)), 32)
+
+    def _walk(self, epoch: Epoch, step: Step, margin: int | None = None) -> Iterator[Piece]:
+        """Take `step` over each piece in turn.
+
+        With a `margin`, the steady kernel starts only once the covariance has settled, and
+        stops that many samples before the run does.
+        """
+        position, state, steady = 0, self.prior, self.steady
+
+        def advance(kernel: Any, end: int, length: int) -> Iterator[Piece]:
+            nonlocal position, state
+            while position < end:
+                start, before = position, state
+                position = min(start + length, end)
+                state = step(kernel, start, position, before)
+                yield Piece(kernel, start, position, before, state)
+
+        for first, last in epoch.runs if steady else ():
+            assert steady is not None
+            # A few general steps first shrink a vague prior, which would cost the offset digits.
+            first += 2 * self.system.n // self.system.m + 1
+            if margin is not None:
+                yield from advance(self.general, min(first, last), self.general_length)
+                first, last = first + steady.settling_time(state), last - margin
+            first += (last - first) % steady.block
+            if first < last:
+                yield from advance(self.general, first, self.general_length)
+                blocks = max(STEADY_PIECE // (steady.block * self.system.m), 64)
+                yield from advance(steady, last, steady.block * blocks)
+        yield from advance(self.general, epoch.n_times, self.general_length)
+
+    def _forward(self, epoch: Epoch, keep: bool = False) -> Iterator[Piece]:
+        def step(kernel: Any, start: int, stop: int, before: core.Prediction) -> core.Prediction:
+            last = stop == epoch.n_times
+            return kernel.forward(epoch.read(start, stop), start, before, keep and last)
+
+        return self._walk(epoch, step)
+
+    def final(self, epoch: Epoch) -> core.Prediction:
+        """The prediction for the sample after the last."""
+        state = self.prior
+        for piece in self._forward(epoch):
+            state = piece.after
+        return state
+
+    def loglik(self) -> float:
+        ends = [self.final(epoch) for epoch in self.recording.epochs]
+        return gaussian_loglik(
+            self.recording.n_observed, sum(end.log_determinant + end.squares for end in ends)
+        )
+
+    def forward(self) -> tuple[float, float, list[list[Piece]]]:
+        """The log determinant and sum of squares, with each epoch's pieces for `gradient`."""
+        pieces = [list(self._forward(epoch, keep=True)) for epoch in self.recording.epochs]
+        ends = [epoch[-1].after for epoch in pieces]
+        return sum(end.log_determinant for end in ends), sum(end.squares for end in ends), pieces
+
+    def gradient(
+        self, pieces: list[list[Piece]], weight: float = 1.0, moments: bool = False
+    ) -> core.Totals:
+        totals = core.Totals(self.system, weight, moments)
+        for epoch, epoch_pieces in zip(self.recording.epochs[::-1], pieces[::-1], strict=True):
+            future = core.no_future(self.system.n)
+            for kernel, start, stop, before, after in reversed(epoch_pieces):
+                y = epoch.read(start, stop)
+                future = kernel.backward(y, start, before, after, future, totals)
+            totals.add_start(future)
+        if self.steady:
+            self.steady.finish(totals)
+        return totals
+
+    def filter(self, epoch: Epoch, means: Array | None, innovations: Array) -> float:
+        """Write the filtered means and standardised innovations; return the log-likelihood."""
+
+        def step(kernel: Any, start: int, stop: int, before: core.Prediction) -> core.Prediction:
+            x = np.empty((self.system.n, stop - start)) if means is None else means[:, start:stop]
+            return kernel.filter(
+                epoch.read(start, stop), start, before, x, innovations[:, start:stop]
+            )
+
+        *_, last = self._walk(epoch, step, margin=0)
+        return gaussian_loglik(
+            epoch.census[0].sum(), last.after.log_determinant + last.after.squares
+        )
+
+    def smooth(
+        self, epoch: Epoch, place: Callable[[int, int], Array | None], first: int = 0
+    ) -> Iterator[Piece]:
+        """Write smoothed means to `place(start, stop)` and yield each piece, last to `first`."""
+        future = core.no_future(self.system.n)
+        for piece in reversed(list(self._forward(epoch, keep=True))):
+            kernel, start, stop, before, after = piece
+            if stop <= first:
+                return
+            y = epoch.read(start, stop)
+            future = kernel.backward(y, start, before, after, future, None, place(start, stop))
+            yield piece
+
+    def filtered_covariances(self, epoch: Epoch, entries: Array) -> Covariances:
+        parts: list[tuple[int, int, Array]] = []
+
+        def step(kernel: Any, start: int, stop: int, before: core.Prediction) -> core.Prediction:
+            if kernel is self.steady:
+                parts.append((start, stop, parts[-1][2][:, -1:]))
+                return before
+            parts.append((start, stop, np.empty((len(entries), stop - start))))
+            y = epoch.read(start, stop)
+            return kernel.filter_covariances(y, start, before, entries, parts[-1][2])
+
+        for _ in self._walk(epoch, step, margin=0):
+            pass
+        return Covariances(len(entries), parts)
+
+    def smoothed_covariances(
+        self, epoch: Epoch, entries: Array, lag_one: bool = False
+    ) -> Covariances:
+        """Nothing changes in the middle of a long run, so the general kernel skips over it."""
+
+        def step(kernel: Any, start: int, stop: int, before: core.Prediction) -> core.Prediction:
+            if kernel is self.steady:
+                return before
+            return kernel.forward(epoch.read(start, stop), start, before)
+
+        margin = self.steady.memory(self.steady.settled, FORGOTTEN) + 1 if self.steady else 0
+        parts: list[tuple[int, int, Array]] = []
+        future = core.no_future(self.system.n)
+        for kernel, start, stop, before, _ in reversed(list(self._walk(epoch, step, margin))):
+            if kernel is self.steady:
+                values = parts[-1][2][:, :1]
+            else:
+                y, values = epoch.read(start, stop), np.empty((len(entries), stop - start))
+                future = kernel.smooth_covariances(y, start, before, future, entries, values, lag_one)
+            parts.append((start, stop, values))
+        return Covariances(len(entries), parts)
+
+
+def gaussian_loglik(n_observed: int, deviance: float) -> float:
+    """The log-likelihood, given its log determinant plus its sum of squares."""
+    if not np.isfinite(deviance):
+        raise FloatingPointError("the filter overflowed")
+    return -0.5 * float(n_observed * log(2 * pi) + deviance)

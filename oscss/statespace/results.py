@@ -1,0 +1,114 @@
+"""What filtering, smoothing and prediction return."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from oscss._checks import Array, result_array
+from oscss.statespace.passes import Covariances, Passes, gaussian_loglik
+from oscss.statespace.recording import Epoch
+
+CHEAPER = "use Model.extract with components=, span= or out="
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """The signal at new times, noise excluded. Time is the last axis of each field.
+
+    Attributes
+    ----------
+    mean, variance : (n_times,) or (n_channels, n_times)
+    """
+
+    mean: Array
+    variance: Array
+
+
+class States:
+    """The distribution of the state at each time. Covariances are computed on first use.
+
+    Attributes
+    ----------
+    mean : (n_states, n_times)
+    cov : (n_states, n_states, n_times)
+    loglik : float
+    """
+
+    mean: Array
+    loglik: float
+
+    def __init__(self, passes: Passes, epoch: Epoch) -> None:
+        self._passes, self._gaps = passes, epoch.gaps_only()
+
+    def _covariances(self, entries: Array) -> Covariances:
+        raise NotImplementedError
+
+    def _entries(self, rows: Array, columns: Array) -> Array:
+        """Cov(x[rows], x[columns]), elementwise, with time as a further axis."""
+        out = result_array((*np.broadcast(rows, columns).shape, self.mean.shape[1]), CHEAPER)
+        self._covariances(pairs(rows, columns)).write(out.reshape(-1, out.shape[-1]))
+        return out
+
+    @cached_property
+    def cov(self) -> Array:
+        states = np.arange(len(self.mean))
+        return self._entries(states[:, None], states)
+
+    def __repr__(self) -> str:
+        n_states, n_times = self.mean.shape
+        return f"<{type(self).__name__}: {n_states} states, {n_times} times, loglik {self.loglik:.6g}>"
+
+
+class Filtered(States):
+    """Each state given the data up to and including its own time.
+
+    Attributes
+    ----------
+    innovations : (n_channels, n_times)
+        One-step prediction errors, standardised: white with unit variance if the model is right.
+    """
+
+    def __init__(self, passes: Passes, epoch: Epoch, n_states: int) -> None:
+        means = result_array((passes.system.n, epoch.n_times), "use PhaseTracker on chunks")
+        super().__init__(passes, epoch)
+        self.innovations = np.empty(epoch.data.shape)
+        self.loglik = passes.filter(epoch, means, self.innovations)
+        self.mean = means[:n_states]
+
+    def _covariances(self, entries: Array) -> Covariances:
+        return self._passes.filtered_covariances(self._gaps, entries)
+
+
+class Smoothed(States):
+    """Each state given all the data.
+
+    Attributes
+    ----------
+    lag_one_cov : (n_states, n_states, n_times - 1)
+        ``lag_one_cov[:, :, t]`` is Cov(x[t + 1], x[t]).
+    """
+
+    def __init__(self, passes: Passes, epoch: Epoch, n_states: int) -> None:
+        means = result_array((passes.system.n, epoch.n_times), CHEAPER)
+        super().__init__(passes, epoch)
+        last, *_ = passes.smooth(epoch, lambda start, stop: means[:, start:stop])
+        deviance = last.after.log_determinant + last.after.squares
+        self.loglik = gaussian_loglik(epoch.census[0].sum(), deviance)
+        self.mean = means[:n_states]
+
+    def _covariances(self, entries: Array) -> Covariances:
+        return self._passes.smoothed_covariances(self._gaps, entries)
+
+    @cached_property
+    def lag_one_cov(self) -> Array:
+        n, n_times = self.mean.shape
+        out = result_array((n * n, n_times - 1), CHEAPER)
+        entries = pairs(np.arange(n)[:, None], np.arange(n))
+        self._passes.smoothed_covariances(self._gaps, entries, lag_one=True).write(out)
+        return out.reshape(n, n, n_times - 1)
+
+
+def pairs(rows: Array, columns: Array) -> Array:
+    """Matrix entries as the kernels take them: one (row, column) to a row."""
+    return np.stack(np.broadcast_arrays(rows, columns), axis=-1).reshape(-1, 2).astype(np.intp)

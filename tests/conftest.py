@@ -1,0 +1,50 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, settings
+
+from oscss.statespace import kernels, passes, recording
+
+settings.register_profile(
+    "quick",
+    max_examples=30,
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.register_profile("long", settings.get_profile("quick"), max_examples=600)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    folder = Path(__file__).parents[2] / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("the reference recordings in ../shared/data are absent")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def matlab(shared):
+    return dict(np.load(shared / "osc_decomp_matlab.npz"))
+
+
+@pytest.fixture(params=["avx512", "avx2", "portable"])
+def instruction_set(request):
+    if request.param not in kernels.SUPPORTED:
+        pytest.skip(f"this processor lacks {request.param}")
+    kernels.core.use(request.param)
+    yield
+    kernels.core.use(kernels.INSTRUCTION_SET)
+
+
+@pytest.fixture(params=["general", "steady"])
+def kernel(request, monkeypatch):
+    """Send short data down one path, in pieces small enough for many joins."""
+    monkeypatch.setattr(passes, "STEADY_WORTHWHILE", 0 if request.param == "steady" else np.inf)
+    monkeypatch.setattr(passes, "STEADY_PIECE", 1)
+    monkeypatch.setattr(passes, "GENERAL_PIECE", 1)
+    monkeypatch.setattr(recording, "SHORTEST_RUN", 24)
+    return request.param

@@ -1,0 +1,122 @@
+"""Plain, slow references that share no code with the package.
+
+`kalman` is the textbook filter with an RTS or Bryson-Frazier smoother, in extended precision so
+that its own rounding stays out of the comparison. `dense` conditions the joint Gaussian.
+"""
+
+from types import SimpleNamespace
+
+import numpy as np
+
+LONG = np.longdouble
+
+
+def solve(A, B):
+    """A⁻¹ B and log det A for positive definite A, which numpy lacks in extended precision."""
+    rows, log_determinant = np.column_stack([A, B]), LONG(0)
+    for k in range(len(A)):
+        log_determinant += np.log(rows[k, k])
+        pivot_row = rows[k] / rows[k, k]
+        rows -= np.outer(rows[:, k], pivot_row)
+        rows[k] = pivot_row
+    return rows[:, len(A) :], log_determinant
+
+
+def kalman(system, y):
+    F, Q, H, R, a, P = (
+        np.array(getattr(system, name), LONG) for name in ("F", "Q", "H", "R", "mean0", "cov0")
+    )
+    y, n = np.atleast_2d(y), len(F)
+    steps, loglik = [], LONG(0)
+    for column in y.T:
+        seen = ~np.isnan(column)
+        h, r = H[seen], R[np.ix_(seen, seen)]
+        error = column[seen] - h @ a
+        precision, log_determinant = solve(h @ P @ h.T + r, np.eye(len(h), dtype=LONG))
+        loglik -= (len(h) * np.log(2 * np.pi) + log_determinant + error @ precision @ error) / 2
+        gain = P @ h.T @ precision
+        keep = np.eye(n) - gain @ h
+        step = SimpleNamespace(keep=keep, score=h.T @ precision @ error, weight=h.T @ precision @ h)
+        step.mean, step.cov = a + gain @ error, keep @ P @ keep.T + gain @ r @ gain.T
+        a, P = step.next_mean, step.next_cov = F @ step.mean, F @ step.cov @ F.T + Q
+        steps.append(step)
+
+    full_rank = np.linalg.matrix_rank(Q.astype(float)) == n
+    mean, cov, lag = zip(*(rts(F, steps) if full_rank else bryson_frazier(F, steps)), strict=True)
+    return SimpleNamespace(
+        loglik=float(loglik),
+        filtered_mean=over_time([step.mean for step in steps]),
+        filtered_cov=over_time([step.cov for step in steps]),
+        mean=over_time(mean[::-1]),
+        cov=over_time(cov[::-1]),
+        lag_one_cov=over_time(lag[::-1])[..., :-1],
+    )
+
+
+def rts(F, steps):
+    mean, cov = steps[-1].next_mean, steps[-1].next_cov
+    for step in reversed(steps):
+        J = solve(step.next_cov, F @ step.cov)[0].T
+        lag = cov @ J.T
+        mean, cov = step.mean + J @ (mean - step.next_mean), step.cov + J @ (cov - step.next_cov) @ J.T
+        yield mean, cov, lag
+
+
+def bryson_frazier(F, steps):
+    r, N = np.zeros(len(F), LONG), np.zeros_like(F)
+    for step in reversed(steps):
+        FP = F @ step.cov
+        yield step.mean + FP.T @ r, step.cov - FP.T @ N @ FP, FP - step.next_cov @ N @ FP
+        L = F @ step.keep
+        r, N = step.score + L.T @ r, step.weight + L.T @ N @ L
+
+
+def over_time(values):
+    return np.stack(values, axis=-1).astype(float)
+
+
+def condition(covariance, y):
+    """The log density of y under N(0, covariance), and the precision matrix."""
+    precision = np.linalg.inv(covariance)
+    return -(np.linalg.slogdet(2 * np.pi * covariance)[1] + y @ precision @ y) / 2, precision
+
+
+def dense(system, y):
+    y, F, n = np.atleast_2d(y), system.F, len(system.F)
+    T = y.shape[1]
+    powers = [np.linalg.matrix_power(F, t) for t in range(T)]
+    spread = np.block([[powers[t - s] if t >= s else 0 * F for s in range(T)] for t in range(T)])
+    shocks = np.kron(np.eye(T), system.Q)
+    shocks[:n, :n] = system.cov0
+    mean, cov = spread[:, :n] @ system.mean0, spread @ shocks @ spread.T
+    seen = ~np.isnan(y.T.ravel())
+    H, R = np.kron(np.eye(T), system.H)[seen], np.kron(np.eye(T), system.R)[np.ix_(seen, seen)]
+    error = y.T.ravel()[seen] - H @ mean
+    loglik, precision = condition(H @ cov @ H.T + R, error)
+    gain = cov @ H.T @ precision
+    blocks = (cov - gain @ H @ cov).reshape(T, n, T, n)
+    return SimpleNamespace(
+        loglik=loglik,
+        mean=(mean + gain @ error).reshape(T, n).T,
+        cov=np.einsum("titj->ijt", blocks),
+        lag_one_cov=np.einsum("titj->ijt", blocks[1:, :, :-1]),
+    )
+
+
+def assert_close(actual, expected, tolerance=1e-9, scale=0.0):
+    """Agreement relative to the largest expected magnitude."""
+    actual, expected = np.asarray(actual), np.asarray(expected)
+    assert actual.shape == expected.shape
+    bound = tolerance * max(np.abs(expected).max(initial=0), scale)
+    assert np.abs(actual - expected).max(initial=0) <= bound
+
+
+def differences(function, x, steps):
+    """The Jacobian by five-point central differences, with the variable as the first axis."""
+    return np.array(
+        [
+            (8 * (function(x + d) - function(x - d)) - function(x + 2 * d) + function(x - 2 * d))
+            / (12 * step)
+            for step, d in zip(steps, np.diag(steps), strict=True)
+        ]
+    )
