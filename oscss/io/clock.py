@@ -1,0 +1,116 @@
+"""Which columns of a table tell the time, and what time they tell."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from itertools import takewhile
+
+import numpy as np
+
+from oscss.io import dates
+from oscss.io.cells import Column
+from oscss.io.grid import Floats, Grid, named_unit, time_unit, words
+from oscss.io.messages import option
+
+_TIME = re.compile(
+    r"((elapsed|unix|epoch|utc|local|gps|decimal|sample|lsl) ?)?"
+    r"(times?|time ?stamps?|date ?time|dates?|years?)( (utc|gmt|local|stamp))?"
+    r"|unix|elapsed|[mhb]?jd"
+)
+_COUNTER = re.compile(r"|index|idx|n|id|samples?( (index|number|no))?|row ?(names)?|unnamed|frame")
+_FIELDS = ("year|yr|yyyy", "month|mon?|mm", "day|dd", "hour|hr|hh", "minute|min|mn", "second|sec")
+
+
+def is_time(column: Column) -> bool:
+    """Whether a column's name or its dates show it to be a time."""
+    name = words(column.label)
+    stem = [word for word in name if word != "in" and named_unit(word) is None]
+    if _TIME.fullmatch(" ".join(name)) or _TIME.fullmatch(" ".join(stem)):
+        return column.kind != "nothing"
+    # T may be a temperature and "min" a minimum, so these must also run one way. T3 is EEG.
+    short = name and stem in ([], ["t"], ["epoch"]) and not column.label[-1].isdigit()
+    if short and _runs_one_way(column):
+        return True
+    return column.kind == "dates"
+
+
+def is_counter(column: Column) -> bool:
+    """Whether a column numbers the rows."""
+    if not _COUNTER.fullmatch(" ".join(words(column.label))) or not _runs_one_way(column):
+        return False
+    values = column.numbers()
+    counts = np.all(values % 1 == 0) and np.median(np.diff(values)) == 1
+    return bool(counts and (column.label or values[0] in (0, 1)))
+
+
+def calendar(columns: Sequence[Column]) -> list[Column]:
+    """Columns for the year, the month and so on down, if the date is split that way."""
+    numeric = [c for c in columns if c.label and c.kind == "numbers"]
+    found = (next((c for c in numeric if re.fullmatch(f, c.label.lower())), None) for f in _FIELDS)
+    fields = [column for column in takewhile(bool, found) if column]
+    return fields if len(fields) > 1 else []
+
+
+def find_clock(columns: Sequence[Column]) -> list[Column]:
+    """The column, or the columns that together, give each row's time. Empty if none does."""
+    if written := [column for column in columns if column.kind == "dates"]:
+        hours = [c for c in written if re.match(r"\d+:", c.cells[~c.missing][0])]
+        days = [c for c in written if ":" not in c.cells[~c.missing][0]]
+        days += [c for c in columns if c.kind == "numbers" and words(c.label) == ["date"]]
+        written = [days[0], hours[0]] if days and hours else written[:1]
+    named = [column for column in columns if is_time(column) and column.kind != "dates"]
+    # A logger may write the date to the second, beside an elapsed time that is finer.
+    if written and len(set(zip(*(c.cells for c in written), strict=True))) == len(written[0].cells):
+        return written
+    return calendar(columns) or [c for c in named if _runs_one_way(c)][:1] or written or named[:1]
+
+
+def unnamed_clock(columns: Sequence[Column]) -> list[Column]:
+    """A first column that rises in even steps is a time, whatever it is called."""
+    first = columns[0]
+    if len(columns) < 2 or len(first.cells) < 8 or not _runs_one_way(first):
+        return []
+    with suppress(ValueError):
+        Grid.through(first.numbers()[~first.missing])
+        return [first]
+    raise ValueError(
+        f"column {first.name!r} runs one way like a time, but in uneven steps; use read_irregular "
+        f"(oscss gp) if it is one, or else pass {option('time', 'none')}"
+    )
+
+
+def tell_time(clock: Sequence[Column], date_format: str | None) -> tuple[Floats, float | None]:
+    """Each row's time, and its unit in seconds if that is known."""
+    for column in clock:
+        column.reject(column.missing, "is not a time", "fill it in or remove the row")
+    first = clock[0]
+    if clock[-1].kind != "numbers":
+        cells = [" ".join(map(str, row)) for row in zip(*(c.cells for c in clock), strict=True)]
+        return dates.from_text(replace(first, cells=np.array(cells, dtype=object)), date_format)
+    if len(clock) > 1:
+        return dates.from_fields([column.numbers() for column in clock])
+    values = first.numbers()
+    if date_format is None and "date" in words(first.label):
+        date_format = _packed_format(values)
+    if date_format is not None and re.fullmatch(r"(%[YymdjHMS])+", date_format):
+        return dates.from_text(first, date_format)
+    return time_unit(f"{first.label} {first.unit}", values)
+
+
+def _packed_format(values: Floats) -> str | None:
+    """The format of dates written like 20240131 or 202401."""
+    for form, scale in (("%Y%m%d", 100), ("%Y%m", 1)):
+        year, month = np.divmod(values // scale, 100)
+        if np.all((year >= 1000) & (year < 2200) & (month >= 1) & (month <= 12)):
+            return form
+    return None
+
+
+def _runs_one_way(column: Column) -> bool:
+    try:
+        values = column.numbers()
+    except ValueError:
+        return False
+    steps = np.diff(values[~np.isnan(values)])
+    return len(steps) > 0 and bool(np.all(steps > 0) or np.all(steps < 0))

@@ -1,0 +1,88 @@
+"""FIF, BrainVision and EEGLAB, through MNE."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from oscss._optional import require
+from oscss.io.messages import parsing, warn
+from oscss.io.signal import Signal, holds_events, passband, pick
+
+FORMATS = {".fif": "FIF", ".vhdr": "BrainVision", ".set": "EEGLAB"}
+
+_NOT_DATA = {"stim", "ref_meg", "chpi", "exci", "ias", "syst"}
+_JOIN = re.compile(r"(bad |edge )?boundary|new segment", re.IGNORECASE)
+_NO_END = "Invalid tag"  # What MNE says of a FIF file that stops short.
+_IRRELEVANT = "naming conventions|head radius|[Cc]oordinate|[Mm]ontage|position|'boundary' events"
+
+
+def read(path: Path, suffix: str, channels: Sequence[str] | None) -> list[Signal]:
+    """Read a continuous recording."""
+    io = require("mne.io", "mne")
+    reader = getattr(io, f"read_raw_{FORMATS[suffix].lower()}")
+    kind = f"a continuous {FORMATS[suffix]} recording"
+    with parsing(path, kind, ignore=f"{_IRRELEVANT}|{_NO_END}") as caught:
+        raw = reader(path, verbose="warning")
+        truncated = any(_NO_END in str(warning.message) for warning in caught)
+        truncated |= suffix == ".vhdr" and _lacks_samples(path, raw)
+    picks = _pick(raw, channels)
+    with parsing(path, kind):
+        signals = _signals(raw, picks)
+    if truncated:
+        warn(path, f"is truncated: read the first {raw.n_times} samples; copy it again")
+    onsets = raw.annotations.onset - raw.first_time
+    joins = {
+        onset
+        for onset, text in zip(onsets, raw.annotations.description, strict=True)
+        if _JOIN.match(text) and 1 < onset * raw.info["sfreq"] < raw.n_times - 1
+    }
+    if joins:
+        warn(
+            path,
+            f"joins separate stretches at {len(joins)} place(s), first at {min(joins):g} s, where "
+            "phases jump; mark the joins with BAD annotations or export each stretch on its own",
+        )
+    return signals
+
+
+def _pick(raw: Any, channels: Sequence[str] | None) -> list[int]:
+    default = [
+        i
+        for i, (name, kind) in enumerate(zip(raw.ch_names, raw.get_channel_types(), strict=True))
+        if kind not in _NOT_DATA and name not in raw.info["bads"] and not holds_events(name)
+    ]
+    return pick(raw.ch_names, channels, default)
+
+
+def _signals(raw: Any, picks: list[int]) -> list[Signal]:
+    """Channels of an MNE Raw in SI units, with BAD annotations as NaN."""
+    fiff = require("mne.io.constants", "mne").FIFF
+    units = {fiff.FIFF_UNIT_V: "V", fiff.FIFF_UNIT_T: "T", fiff.FIFF_UNIT_T_M: "T/m"}
+    fs = float(raw.info["sfreq"])
+    band = passband(float(raw.info["highpass"]), float(raw.info["lowpass"]), fs)
+    signals = [
+        Signal(raw.ch_names[i], data, fs, units.get(raw.info["chs"][i]["unit"], ""), band)
+        for i, data in zip(picks, raw.get_data(picks, verbose="warning"), strict=True)
+    ]
+    for note in raw.annotations:
+        # BrainVision descriptions are "type/text", and either part may say "bad".
+        if re.search(r"(^|/)bad", note["description"], re.IGNORECASE):
+            span = note["onset"] - raw.first_time + np.array([0, note["duration"]])
+            first, last = np.rint(span * fs).clip(0).astype(int)
+            for signal in signals:
+                if not note.get("ch_names") or signal.name in note["ch_names"]:
+                    signal.data[first:last] = np.nan
+    return signals
+
+
+def _lacks_samples(path: Path, raw: Any) -> bool:
+    """Whether BrainVision data stop within a sample, or before the header says they do."""
+    header = path.read_text("latin-1")
+    points = re.search(r"^DataPoints=(\d+)", header, re.MULTILINE)
+    bits = re.search(r"^BinaryFormat=\D+(\d+)", header, re.MULTILINE)
+    frame = len(raw.ch_names) * int(bits[1]) // 8 if bits else 1
+    partial = Path(raw.filenames[0]).stat().st_size % frame > 0
+    return partial or bool(points and int(points[1]) > raw.n_times)

@@ -1,0 +1,87 @@
+"""What every reader returns, and how its channels are named and picked."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import NDArray
+
+from oscss.io.messages import listing, option
+
+_EVENTS = re.compile(
+    r"status|(trig(ger)?|marker|event|annotation|sti|stim(ulus)?)s?[ _]?\d*", re.IGNORECASE
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """One channel of a recording.
+
+    Attributes
+    ----------
+    name : str
+        Unique within the file.
+    data : ndarray, shape (n_times,)
+        Evenly spaced samples, NaN where missing or marked bad. May be read-only.
+    fs : float or None
+        Sampling rate, or None if neither the file nor the caller gave one.
+    unit : str
+        Unit of ``data``, empty if unknown.
+    passband : (float, float) or None
+        Recorded filter limits in Hz. A side with no filter is 0 or ``fs / 2``.
+    """
+
+    name: str
+    data: NDArray[Any]
+    fs: float | None = None
+    unit: str = ""
+    passband: tuple[float, float] | None = None
+
+
+def holds_events(name: str) -> bool:
+    """Whether a channel's name says that it holds event codes."""
+    return _EVENTS.fullmatch(name) is not None
+
+
+def passband(low: float, high: float, fs: float) -> tuple[float, float] | None:
+    """Recorded filter limits, or None if they restrict nothing or make no sense."""
+    high = min(high, fs / 2) if high > 0 else fs / 2
+    return (low, high) if 0 <= low < high and (low, high) != (0, fs / 2) else None
+
+
+def unique_names(labels: Sequence[str]) -> list[str]:
+    """Name unlabelled channels ch1, ch2, ... by position, and repeated ones A-1, A-2, ..."""
+    labels = [label.strip() or f"ch{i}" for i, label in enumerate(labels, 1)]
+    counts, taken, names = Counter(labels), set(labels), []
+    for label in labels:
+        name, copy = label, 0
+        while counts[label] > 1 and name in taken:
+            copy += 1
+            name = f"{label}-{copy}"
+        taken.add(name)
+        names.append(name)
+    return names
+
+
+def find(name: str, names: Sequence[str], kind: str = "channel") -> int:
+    """Position of ``name``; letter case matters only where it tells two names apart."""
+    if name in names:
+        return names.index(name)
+    matches = [i for i, other in enumerate(names) if other.casefold() == name.strip().casefold()]
+    if len(matches) != 1:
+        raise ValueError(f"no {kind} is named {name!r}; choose from {listing(names)}")
+    return matches[0]
+
+
+def pick(names: Sequence[str], channels: Sequence[str] | None, default: Sequence[int]) -> list[int]:
+    """Positions of the channels asked for, or else of the default ones."""
+    if channels is not None:
+        return list(dict.fromkeys(find(name, names) for name in channels))
+    if not default:
+        raise ValueError(
+            f"found no data channel among [{listing(names)}]; "
+            f"to read one anyway, pass {option('channels', 'NAME')}"
+        )
+    return list(default)
