@@ -2,14 +2,12 @@
 
 cimport cython
 from libc.float cimport DBL_EPSILON
-from libc.math cimport (
-    INFINITY, M_PI, NAN, atan2, cos, exp, fabs, floor, isfinite, isnan, log, sin, sqrt,
-)
+from libc.math cimport INFINITY, NAN, cos, exp, fabs, isfinite, isnan, log, sin, sqrt
 from libc.stddef cimport ptrdiff_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memset
 from scipy.linalg.cython_blas cimport dgemm
-from scipy.linalg.cython_lapack cimport dpotrf
+from scipy.linalg.cython_lapack cimport dposv, dpotrf
 
 import numpy as np
 
@@ -17,6 +15,9 @@ include "loops.pxi"
 include "matrix.pxi"
 include "messages.pxi"
 include "recursion.pxi"
+include "irregular.pxi"
+include "jets.pxi"
 include "riccati.pxi"
 include "steady.pxi"
 include "oscillators.pxi"
+include "quasi_newton.pxi"

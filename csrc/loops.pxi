@@ -2,7 +2,7 @@
 
 cdef extern from "simd/loops.h" nogil:
     enum:
-        PAD
+        PAD, EXPONENTIAL, ROTATION, HARMONIC, MATERN52, SERIES_TERMS
 
     ctypedef struct Problem:
         int n, m, pitch, paired
@@ -27,6 +27,11 @@ cdef extern from "simd/loops.h" nogil:
         double *means
         double *informations
 
+    ctypedef struct Dynamics:
+        int kind, state
+        double rate, shape, variance, root
+        double series[2][SERIES_TERMS]
+
     ctypedef struct Loops:
         void (*matmul)(ptrdiff_t, int, int, const double *, ptrdiff_t, ptrdiff_t, const double *,
                        ptrdiff_t, double *, ptrdiff_t, int) noexcept nogil
@@ -38,6 +43,8 @@ cdef extern from "simd/loops.h" nogil:
                        const Adjoints *) noexcept nogil
         void (*lorentzian)(ptrdiff_t, const double *, double, double, double, double, double *,
                            ptrdiff_t) noexcept nogil
+        void (*transitions)(const Dynamics *, const Problem *, const double *, double *, double *,
+                            double *) noexcept nogil
 
     ptrdiff_t record_size(const Problem *)
     const Loops *find_loops(const char *)

@@ -1,6 +1,6 @@
 # Plain oscillators in the optimiser's coordinates: the inner step of every search.
 #
-# A row of `rows` is one oscillator: atanh(2 damping - 1), the angle turned in one sample, the log
+# A row of `rows` is one oscillator: the angle turned in one sample, atanh(2 damping - 1), the log
 # of the drive variance and, for several channels, the real and then the imaginary loadings.
 
 
@@ -9,17 +9,17 @@ cdef struct Pole:
 
 
 cdef inline Pole pole(const double *row) noexcept nogil:
-    cdef double gap = 1 / (1 + exp(2 * row[0]))
-    return Pole(1 - gap, gap, cos(row[1]), sin(row[1]), exp(row[2]))
+    cdef double gap = 1 / (1 + exp(2 * row[1]))
+    return Pole(1 - gap, gap, cos(row[0]), sin(row[0]), exp(row[2]))
 
 
-def oscillator_system(const double[:, ::1] rows, const double[:] noise):
+def oscillator_system(const double[:, ::1] rows, const double[:] noise, const double[:] mean):
     """The system, and its stationary distribution."""
     cdef int c, i, k, m = noise.shape[0], n = 2 * rows.shape[0]
     cdef System system = System.__new__(System)
     cdef Matrix P = zeros(n, n)
     cdef Pole p
-    system.n, system.m, system.R, system.offset = n, m, from_vector(noise), zeros(1, m)
+    system.n, system.m, system.R, system.offset = n, m, from_vector(noise), from_vector(mean)
     system.F, system.Q, system.H = zeros(n, n), zeros(n, n), zeros(m, n)
     for k in range(rows.shape[0]):
         p, i = pole(&rows[k, 0]), 2 * k
@@ -50,10 +50,10 @@ def oscillator_gradient(const double[:, ::1] rows, const double[:] noise, Totals
         across = totals.dF.row(i + 1)[i] - totals.dF.row(i)[i + 1]
         start = totals.dcov.row(i)[i] + totals.dcov.row(i + 1)[i + 1]
         start *= p.drive / (p.gap * (1 + p.a))
-        row[0] = 2 * p.a * (
+        row[0] = p.a * (across * p.cosine - along * p.sine)
+        row[1] = 2 * p.a * (
             p.gap * (along * p.cosine + across * p.sine) + start * 2 * p.a / (1 + p.a)
         )
-        row[1] = p.a * (across * p.cosine - along * p.sine)
         row[2] = start + p.drive * (totals.dQ.row(i)[i] + totals.dQ.row(i + 1)[i + 1])
         for c in range(m if m > 1 else 0):
             row[3 + c], row[3 + m + c] = totals.dH.row(c)[i], totals.dH.row(c)[i + 1]
@@ -77,6 +77,29 @@ def oscillator_densities(const double[:, ::1] rows, const double[:, ::1] bins):
         for k in range(rows.shape[0]):
             p = pole(&rows[k, 0])
             for side in range(2):
-                loops.lorentzian(bins.shape[1], &bins[0, 0], p.gap, rows[k, 1], 1 - 2 * side,
+                loops.lorentzian(bins.shape[1], &bins[0, 0], p.gap, rows[k, 0], 1 - 2 * side,
                                  p.drive, &out[k, 0, side, 0], 2 * bins.shape[1])
     return result
+
+
+def oscillator_spectrum(const double[::1] vector, const double[:, ::1] bins):
+    """For one channel: the density of the rows and log noise in `vector`, and its derivatives."""
+    cdef ptrdiff_t b, count = bins.shape[1]
+    cdef int j, k, side, size = vector.shape[0]
+    result = np.empty((size + 4, count))
+    cdef double[:, ::1] out = result
+    cdef double *total = &out[size, 0]
+    cdef double noise = exp(vector[size - 1])
+    cdef Pole p
+    with nogil:
+        for b in range(count):
+            total[b] = out[size - 1, b] = noise
+        for k in range(size // 3):
+            p = pole(&vector[3 * k])
+            for side in range(2):
+                loops.lorentzian(count, &bins[0, 0], p.gap, vector[3 * k], 1 - 2 * side, p.drive / 2,
+                                 &out[size + 1 if side else 3 * k, 0], count)
+            for j in range(3):
+                add_scaled(&out[3 * k + j, 0], &out[size + 1 + j, 0], 1, count)
+            add_scaled(total, &out[3 * k + 2, 0], 1, count)
+    return result[size], result[:size]

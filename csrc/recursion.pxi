@@ -18,16 +18,20 @@ cdef class Recursion:
     cdef int[:, ::1] blocks
 
     def __init__(self, System system, variances=None, bint dense=False):
+        self.system, self.variances = system, variances
+        self.lay_out(system.F, system.Q, dense)
+
+    cdef lay_out(self, Matrix F, Matrix Q, bint dense):
+        cdef System system = self.system
         cdef int n = system.n
         cdef Problem *p = &self.problem
-        self.system, self.variances = system, variances
         self.scratch = zeros(4 * (n + 2), n)
         p.n, p.m, p.pitch, p.scratch = n, system.m, padded(n), self.scratch.data
-        p.paired = not dense and is_paired(system.F) and is_paired(system.Q)
+        p.paired = not dense and is_paired(F) and is_paired(Q)
         if p.paired:
-            self.F, self.Q = pack_pairs(system.F), pack_pairs(system.Q)
+            self.F, self.Q = pack_pairs(F), pack_pairs(Q)
         else:
-            self.F, self.Q, self.blocks = system.F, system.Q, find_blocks(system.F)
+            self.F, self.Q, self.blocks = F, Q, find_blocks(F)
             p.first, p.last = &self.blocks[0, 0], &self.blocks[1, 0]
         p.F, p.Q, p.H = self.F.data, self.Q.data, system.H.data
         p.R, p.offset = system.R.data, system.offset.data
@@ -135,17 +139,17 @@ cdef class Recursion:
         if informations is not None:
             out.informations = informations.data
         if totals is not None:
-            dF = zeros(self.F.rows * (p.n_times if p.transition_step else 1), p.n)
+            dF = zeros(self.F.rows * (padded(p.n_times) if p.transition_step else 1), p.n)
             dQ = zeros(dF.rows, p.n)
             out.weight, out.dF, out.dQ = totals.weight, dF.data, dQ.data
             out.dH, out.dR, out.doffset = totals.dH.data, totals.dR.data, totals.doffset.data
         with nogil:
             loops.smooth(p, self.records.data, past.r.data, past.N.data, &out)
         if totals is not None:
-            self.collect(totals, dF, dQ, start)
+            self.collect(totals, dF, dQ)
         return past
 
-    cdef collect(self, Totals totals, Matrix dF, Matrix dQ, ptrdiff_t _start):
+    cdef collect(self, Totals totals, Matrix dF, Matrix dQ):
         """Add a piece's adjoints of F and Q, in the loops' layout, to the totals."""
         cdef Matrix full = zeros(self.problem.n, self.problem.n)
         self.unpack(dF.data, full)

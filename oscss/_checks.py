@@ -79,6 +79,12 @@ def finite_vector(name: str, value: Any, dtype: type = float) -> Array:
     return array.reshape(-1)
 
 
+def loading(value: Any, dtype: type) -> Array:
+    if not (vector := finite_vector("loading", value, dtype)).any():
+        raise ValueError("loading must have an entry for each channel, and one that is not zero")
+    return vector
+
+
 def frozen(array: Array) -> Array:
     array.flags.writeable = False
     return array

@@ -4,5 +4,6 @@
 #include "lorentzian.h"
 #include "products.h"
 #include "recursion.h"
+#include "transitions.h"
 
-const Loops TABLE = {matmul, scan, fold, sum_of_squares, filter, smooth, lorentzian};
+const Loops TABLE = {matmul, scan, fold, sum_of_squares, filter, smooth, lorentzian, transitions};

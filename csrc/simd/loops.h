@@ -35,6 +35,14 @@ typedef struct {
     double *informations;      /* N after each time: n rows each */
 } Adjoints;
 
+/* A block in continuous time. simd/transitions.h says what each kind makes of the fields. */
+enum { EXPONENTIAL, ROTATION, HARMONIC, MATERN52, SERIES_TERMS = 12 };
+#define SERIES_REACH 0.125
+typedef struct {
+    int kind, state;
+    double rate, shape, variance, root, series[2][SERIES_TERMS];
+} Dynamics;
+
 typedef struct {
     /* C = A B, or C += A B. A has any strides; B and C have padded rows. */
     void (*matmul)(ptrdiff_t rows, int inner, int columns, const double *A, ptrdiff_t A_row,
@@ -55,6 +63,10 @@ typedef struct {
     /* An oscillator's density on one side of zero: see `oscillator_densities`. */
     void (*lorentzian)(ptrdiff_t count, const double *bins, double gap, double angle, double sign,
                        double drive, double *out, ptrdiff_t step);
+    /* One block's F and Q for each of p->n_times steps or, with `gradient`, the chain rule from
+     * their adjoints. The three arrays must have room for a multiple of PAD steps. */
+    void (*transitions)(const Dynamics *d, const Problem *p, const double *steps, double *F,
+                        double *Q, double *gradient);
 } Loops;
 
 /* The table for "avx512", "avx2" or "portable"; null if this processor or build lacks it. */

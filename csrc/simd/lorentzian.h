@@ -9,7 +9,7 @@ typedef struct {
     double a, gap, sine, cosine, sign, drive;
 } Peak;
 
-/* Writes the derivatives in atanh(2a - 1), the angle and log(drive), `step` apart. Unless `near`,
+/* Writes the derivatives in the angle, atanh(2a - 1) and log(drive), `step` apart. Unless `near`,
  * the arctangent is its series, and the density is set to -1 where that falls short. */
 INLINE void bin_average(Peak p, const double *restrict bin, ptrdiff_t count, double *restrict out,
                         ptrdiff_t step, const int near) {
@@ -29,8 +29,8 @@ INLINE void bin_average(Peak p, const double *restrict bin, ptrdiff_t count, dou
         excess = -inverse * x2 * (2. / 3 - x2 * (4. / 5 - x2 * (6. / 7 - x2 * (8. / 9))));
     }
     const double dY = 2 * (sum * s1 * s2 - p.gap * c1 * c2);
-    out[0] = -2 * p.a * scale * (p.gap * dY * squared + 2 * p.a / sum * excess);
-    out[step] = 2 * p.a * scale * (s1 * c2 + c1 * s2) * squared;
+    out[step] = -2 * p.a * scale * (p.gap * dY * squared + 2 * p.a / sum * excess);
+    out[0] = 2 * p.a * scale * (s1 * c2 + c1 * s2) * squared;
     out[2 * step] = X > 0.1 * Y && !near ? -1 : scale * ratio;
 }
 

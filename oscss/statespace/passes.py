@@ -5,6 +5,7 @@ forward pass keeps only the prediction at the start of each piece, from which a 
 recomputes what it needs. Control returns to Python between pieces, so Ctrl-C is prompt.
 """
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from math import log, pi
@@ -30,41 +31,57 @@ class Piece(NamedTuple):
     after: core.Prediction
 
 
-class Covariances(NamedTuple):
+class Covariances:
     """Chosen entries over time, as (start, stop, values); a constant stretch has one column."""
 
-    n_entries: int
-    parts: list[tuple[int, int, Array]]
+    def __init__(self, n_entries: int, parts: list[tuple[int, int, Array]]) -> None:
+        self.n_entries, self.parts = n_entries, parts
+
+    def _between(self, first: int, last: int) -> list[tuple[int, int, Array]]:
+        low = bisect_right(self.parts, first, key=lambda part: part[1])
+        return self.parts[low : bisect_left(self.parts, last, key=lambda part: part[0])]
 
     def write(self, out: Array, first: int = 0) -> Array:
         """Fill `out`, of shape (n_entries, n), with the n times from `first` on."""
         last = first + out.shape[-1]
-        for start, stop, values in self.parts:
+        for start, stop, values in self._between(first, last):
             low, high = max(start, first), min(stop, last)
-            if low < high:
-                part = values if values.shape[1] == 1 else values[:, low - start : high - start]
-                out[:, low - first : high - first] = part
+            part = values if values.shape[1] == 1 else values[:, low - start : high - start]
+            out[:, low - first : high - first] = part
         return out
+
+    def take(self, times: Array) -> Array:
+        widths = np.array([values.shape[1] for *_, values in self.parts])
+        starts = np.array([start for start, *_ in self.parts])
+        part = np.searchsorted(starts, times, side="right") - 1
+        columns = (np.cumsum(widths) - widths)[part] + np.minimum(times - starts[part], widths[part] - 1)
+        return np.hstack([values for *_, values in self.parts])[:, columns]
 
 
 Step = Callable[[Any, int, int, core.Prediction], core.Prediction]
 
 
 class Passes:
-    """One system on one recording. A `general` kernel given here is used for all of it."""
+    """One system on one recording.
+
+    `variances` is extra noise at each sample. That, or a `general` kernel given here, rules out
+    the steady state.
+    """
 
     def __init__(
         self,
         system: core.System,
         prior: core.Prediction,
         recording: Recording,
+        variances: Array | None = None,
         general: core.Recursion | None = None,
         dense: bool = False,
     ) -> None:
         self.system, self.prior, self.recording = system, prior, recording
-        self.general = general or core.Recursion(system, None, dense)
+        self.general = general or core.Recursion(system, variances, dense)
         self.steady: core.Steady | None = None
-        if general is None and recording.n_in_runs * system.m >= STEADY_WORTHWHILE:
+        constant = general is None and variances is None
+        if constant and recording.n_in_runs * system.m >= STEADY_WORTHWHILE:
             with suppress(FloatingPointError):
                 self.steady = core.Steady(system)
         self.general_length = max(GENERAL_PIECE // ((system.n + 2 * system.m) * (system.n + 4)), 32)
@@ -114,10 +131,7 @@ class Passes:
         return state
 
     def loglik(self) -> float:
-        ends = [self.final(epoch) for epoch in self.recording.epochs]
-        return gaussian_loglik(
-            self.recording.n_observed, sum(end.log_determinant + end.squares for end in ends)
-        )
+        return sum(_loglik(epoch, self.final(epoch)) for epoch in self.recording.epochs)
 
     def forward(self) -> tuple[float, float, list[list[Piece]]]:
         """The log determinant and sum of squares, with each epoch's pieces for `gradient`."""
@@ -149,22 +163,27 @@ class Passes:
             )
 
         *_, last = self._walk(epoch, step, margin=0)
-        return gaussian_loglik(
-            epoch.census[0].sum(), last.after.log_determinant + last.after.squares
-        )
+        return _loglik(epoch, last.after)
 
-    def smooth(
-        self, epoch: Epoch, place: Callable[[int, int], Array | None], first: int = 0
-    ) -> Iterator[Piece]:
-        """Write smoothed means to `place(start, stop)` and yield each piece, last to `first`."""
+    def smooth(self, epoch: Epoch, means: Array) -> float:
+        """Write the smoothed means; return the log-likelihood."""
+        pieces, future = list(self._forward(epoch, keep=True)), core.no_future(self.system.n)
+        for kernel, start, stop, before, after in reversed(pieces):
+            y = epoch.read(start, stop)
+            future = kernel.backward(y, start, before, after, future, None, means[:, start:stop])
+        return _loglik(epoch, pieces[-1].after)
+
+    def smoothed_means(self, epoch: Epoch, first: int, last: int) -> Iterator[tuple[int, Array]]:
+        """The smoothed means of a span, a piece at a time from its end, with each one's start."""
         future = core.no_future(self.system.n)
-        for piece in reversed(list(self._forward(epoch, keep=True))):
-            kernel, start, stop, before, after = piece
+        for kernel, start, stop, before, after in reversed(list(self._forward(epoch, keep=True))):
             if stop <= first:
                 return
+            means = np.empty((self.system.n, stop - start)) if start < last else None
             y = epoch.read(start, stop)
-            future = kernel.backward(y, start, before, after, future, None, place(start, stop))
-            yield piece
+            future = kernel.backward(y, start, before, after, future, None, means)
+            if means is not None:
+                yield max(start, first), means[:, max(first - start, 0) : last - start]
 
     def filtered_covariances(self, epoch: Epoch, entries: Array) -> Covariances:
         parts: list[tuple[int, int, Array]] = []
@@ -182,7 +201,7 @@ class Passes:
         return Covariances(len(entries), parts)
 
     def smoothed_covariances(
-        self, epoch: Epoch, entries: Array, lag_one: bool = False
+        self, epoch: Epoch, entries: Array, lag_one: bool = False, span: tuple[int, int] | None = None
     ) -> Covariances:
         """Nothing changes in the middle of a long run, so the general kernel skips over it."""
 
@@ -192,16 +211,23 @@ class Passes:
             return kernel.forward(epoch.read(start, stop), start, before)
 
         margin = self.steady.memory(self.steady.settled, FORGOTTEN) + 1 if self.steady else 0
-        parts: list[tuple[int, int, Array]] = []
-        future = core.no_future(self.system.n)
+        (first, last), parts = span or (0, epoch.n_times), []
+        future, values = core.no_future(self.system.n), np.empty((0, 0))
         for kernel, start, stop, before, _ in reversed(list(self._walk(epoch, step, margin))):
+            if stop <= first:
+                break
             if kernel is self.steady:
-                values = parts[-1][2][:, :1]
+                values = values[:, :1]
             else:
                 y, values = epoch.read(start, stop), np.empty((len(entries), stop - start))
                 future = kernel.smooth_covariances(y, start, before, future, entries, values, lag_one)
-            parts.append((start, stop, values))
-        return Covariances(len(entries), parts)
+            if start < last:
+                parts.append((start, stop, values))
+        return Covariances(len(entries), parts[::-1])
+
+
+def _loglik(epoch: Epoch, end: core.Prediction) -> float:
+    return gaussian_loglik(epoch.census[0].sum(), end.log_determinant + end.squares)
 
 
 def gaussian_loglik(n_observed: int, deviance: float) -> float:

@@ -30,14 +30,13 @@ class Epochs(tuple[Any, ...]):
 
 
 class Epoch:
-    """One array of shape (n_channels, n_times), read as ``(data - centre) / scale``."""
+    """One array of shape (n_channels, n_times)."""
 
-    def __init__(self, data: Array, centre: Array | None = None, scale: float = 1.0) -> None:
-        self.data, self.centre, self.scale = data, centre, scale
+    def __init__(self, data: Array) -> None:
+        self.data = data
         self.n_channels, self.n_times = data.shape
         self._direct = (
-            centre is None
-            and data.dtype == np.float64
+            data.dtype == np.float64
             and data.strides[1] == 8
             and data.flags.aligned
             and not np.ma.isMaskedArray(data)
@@ -51,9 +50,6 @@ class Epoch:
         values = np.array(block, dtype=float, order="C")
         if np.ma.is_masked(block):
             values[np.ma.getmaskarray(block)] = np.nan
-        if self.centre is not None:
-            values -= self.centre[:, None]
-            values *= 1 / self.scale
         return values
 
     def blocks(self) -> Iterator[tuple[int, Array]]:
@@ -86,11 +82,15 @@ class Epoch:
     def runs(self) -> list[tuple[int, int]]:
         return self.census[1]
 
-    def with_data(self, data: Array, centre: Array | None = None, scale: float = 1.0) -> "Epoch":
+    def with_data(self, data: Array) -> "Epoch":
         """An epoch with other values and the same gaps."""
-        epoch = Epoch(data, centre, scale)
+        epoch = Epoch(data)
         epoch.census = self.census
         return epoch
+
+    def in_memory(self) -> "Epoch":
+        values = self.read(0, self.n_times)
+        return self.with_data(values.copy() if self._direct else values)
 
     def gaps_only(self) -> "Epoch":
         """A small stand-in that no later change to the data can reach: all a covariance needs."""
@@ -122,16 +122,9 @@ class Recording:
     def detached(self) -> "Recording":
         """A copy that the caller cannot change later. Memory-mapped data stays on disk."""
         return Recording(
-            (e if _is_mapped(e.data) else e.with_data(e.data.copy()) for e in self.epochs),
+            (e if _is_mapped(e.data) else e.in_memory() for e in self.epochs),
             self.flat,
         )
-
-    def standardised(self, centre: Array, scale: float) -> "Recording":
-        """``(y - centre) / scale``, converted now if that is small and otherwise as it is read."""
-        epochs = [epoch.with_data(epoch.data, centre, scale) for epoch in self.epochs]
-        if self.n_channels * self.n_times <= 16 * BLOCK_VALUES:
-            epochs = [epoch.with_data(epoch.read(0, epoch.n_times)) for epoch in epochs]
-        return Recording(epochs, self.flat)
 
 
 def as_recording(y: Any, n_channels: int | None = None) -> Recording:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from oscss._checks import Array, result_array
-from oscss.statespace.passes import Covariances, Passes, gaussian_loglik
+from oscss.statespace.passes import Covariances, Passes
 from oscss.statespace.recording import Epoch
 
 CHEAPER = "use Model.extract with components=, span= or out="
@@ -44,9 +44,12 @@ class States:
     def _covariances(self, entries: Array) -> Covariances:
         raise NotImplementedError
 
-    def _entries(self, rows: Array, columns: Array) -> Array:
+    def _entries(self, rows: Array, columns: Array, times: Array | None = None) -> Array:
         """Cov(x[rows], x[columns]), elementwise, with time as a further axis."""
-        out = result_array((*np.broadcast(rows, columns).shape, self.mean.shape[1]), CHEAPER)
+        shape = np.broadcast(rows, columns).shape
+        if times is not None:
+            return self._covariances(pairs(rows, columns)).take(times).reshape(*shape, -1)
+        out = result_array((*shape, self.mean.shape[1]), CHEAPER)
         self._covariances(pairs(rows, columns)).write(out.reshape(-1, out.shape[-1]))
         return out
 
@@ -92,9 +95,7 @@ class Smoothed(States):
     def __init__(self, passes: Passes, epoch: Epoch, n_states: int) -> None:
         means = result_array((passes.system.n, epoch.n_times), CHEAPER)
         super().__init__(passes, epoch)
-        last, *_ = passes.smooth(epoch, lambda start, stop: means[:, start:stop])
-        deviance = last.after.log_determinant + last.after.squares
-        self.loglik = gaussian_loglik(epoch.census[0].sum(), deviance)
+        self.loglik = passes.smooth(epoch, means)
         self.mean = means[:n_states]
 
     def _covariances(self, entries: Array) -> Covariances:

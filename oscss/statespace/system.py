@@ -42,8 +42,11 @@ class Matrices(NamedTuple):
             block = np.vstack([state, generator.standard_normal((length, n)) @ drive])
             core.propagate(self.F, block)
             states[:, start : start + length], state = block[:-1].T, block[-1]
-        noise = np.sqrt(self.R)[:, None] * generator.standard_normal((len(self.H), n_times))
-        return self.offset[:, None] + self.H @ states + noise, states
+        return self.observe(states, generator), states
+
+    def observe(self, states: Array, generator: np.random.Generator) -> Array:
+        noise = generator.standard_normal((len(self.H), states.shape[1]))
+        return self.offset[:, None] + self.H @ states + np.sqrt(self.R)[:, None] * noise
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)

@@ -1,0 +1,66 @@
+# The arithmetic of one quasi-Newton step, which in numpy would cost more than a short likelihood.
+
+cdef double LONGEST_STEP = 3  # in units of `reach`
+
+
+def damped_step(const double[:, ::1] B, const double[::1] gradient, const double[::1] x,
+                const double[::1] lower, const double[::1] upper, const double[::1] reach,
+                double floor):
+    """An uphill step for curvature B, and the gain it promises. Entries at a bound stay there.
+
+    |gradient| / reach is added to the diagonal. That holds each entry near its reach however flat
+    the curvature, without slowing the others, and vanishes at the optimum.
+    """
+    cdef int i, j, info = 1, one = 1, n = 0, size = x.shape[0]
+    cdef double longest = 0, gain = 0, ridge = 1e-12
+    result = np.zeros(size)
+    cdef double[::1] step = result
+    cdef Matrix work = zeros(size + 2, size)
+    cdef double *solution = work.row(size)
+    cdef int *free_entries = <int *> work.row(size + 1)
+    for i in range(size):
+        if not (x[i] <= lower[i] and gradient[i] <= 0 or x[i] >= upper[i] and gradient[i] >= 0):
+            free_entries[n] = i
+            n += 1
+    while n and info and ridge < 1e3:
+        for i in range(n):
+            for j in range(i + 1):
+                work.row(i)[j] = B[free_entries[i], free_entries[j]]
+            j = free_entries[i]
+            work.row(i)[i] += ridge * B[j, j] + (fabs(gradient[j]) / 2 + floor / reach[j]) / reach[j]
+            solution[i] = gradient[j]
+        dposv("U", &n, &one, work.data, &work.pitch, solution, &n, &info)
+        ridge *= 1e3
+    for i in range(n):
+        j = free_entries[i]
+        if not (x[j] <= lower[j] and solution[i] < 0 or x[j] >= upper[j] and solution[i] > 0):
+            step[j] = solution[i]
+            longest = max(longest, fabs(solution[i]) / reach[j])
+            gain += gradient[j] * solution[i] / 2
+    if longest > LONGEST_STEP:
+        result *= LONGEST_STEP / longest
+    return result, gain
+
+
+def update_curvature(double[:, ::1] B, const double[::1] step, const double[::1] change):
+    """The BFGS update for a fall `change` in the gradient, damped as Powell's to stay definite."""
+    cdef int i, j, n = step.shape[0]
+    cdef Matrix work = zeros(2, n)
+    cdef double *Bs = work.row(0)
+    cdef double *y = work.row(1)
+    cdef double expected = 0, found = 0, share = 1
+    for i in range(n):
+        for j in range(n):
+            Bs[i] += B[i, j] * step[j]
+        expected += step[i] * Bs[i]
+        found += step[i] * change[i]
+    if found < 0.2 * expected:
+        share = 0.8 * expected / (expected - found)
+    found = share * found + (1 - share) * expected
+    if not (found > 0 and expected > 0):
+        return
+    for i in range(n):
+        y[i] = share * change[i] + (1 - share) * Bs[i]
+    for i in range(n):
+        add_scaled(&B[i, 0], y, y[i] / found, n)
+        add_scaled(&B[i, 0], Bs, -Bs[i] / expected, n)

@@ -1,0 +1,53 @@
+/* The exponential, sine and cosine of a vector, to about one unit in the last place. */
+#ifndef OSCSS_ELEMENTARY_H
+#define OSCSS_ELEMENTARY_H
+
+#include "vector.h"
+
+/* Adding this rounds to an integer, and leaves that integer in the low bits. */
+#define ROUNDER 0x1.8p52
+
+INLINE vec choose(bits condition, vec yes, vec no) {
+    return (vec)((condition & (bits)yes) | (~condition & (bits)no));
+}
+
+INLINE vec at_most(vec x, double limit) { return choose(x < limit, x, ZERO + limit); }
+
+/* c[0] + c[stride] x + c[2 stride] x^2 + ..., as two chains that run side by side. */
+INLINE vec polynomial(vec x, const double *c, const int terms, const int stride) {
+    vec sum[2] = {ZERO, ZERO};
+    FOR(i, terms) {
+        const int k = terms - 1 - i;
+        sum[k % 2] = i < 2 ? ZERO + c[k * stride] : sum[k % 2] * (x * x) + c[k * stride];
+    }
+    return sum[0] + x * sum[1];
+}
+
+static const double INVERSE_FACTORIALS[] = {
+    1., 1., 1. / 2, 1. / 6, 1. / 24, 1. / 120, 1. / 720, 1. / 5040, 1. / 40320, 1. / 362880,
+    1. / 3628800, 1. / 39916800, 1. / 479001600, 1. / 6227020800, 1. / 87178291200,
+    1. / 1307674368000, 1. / 20922789888000};
+
+/* exp(-x) for x >= 0, and 1 - exp(-x) without cancellation. Below 1e-60 it is zero, which keeps
+ * slow subnormal numbers out of the filter. */
+INLINE vec decay(vec x, vec *lost) {
+    const vec rounded = x * -0x1.71547652b82fep0 + ROUNDER, k = rounded - ROUNDER;
+    const vec r = (-x - k * 0x1.62e42feep-1) - k * 0x1.a39ef35793c76p-33;
+    const vec excess = choose(x < 138, r * polynomial(r, INVERSE_FACTORIALS + 1, 13, 1), ZERO);
+    const vec power = choose(x < 138, (vec)(((bits)rounded + 1023) << 52), ZERO);
+    *lost = (1 - power) - power * excess;
+    return power + power * excess;
+}
+
+/* The sine and cosine of 2 pi turns. Past 2^48 turns no digit of the angle is left. */
+INLINE vec sine_cosine(vec turns, vec *cosine) {
+    const vec quarters = 4 * at_most(turns, 0x1p48), rounded = quarters + ROUNDER;
+    const vec r = (quarters - (rounded - ROUNDER)) * 0x1.921fb54442d18p0;
+    const vec s = r * polynomial(-r * r, INVERSE_FACTORIALS + 1, 8, 2);
+    const vec c = polynomial(-r * r, INVERSE_FACTORIALS, 9, 2);
+    const bits quadrant = (bits)rounded, odd = -(quadrant & 1);
+    *cosine = (vec)((bits)choose(odd, s, c) ^ (((quadrant + 1) & 2) << 62));
+    return (vec)((bits)choose(odd, c, s) ^ ((quadrant & 2) << 62));
+}
+
+#endif

@@ -1,0 +1,1 @@
+"""The independent processes that a model adds up, one to a file."""

@@ -1,0 +1,93 @@
+"""The stochastically driven damped harmonic oscillator."""
+
+from dataclasses import dataclass
+from math import pi
+from typing import Self
+
+import numpy as np
+
+from oscss import _checks as checks
+from oscss._checks import Array
+from oscss.components.base import Dynamics
+from oscss.components.continuous import Continuous
+from oscss.components.domains import POSITIVE, Domain
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DampedHarmonic(Continuous):
+    """``x'' + (ω0 / Q) x' + ω0² x = white noise``: celerite2's ``SHOTerm``.
+
+    Parameters
+    ----------
+    frequency : float
+        The undamped frequency ω0 / 2π, in cycles a unit of time.
+    quality : float
+        Q. Above 1/2 the process oscillates, below it is overdamped, and at 1/2 it is Matérn 3/2.
+    variance : float
+
+    Examples
+    --------
+    >>> term = oscss.DampedHarmonic.from_period(period=2.0, damping_time=10.0, variance=1.0)
+    >>> term.frequency, round(term.quality, 2)
+    (0.5, 15.71)
+    """
+
+    frequency: float
+    quality: float
+    variance: float
+
+    _has_phase = True
+
+    def __post_init__(self) -> None:
+        for name in ("frequency", "quality", "variance"):
+            vars(self)[name] = checks.positive(name, getattr(self, name))
+
+    @classmethod
+    def from_celerite(cls, w0: float, S0: float, Q: float) -> Self:
+        """From the arguments of ``celerite2.terms.SHOTerm``."""
+        w0, S0, Q = checks.positive("w0", w0), checks.positive("S0", S0), checks.positive("Q", Q)
+        return cls(w0 / (2 * pi), Q, S0 * w0 * Q)
+
+    @classmethod
+    def from_period(cls, period: float, damping_time: float, variance: float) -> Self:
+        """From celerite2's ``rho``, ``tau`` and ``sigma ** 2``."""
+        frequency = 1 / checks.positive("period", period)
+        return cls(frequency, pi * frequency * checks.positive("damping_time", damping_time), variance)
+
+    @property
+    def w0(self) -> float:
+        """The undamped angular frequency."""
+        return 2 * pi * self.frequency
+
+    @property
+    def S0(self) -> float:
+        """celerite2's power at zero frequency."""
+        return self.variance / (self.w0 * self.quality)
+
+    @property
+    def period(self) -> float:
+        """The undamped period."""
+        return 1 / self.frequency
+
+    @property
+    def damping_time(self) -> float:
+        """2 Q / ω0, in which an oscillation shrinks by a factor of e."""
+        return 2 * self.quality / self.w0
+
+    @property
+    def _n_states(self) -> int:
+        return 2
+
+    def _domains(self, fs: float) -> dict[str, Domain]:
+        return {"frequency": POSITIVE, "quality": POSITIVE, "variance": POSITIVE}
+
+    def _equation(self, values: Array) -> tuple[Array, Array]:
+        # The states are x and -x' / ω0, which lags it by a quarter of a cycle.
+        _, rate, ratio, variance = self._dynamics(values, 1.0)
+        return rate * np.array([[0, -1], [1, -2 * ratio]]), variance * np.eye(2)
+
+    def _bandwidth(self, values: Array, fs: float) -> float:
+        return values[0] / values[1]
+
+    def _dynamics(self, values: Array, fs: float) -> Dynamics:
+        return Dynamics("harmonic", 2 * pi * values[0], 1 / (2 * values[1]), values[2])

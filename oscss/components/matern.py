@@ -1,0 +1,68 @@
+"""Matérn processes of smoothness 1/2, 3/2 and 5/2."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from oscss import _checks as checks
+from oscss._checks import Array
+from oscss.components.base import Dynamics
+from oscss.components.continuous import Continuous
+from oscss.components.domains import POSITIVE, Domain
+
+# The drift and stationary covariance for λ = 1 and variance 1, and the kernel's name for each.
+# States are derivatives over powers of λ; that of 3/2 is negated, as in DampedHarmonic.
+FORMS = {
+    0.5: ([[-1]], [[1]], "exponential"),
+    1.5: ([[0, -1], [1, -2]], [[1, 0], [0, 1]], "harmonic"),
+    2.5: (
+        [[0, 1, 0], [0, 0, 1], [-1, -3, -3]],
+        [[1, 0, -1 / 3], [0, 1 / 3, 0], [-1 / 3, 0, 1]],
+        "matern52",
+    ),
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Matern(Continuous):
+    """An aperiodic Gaussian process, whose spectrum is flat and then falls as f^-(2 nu + 1).
+
+    Parameters
+    ----------
+    nu : 0.5, 1.5 or 2.5
+    length_scale : float
+        In units of time: those of ``t``, or of ``1 / fs``. The decay rate λ is
+        ``sqrt(2 * nu) / length_scale``.
+    variance : float
+
+    Examples
+    --------
+    >>> model = oscss.Model([oscss.Matern(0.5, 2.0, 1.0)], noise_variance=0.0)
+    >>> model.kernel([0.0, 2.0]).round(3)
+    array([1.   , 0.368])
+    """
+
+    nu: float
+    length_scale: float
+    variance: float
+
+    def __post_init__(self) -> None:
+        if checks.real("nu", self.nu) not in FORMS:
+            raise ValueError(f"nu must be 0.5, 1.5 or 2.5, not {self.nu}")
+        for name in ("nu", "length_scale", "variance"):
+            vars(self)[name] = checks.positive(name, getattr(self, name))
+
+    @property
+    def _n_states(self) -> int:
+        return int(self.nu + 0.5)
+
+    def _domains(self, fs: float) -> dict[str, Domain]:
+        return {"length_scale": POSITIVE, "variance": POSITIVE}
+
+    def _equation(self, values: Array) -> tuple[Array, Array]:
+        drift, covariance, _ = FORMS[self.nu]
+        _, rate, _, variance = self._dynamics(values, 1.0)
+        return rate * np.array(drift), variance * np.array(covariance)
+
+    def _dynamics(self, values: Array, fs: float) -> Dynamics:
+        return Dynamics(FORMS[self.nu][2], np.sqrt(2 * self.nu) / values[0], 1.0, values[1])

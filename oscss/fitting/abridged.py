@@ -1,0 +1,137 @@
+"""A likelihood whose cost does not depend on the length of the recording.
+
+Once the filter forgets within L samples, the middle of a long run enters the likelihood only
+through its length and its lagged products up to L. So the likelihood is that of the recording
+with those middles cut out, plus a Whittle-like sum over the spectrum of the lagged products that
+the cut removed. Both the products and the cut are made once.
+"""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from oscss._checks import Array
+from oscss.fitting.periodogram import Binned
+from oscss.fitting.whittle import Whittle
+from oscss.model.layout import Bins
+from oscss.statespace.passes import Passes, gaussian_loglik
+from oscss.statespace.recording import Epoch, Recording
+
+FORGOTTEN = 1e-22
+LONGEST_MEMORY = 2**16
+WIDEST_RANGE = 1e6  # of variance over least density: beyond it lagged products lose too many digits
+
+
+class Cut(NamedTuple):
+    kept: Recording
+    n_removed: int
+    removed: Binned
+
+
+class Abridger:
+    def __init__(self, recording: Recording, centre: Array) -> None:
+        self.recording, self.centre = recording, centre
+        # A frequency costs as much as this many samples do.
+        self.cost = 16 if recording.n_channels == 1 else 128
+        limit = min(LONGEST_MEMORY // recording.n_channels**2, recording.n_in_runs // self.cost)
+        self.longest = 2 ** limit.bit_length() // 2
+        self.cuts: dict[int, Cut | None] = {}
+
+    @cached_property
+    def products(self) -> Array:
+        return lagged_products(self.recording, self.centre, self.longest)
+
+    @cached_property
+    def variance(self) -> float:
+        return float(self.products[0].trace()) / self.recording.n_times
+
+    def cut(self, memory: int) -> Cut | None:
+        """The cut for a filter of this memory, if it saves time."""
+        memory = max(memory, 256)
+        if memory not in self.cuts:
+            self.cuts[memory] = self._cut(memory) if memory <= self.longest else None
+        return self.cuts[memory]
+
+    def _cut(self, L: int) -> Cut | None:
+        middles = [
+            [(start + L, stop - L) for start, stop in epoch.runs if stop - start > 2 * L]
+            for epoch in self.recording.epochs
+        ]
+        n_removed = sum(stop - start for cuts in middles for start, stop in cuts)
+        n_kept = self.recording.n_times - n_removed
+        if n_removed < self.cost * L / 2 + n_kept / 2 or n_kept * len(self.centre) > 2**22:
+            return None
+        epochs = []
+        for epoch, cuts in zip(self.recording.epochs, middles, strict=True):
+            edges = np.r_[0, np.ravel(cuts), epoch.n_times].astype(int).reshape(-1, 2)
+            epochs.append(Epoch(np.hstack([epoch.read(start, stop) for start, stop in edges])))
+        kept = Recording(epochs)
+        products = self.products[:L] - lagged_products(kept, self.centre, L)
+        products[0] /= 2
+        half = np.fft.rfft(products, 2 * L, axis=0)
+        power = half + half.conj().mT
+        angles, weights = np.linspace(0, np.pi, L + 1), np.r_[0.5, np.ones(L - 1), 0.5] / L
+        power = power.real.ravel() if len(self.centre) == 1 else power
+        return Cut(kept, n_removed, Binned(Bins(angles, angles), weights, power))
+
+
+def lagged_products(recording: Recording, centre: Array, n_lags: int) -> Array:
+    """Σ y[i, t] y[j, t + lag], as (n_lags, i, j), with missing samples as zeros."""
+    from scipy.fft import irfft, rfft
+
+    m, shift = recording.n_channels, (-1.0) ** np.arange(n_lags + 1)
+    total, step = np.zeros((n_lags + 1, m, m), complex), n_lags * max(2**18 // (m * n_lags), 1)
+    for epoch in recording.epochs:
+        previous = np.zeros((m, 1, n_lags + 1))
+        for start in range(0, epoch.n_times, step):
+            y = epoch.read(start, start + step) - centre[:, None]
+            if epoch.census[0].min() < epoch.n_times:
+                y[np.isnan(y)] = 0
+            y = np.pad(y, ((0, 0), (0, -y.shape[1] % n_lags)))
+            blocks = rfft(y.reshape(m, -1, n_lags), 2 * n_lags)
+            # Each block meets itself and the one before, which is half a transform away.
+            earlier = np.concatenate([previous, blocks[:, :-1]], axis=1) * shift + blocks
+            total += np.einsum("ibf,jbf->fij", earlier.conj(), blocks)
+            previous = blocks[:, -1:]
+    return irfft(total, axis=0)[:n_lags]
+
+
+class Exact:
+    """The exact likelihood on the regular grid, abridged where that is safe and pays.
+
+    With `profile`, every variance is first multiplied by the factor that is best, which is left
+    in `scale`. The gradient is not valid for the means.
+    """
+
+    def __init__(self, layout: Any, abridger: Abridger, profile: bool = False) -> None:
+        self.layout, self.abridger, self.profile, self.scale = layout, abridger, profile, 1.0
+        self._last = b""
+
+    def scale_at(self, vector: Array) -> float:
+        if vector.tobytes() != self._last:
+            self.value_and_gradient(vector)
+        return self.scale
+
+    def value_and_gradient(self, vector: Array) -> tuple[float, Array]:
+        n_observed = self.abridger.recording.n_observed
+        passes = Passes(*self.layout.system(vector), self.abridger.recording)
+        steady, cut, removed, d_removed = passes.steady, None, 0.0, 0.0
+        if steady and (cut := self.abridger.cut(steady.memory(passes.prior, FORGOTTEN))):
+            _, removed, d_removed, least = Whittle(self.layout, cut.removed).terms(vector, 0.0)
+            if self.abridger.variance < WIDEST_RANGE * least * self.scale:
+                passes.recording = cut.kept
+            else:
+                cut, removed, d_removed = None, 0.0, 0.0
+        log_determinant, squares, pieces = passes.forward()
+        squares += removed
+        if not 0 < squares < np.inf:
+            raise FloatingPointError("the innovations vanish or overflow")
+        self.scale = squares / n_observed if self.profile else 1.0
+        self._last = vector.tobytes()
+        totals = passes.gradient(pieces, 1 / self.scale)
+        if steady and cut:
+            log_determinant += cut.n_removed * steady.log_determinant_gradient(totals, cut.n_removed)
+        deviance = log_determinant + squares / self.scale + n_observed * np.log(self.scale)
+        gradient = self.layout.pull_back(vector, totals) + d_removed / (2 * self.scale)
+        return gaussian_loglik(n_observed, deviance), gradient

@@ -1,0 +1,164 @@
+"""Maximisers over a box. A trial point where the numerics break down is simply refused."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from oscss._checks import Array
+from oscss.statespace.kernels import core
+
+Evaluate = Callable[[Array], tuple[float, Array]]
+
+
+class Objective(NamedTuple):
+    evaluate: Evaluate  # the value and the gradient
+    lower: Array
+    upper: Array
+    reach: Callable[[Array], Array]  # how far each coordinate may sensibly move in a step
+    curvature: Callable[[Array], Array]  # minus the Hessian, or something like it
+
+
+class Ascent:
+    """A point on its way to a maximum. `run` may be called again to go further."""
+
+    def __init__(self, objective: Objective, start: Array) -> None:
+        self.objective, self.converged = objective, False
+        self.x = np.clip(start, objective.lower, objective.upper)
+        with np.errstate(all="ignore"):
+            self.value, self.gradient = self.attempt(self.x)
+        self.history = [self.value]
+
+    def attempt(self, x: Array) -> tuple[float, Array]:
+        try:
+            value, gradient = self.objective.evaluate(x)
+        except (FloatingPointError, np.linalg.LinAlgError):
+            return -np.inf, x
+        return (value, gradient) if abs(value + gradient @ gradient) < np.inf else (-np.inf, x)
+
+    def run(self, tolerance: float, iterations: int) -> "Ascent":
+        """Stop once no more than about `tolerance` is left to gain."""
+        self.converged = False
+        with np.errstate(all="ignore"):
+            for _ in range(iterations if self.value > -np.inf else 0):
+                if not self.step(tolerance):
+                    break
+                self.history.append(self.value)
+        return self
+
+    def step(self, tolerance: float) -> bool:
+        """Move once, and say whether to go on."""
+        raise NotImplementedError
+
+    def moved(self, step: Array) -> Array:
+        return np.minimum(np.maximum(self.x + step, self.objective.lower), self.objective.upper)
+
+
+class QuasiNewton(Ascent):
+    """BFGS that starts from the objective's own curvature, and returns to it when stuck."""
+
+    B: Array | None = None
+    fresh, last_gain = True, 0.0
+
+    def step(self, tolerance: float) -> bool:
+        _, lower, upper, reach, curvature = self.objective
+        if self.B is None:
+            self.B, self.fresh = np.ascontiguousarray(curvature(self.x)), True
+        step, promise = core.damped_step(
+            self.B, self.gradient, self.x, lower, upper, reach(self.x), tolerance / 10
+        )
+        if promise < tolerance and self.last_gain < 10 * tolerance:
+            self.converged = True
+            return False
+        for _ in range(12):
+            x = self.moved(step)
+            value, gradient = self.attempt(x)
+            gain, slope = value - self.value, step @ self.gradient
+            if gain > 1e-4 * slope:
+                core.update_curvature(self.B, x - self.x, self.gradient - gradient)
+                self.x, self.value, self.gradient = x, value, gradient
+                self.fresh, self.last_gain = False, gain
+                return True
+            if not slope > tolerance / 10:
+                break
+            step = step * min(max(slope / (2 * (slope - gain)), 0.1), 0.5)
+        # Rounding in the objective, or a kink at a bound, may leave no step uphill.
+        self.converged = promise < max(100 * tolerance, 0.01)
+        self.B, self.last_gain = None, 0.0
+        return not (self.fresh or self.converged)
+
+
+class TrustRegion(Ascent):
+    """Newton steps within a radius, for an objective whose curvature is the exact Hessian."""
+
+    radius = 1.0
+
+    def step(self, tolerance: float) -> bool:
+        _, lower, upper, reach, curvature = self.objective
+        held = ((self.x <= lower) & (self.gradient <= 0)) | ((self.x >= upper) & (self.gradient >= 0))
+        B, unit = curvature(self.x), reach(self.x) * ~held
+        values, vectors = np.linalg.eigh(B * unit * unit[:, None])
+        slopes = vectors.T @ (self.gradient * unit)
+        shifts = max(-values[0], 0) + np.geomspace(tolerance / 10, 1e20, 200)[:, None]
+        steps = slopes / (values + shifts)
+        self.converged = bool(slopes @ steps[0] / 2 < tolerance)
+        while not self.converged and self.radius > 1e-10:
+            length = np.linalg.norm(steps, axis=1)
+            best = np.argmax(length <= self.radius)
+            x = self.moved(unit * (vectors @ steps[best]))
+            promise = (x - self.x) @ (self.gradient - B @ (x - self.x) / 2)
+            value, gradient = self.attempt(x)
+            gain = value - self.value
+            if gain > 0:
+                self.radius = min(max(self.radius, 2 * length[best]), 4)
+            if not gain > max(promise / 4, 0):
+                self.radius = length[best] / 4
+            if gain > 0:
+                self.x, self.value, self.gradient = x, value, gradient
+                return True
+        return False
+
+
+def numerical(value: Callable[[Array], float], reach: Callable[[Array], Array]) -> Evaluate:
+    """An `evaluate` whose gradient is by central differences."""
+
+    def evaluate(x: Array) -> tuple[float, Array]:
+        steps = np.diag(1e-5 * reach(x))
+        return value(x), np.array([(value(x + d) - value(x - d)) / (2 * d.sum()) for d in steps])
+
+    return evaluate
+
+
+def differenced_curvature(evaluate: Evaluate, x: Array, reach: Array) -> Array:
+    """A positive definite stand-in for minus the Hessian, from differences of the gradient."""
+    gradient, rows = evaluate(x)[1], np.eye(len(x))
+    for i, step in enumerate(np.diag(1e-4 * reach)):
+        try:
+            rows[i] = (gradient - evaluate(x + step)[1]) * reach / 1e-4
+        except FloatingPointError:
+            continue
+    values, vectors = np.linalg.eigh(np.nan_to_num(rows + rows.T) / 2)
+    return (vectors * np.maximum(np.abs(values), 1e-3)) @ vectors.T / reach / reach[:, None]
+
+
+def nelder_mead(ascent: Ascent, value: Callable[[Array], float], tolerance: float, iterations: int) -> None:
+    """Move `ascent` by the simplex method, which needs no gradient."""
+    from scipy.optimize import minimize
+
+    def loss(x: Array) -> float:
+        try:
+            return -value(x)
+        except FloatingPointError:
+            return np.inf
+
+    _, lower, upper, reach, _ = ascent.objective
+    steps = np.diag(np.where(ascent.x < upper, 0.1, -0.1) * reach(ascent.x))
+    options = {"maxiter": iterations, "fatol": tolerance, "xatol": np.inf, "adaptive": True}
+    options["initial_simplex"] = np.vstack([ascent.x, ascent.x + steps])
+    with np.errstate(all="ignore"):
+        result = minimize(
+            loss, ascent.x, method="Nelder-Mead", bounds=np.c_[lower, upper], options=options
+        )
+        ascent.x, ascent.converged = result.x, bool(result.success)
+        ascent.value, ascent.gradient = ascent.attempt(result.x)
+    ascent.history.append(ascent.value)

@@ -1,0 +1,159 @@
+"""The data's spectrum: finely for each channel, and in adaptive bins for the Whittle likelihood.
+
+Power is scaled so that white noise has its variance at every frequency.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from oscss._checks import Array
+from oscss.model.layout import Bins
+from oscss.statespace.recording import Epoch, Recording
+
+LONGEST_SEGMENT = 2**16
+TAPERED_SHARE = 0.2
+DISTINCT = 10.0  # the chi-squared above which two neighbouring bins stay apart
+WIDEST_BIN = 1 / 256  # of the fitted range
+WIDEST_RELATIVE_BIN = 0.025  # of its own frequency
+
+
+class Binned(NamedTuple):
+    bins: Bins
+    counts: Array  # independent complex values in each bin
+    power: Array  # (n_bins,) for one channel, else (n_bins, n_channels, n_channels)
+
+
+class Periodogram:
+    """An average over tapered segments that lie between the long gaps."""
+
+    def __init__(self, recording: Recording, centre: Array) -> None:
+        from scipy.fft import next_fast_len
+
+        self.centre, self.m = centre, recording.n_channels
+        self.segments = _segments(recording)
+        lengths = np.array([stop - start for _, start, stop in self.segments])
+        self.size = next_fast_len(max(int(lengths.max()), 4), real=True)
+        self.resolution = 2 * np.pi * lengths.sum() / np.square(lengths).sum()
+        squares, fourths = np.sum([_window(n)[1:] for n in lengths.tolist()], axis=0)
+        self._normaliser = squares
+        # A taper discards some information; gaps that were bridged never had any.
+        present = min(recording.n_observed / (self.m * lengths.sum()), 1.0)
+        self.count = squares**2 / fourths / self.size * present
+        self.angles = 2 * np.pi / self.size * np.arange((self.size + 1) // 2)
+
+    def _transforms(self) -> Iterator[Array]:
+        from scipy.fft import rfft
+
+        for epoch, start, stop in self.segments:
+            y = epoch.read(start, stop) - self.centre[:, None]
+            if epoch.census[0].min() < epoch.n_times:
+                _bridge(y)
+            y *= _window(stop - start)[0]
+            yield rfft(y, self.size, overwrite_x=True)[:, : len(self.angles)]
+
+    @cached_property
+    def power(self) -> Array:
+        """(n_channels, n_angles)"""
+        total = np.zeros((self.m, len(self.angles)))
+        for transform in self._transforms():
+            total += transform.real**2 + transform.imag**2
+        return total / self._normaliser + np.finfo(float).tiny
+
+    def binned(self, fitted: Array | None = None) -> Binned:
+        """Merge the `fitted` ordinates wherever the data cannot tell neighbours apart."""
+        fitted = (self.angles > 0) if fitted is None else fitted & (self.angles > 0)
+        pooled = np.mean(self.power / self.power.mean(axis=1, keepdims=True), axis=0)
+        edges = np.union1d(
+            _edges(pooled, self.count, np.count_nonzero(fitted)), np.flatnonzero(np.diff(fitted)) + 1
+        )
+        starts, stops = edges[:-1][fitted[edges[:-1]]], edges[1:][fitted[edges[:-1]]]
+        if self.m == 1:
+            power = np.add.reduceat(self.power[0], edges[:-1])[fitted[edges[:-1]]] / (stops - starts)
+        else:
+            power = np.zeros((len(starts), self.m, self.m), complex)
+            for transform in self._transforms():
+                for total, start, stop in zip(power, starts, stops, strict=True):
+                    total += transform[:, start:stop].conj() @ transform[:, start:stop].T
+            power /= self._normaliser * (stops - starts)[:, None, None]
+        step = 2 * np.pi / self.size
+        bins = Bins((starts - 0.5) * step, (stops - 0.5) * step)
+        return Binned(bins, self.count * (stops - starts), power)
+
+
+def _edges(power: Array, count: float, n_fitted: int) -> Array:
+    """Join pairs of bins, then pairs of pairs, while they are alike and not too wide."""
+    # A taper spreads a pure tone over a few ordinates, which should share a bin.
+    width = 1 if n_fitted < 512 else 2 if n_fitted < 2048 else 4
+    level = power[: len(power) // width * width].reshape(-1, width).mean(axis=1)
+    whole, edges = np.ones(len(level), bool), [np.array([0, len(power)])]
+    while len(level):
+        pairs = len(level) // 2
+        left, right = level[: 2 * pairs : 2], level[1::2]
+        mean, starts = (left + right) / 2, 2 * width * np.arange(pairs)
+        difference = 2 * count * width * (2 * np.log(mean) - np.log(left) - np.log(right))
+        joined = whole[: 2 * pairs : 2] & whole[1::2] & (difference < DISTINCT)
+        joined &= 2 * width <= np.minimum(WIDEST_RELATIVE_BIN * starts, WIDEST_BIN * n_fitted) * 1.5
+        whole[: 2 * pairs] &= ~np.repeat(joined, 2)
+        edges.append(width * np.flatnonzero(whole))
+        level, whole, width = mean, joined, 2 * width
+    return np.unique(np.concatenate(edges))
+
+
+@lru_cache(maxsize=16)
+def _window(length: int) -> tuple[Array, float, float]:
+    """Tukey's, with the sums of its squares and fourth powers."""
+    edge = int(TAPERED_SHARE / 2 * length)
+    window = np.ones(length)
+    window[:edge] = window[: length - edge - 1 : -1] = (
+        np.sin(np.pi / 2 * (np.arange(edge) + 0.5) / max(edge, 1)) ** 2
+    )
+    return window, float(window @ window), float(np.sum((window * window) ** 2))
+
+
+def _segments(recording: Recording) -> list[tuple[Epoch, int, int]]:
+    """Stretches between gaps. Gaps are bridged, shortest first, until the stretches are long."""
+    gaps = [_gaps(epoch) for epoch in recording.epochs]
+    wanted, bridged = min(1024, max(epoch.n_times for epoch in recording.epochs) / 4), 2
+    while True:
+        stretches = []
+        for epoch, (starts, stops) in zip(recording.epochs, gaps, strict=True):
+            long = stops - starts > bridged
+            firsts, lasts = np.r_[0, stops[long]], np.r_[starts[long], epoch.n_times]
+            stretches += [(epoch, a, b) for a, b in zip(firsts, lasts, strict=True) if b > a]
+        lengths = np.array([stop - start for _, start, stop in stretches], float)
+        unbridged = any((stops - starts > bridged).any() for starts, stops in gaps)
+        if not unbridged or (len(lengths) and lengths @ lengths >= wanted * lengths.sum()):
+            break
+        bridged *= 4
+    segments = []
+    for epoch, start, stop in stretches:
+        # A stretch much shorter than the rest would only blur the spectrum.
+        if stop - start >= lengths @ lengths / lengths.sum() / 8:
+            cuts = np.linspace(start, stop, -((start - stop) // LONGEST_SEGMENT) + 1).astype(int)
+            segments += [(epoch, a, b) for a, b in zip(cuts[:-1].tolist(), cuts[1:].tolist(), strict=True)]
+    return segments
+
+
+def _gaps(epoch: Epoch) -> tuple[Array, Array]:
+    """The starts and stops of the stretches in which some channel is missing."""
+    changes, previous = [np.zeros(0, int)], False
+    if epoch.census[0].min() < epoch.n_times:
+        for start, block in epoch.blocks():
+            missing = np.isnan(block).any(axis=0)
+            changes.append(start + np.flatnonzero(np.diff(missing, prepend=previous)))
+            previous = missing[-1]
+    edges = np.r_[np.concatenate(changes), np.full(int(previous), epoch.n_times)]
+    return edges[::2], edges[1::2]
+
+
+def _bridge(y: Array) -> None:
+    for channel in y:
+        missing = np.isnan(channel)
+        if missing.all():
+            channel[:] = 0
+        elif missing.any():
+            seen = np.flatnonzero(~missing)
+            channel[missing] = np.interp(np.flatnonzero(missing), seen, channel[seen])

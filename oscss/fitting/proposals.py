@@ -1,0 +1,80 @@
+"""Starting points with one oscillator more, or one fewer, than a fitted point."""
+
+import numpy as np
+
+from oscss._checks import Array
+from oscss.fitting import oscillators as osc
+from oscss.fitting.landscape import Landscape
+from oscss.fitting.oscillators import ANGLE, DAMP, DRIVE
+
+
+def additions(landscape: Landscape, x: Array, number: int) -> list[Array]:
+    """Add a peak where the data most exceeds the model, looking at every width."""
+    bins, counts, power = landscape.data.binned
+    root = np.linalg.cholesky(landscape.densities(x).matrix())
+    whiten = np.linalg.inv(root)
+    ratios = whiten @ power.reshape(root.shape) @ whiten.conj().mT
+    sums = np.cumsum(np.r_[0 * ratios[:1], counts[:, None, None] * ratios], axis=0)
+    totals = np.r_[0, np.cumsum(counts)]
+
+    widths = 2 ** np.arange(max(len(counts).bit_length() - 1, 1))
+    starts = [np.arange(0, len(counts) - width + 1, max(width // 2, 1)) for width in widths]
+    first = np.concatenate(starts)
+    last = first + np.repeat(widths, [len(s) for s in starts])
+    n, m = totals[last] - totals[first], landscape.m
+    means = (sums[last] - sums[first]) / n[:, None, None]
+    excess = np.maximum(means.real.ravel() if m == 1 else np.linalg.eigvalsh(means)[:, -1], 1.01)
+    # Choosing a direction among m channels finds some excess even in noise.
+    score = n * (excess - 1 - np.log(excess)) - (m - 1)
+
+    proposals = []
+    while len(proposals) < number and score.max() > -np.inf:
+        i = np.argmax(score)
+        middle = (first[i] + last[i] - 1) // 2
+        low, high = bins.lower[first[i]], bins.upper[last[i] - 1]
+        loading = root[middle] @ np.linalg.eigh(means[i])[1][:, -1]
+        variance = max(excess[i] - 1, 0.1) * (high - low) / np.pi
+        row = osc.make_row((low + high) / 2, (high - low) / 3, variance, loading)
+        proposals.append(refreshed(landscape, landscape.with_rows(x, [*landscape.rows(x), row])))
+        overlap = np.minimum(last, last[i]) - np.maximum(first, first[i])
+        score[overlap * 8 > np.maximum(last - first, last[i] - first[i])] = -np.inf
+    return proposals
+
+
+def splits(landscape: Landscape, x: Array) -> list[Array]:
+    """Replace each oscillator in turn by two, side by side."""
+    proposals = []
+    for k, rate in enumerate(osc.decay_rates(landscape.rows(x))):
+        rows = np.vstack([landscape.rows(x), landscape.rows(x)[k]])
+        rows[[k, -1], ANGLE] += np.array([-0.7, 0.7]) * min(rate, 1) + landscape.data.periodogram.resolution / 8
+        rows[[k, -1], DAMP] += 0.2
+        rows[[k, -1], DRIVE] -= 1
+        proposals.append(refreshed(landscape, landscape.with_rows(x, rows)))
+    return proposals
+
+
+def removals(landscape: Landscape, x: Array) -> list[Array]:
+    rows = landscape.rows(x)
+    return [
+        refreshed(landscape, landscape.with_rows(x, np.delete(rows, k, axis=0)))
+        for k in range(len(rows))
+    ]
+
+
+def refreshed(landscape: Landscape, x: Array) -> Array:
+    """Bring what has run to a boundary, where the gradient vanishes, back within reach."""
+    x, resolution = x.copy(), landscape.data.periodogram.resolution
+    densities = landscape.densities(x)
+    floors = (np.abs(densities.loadings.T) ** 2 @ densities.w.mean(axis=1)).min(axis=1)
+    least = 0.01 * (floors if landscape.n_noise > 1 else floors.min()) + np.finfo(float).tiny
+    x[-landscape.n_noise :] = np.maximum(x[-landscape.n_noise :], np.log(least))
+    for row, loading in zip(landscape.rows(x), osc.row_loadings(landscape.rows(x)), strict=True):
+        angle, rate = (row[ANGLE] + np.pi) % (2 * np.pi) - np.pi, osc.decay_rates(row)
+        margin = min(rate, 1) / 10
+        row[:] = osc.make_row(
+            np.clip(abs(angle), margin, np.pi - margin),
+            np.clip(rate, resolution / 200, 3),
+            osc.variances(row),
+            loading.conj() if angle < 0 else loading,
+        )
+    return x

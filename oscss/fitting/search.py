@@ -1,0 +1,98 @@
+"""The best sum of K oscillators for each K: explore cheaply, finish exactly."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from oscss._checks import Array
+from oscss.fitting import autoregression as ar
+from oscss.fitting import oscillators as osc
+from oscss.fitting import proposals
+from oscss.fitting.landscape import Landscape
+from oscss.fitting.optimise import QuasiNewton
+
+SHORT = 600  # samples; up to here the exact likelihood is as cheap as Whittle's, and safer
+ROUGH = 0.01  # the tolerance while exploring
+ITERATIONS = 1000
+
+
+class Summit(NamedTuple):
+    x: Array
+    value: float
+    converged: bool
+
+
+def summit(landscape: Landscape, ascent: QuasiNewton) -> Summit:
+    return Summit(landscape.settle(ascent), ascent.value, ascent.converged)
+
+
+def explores_exactly(landscape: Landscape) -> bool:
+    return landscape.data.band is None and landscape.data.recording.n_times <= SHORT
+
+
+def race(landscape: Landscape, starts: Iterable[Array], to_beat: float = -np.inf) -> Summit:
+    """Climb from every start a little, and from the most promising all the way."""
+    exact = explores_exactly(landscape)
+    field = [landscape.ascent(start, exact) for start in starts]
+    for iterations, survivors, margin in ((4, 4, np.inf), (8, 2, 8.0), (16, 1, 2.0)):
+        for ascent in field:
+            if not ascent.converged:
+                ascent.run(ROUGH, iterations)
+        field.sort(key=lambda ascent: -ascent.value)
+        field = field[:survivors]
+        if field[0].value + _momentum(field[0]) < to_beat - margin:
+            return summit(landscape, field[0])
+    return summit(landscape, field[0].run(ROUGH, ITERATIONS // 5))
+
+
+def _momentum(ascent: QuasiNewton) -> float:
+    return 4 * (ascent.value - ascent.history[-4:][0])
+
+
+def thorough(landscape: Landscape, max_oscillators: int) -> list[Summit]:
+    """Grow one oscillator at a time; after each, see whether dropping another improves the last."""
+    data = landscape.data
+    C = None if data.band else ar.autocovariances(data, 2 * max_oscillators + 3)
+
+    def grown(x: Array) -> list[Array]:
+        return proposals.additions(landscape, x, 4) + _best(landscape, proposals.splits(landscape, x), 2)
+
+    best = [Summit(landscape.origin(), -np.inf, False)]
+    for K in range(1, max_oscillators + 1):
+        starts = grown(best[-1].x)
+        if C is not None:
+            order = -(-2 * K // landscape.m)
+            modes = ar.roots(ar.yule_walker(C, order, ar.noise_ceiling(C, order) / 2))
+            starts.append(ar.start_from(landscape, modes, K))
+        best.append(race(landscape, starts))
+        for _ in range(2 if K > 1 else 0):
+            others = proposals.removals(landscape, best[K].x)
+            smaller = race(landscape, _best(landscape, others, 3), best[K - 1].value)
+            if not smaller.value > best[K - 1].value + 5 * ROUGH:
+                break
+            best[K - 1] = smaller
+            larger = race(landscape, grown(smaller.x), best[K].value)
+            if not larger.value > best[K].value + 5 * ROUGH:
+                break
+            best[K] = larger
+    return best[1:]
+
+
+def _best(landscape: Landscape, starts: list[Array], number: int) -> list[Array]:
+    if len(starts) <= number:
+        return starts
+    return sorted(starts, key=lambda x: -landscape.ascent(x, False).value)[:number]
+
+
+def polish(landscape: Landscape, rough: Summit) -> Summit:
+    """Climb to full precision: on the exact likelihood, unless a band rules that out."""
+    data, x = landscape.data, rough.x.copy()
+    if data.band is None and not explores_exactly(landscape):
+        # Whittle's bins place a narrow peak only roughly, so it starts wide enough to find itself.
+        least = data.periodogram.resolution / 2
+        for row, loading in zip(landscape.rows(x), osc.row_loadings(landscape.rows(x)), strict=True):
+            if osc.decay_rates(row) < least:
+                row[:] = osc.make_row(row[osc.ANGLE], least, osc.variances(row), loading)
+        x = proposals.refreshed(landscape, x)
+    return summit(landscape, landscape.ascent(x, data.band is None).run(data.tolerance, ITERATIONS))

@@ -1,0 +1,1 @@
+"""Components and noise, assembled into a state-space system."""

@@ -1,0 +1,319 @@
+"""The model that users hold."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from oscss import _checks as checks
+from oscss._checks import Array, Seed
+from oscss.components.base import Component
+from oscss.model import estimates, prediction, spectra
+from oscss.model.layout import Layout
+from oscss.model.likelihood import Likelihood
+from oscss.model.observations import as_times, observe
+from oscss.statespace.results import Filtered, Smoothed
+from oscss.statespace.system import StateSpace, check_noise, check_size, explained
+
+if TYPE_CHECKING:
+    from oscss.fitting.results import Fit
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A sum of independent components, plus white observation noise.
+
+    Methods take ``y`` of shape (n_times,) or (n_channels, n_times), with NaN or a mask where a
+    sample is missing. Samples are ``1 / fs`` apart unless ``t`` gives their times, in any order.
+    ``yerr``, one number or one a sample, is a standard deviation on top of the model's noise.
+
+    Parameters
+    ----------
+    components : sequence of Oscillator, Matern, DampedHarmonic or ARMA
+    noise_variance : float or (n_channels,)
+        One variance that all channels share, or one each.
+    fs : float
+        Samples a unit of time. Frequencies are in the same units.
+    mean : float or (n_channels,)
+
+    Examples
+    --------
+    >>> model = oscss.Model([oscss.Oscillator(10.0, 0.98, 0.3)], noise_variance=1.0, fs=250.0)
+    >>> y = model.simulate(2500, rng=0)
+    >>> model.smooth(y).phase.shape
+    (1, 2500)
+    """
+
+    components: Any
+    noise_variance: Any
+    fs: float = 1.0
+    mean: Any = 0.0
+
+    def __post_init__(self) -> None:
+        fs = checks.positive("fs", self.fs)
+        given = tuple(self.components) if isinstance(self.components, Iterable) else None
+        if not given or not all(isinstance(component, Component) for component in given):
+            raise TypeError(
+                "components must be a list of one or more components, such as "
+                f"[oscss.Oscillator(10.0, 0.98, 0.3)], not {self.components!r}"
+            )
+        if len(counts := {len(component._loading) for component in given}) > 1:
+            raise ValueError(
+                f"the components are for different numbers of channels, {sorted(counts)}: give each "
+                "a loading with one entry a channel (Matern and DampedHarmonic have one channel)"
+            )
+        (m,) = counts
+        check_size(sum(component._n_states for component in given), m)
+        noise = _per_channel("noise_variance", self.noise_variance, m)
+        if np.min(noise) < 0:
+            raise ValueError(f"noise_variance must not be negative, but is {self.noise_variance}")
+        components = tuple(component._at_rate(fs) for component in given)
+        mean = _per_channel("mean", self.mean, m)
+        vars(self).update(components=components, noise_variance=noise, fs=fs, mean=mean)
+        if m > 1 and np.min(noise) == 0:
+            _, _, H, R, _, _, cov0 = self._layout.matrices(self._layout.vector)
+            check_noise(H, np.diag(R), cov0)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Model, (self.components, self.noise_variance, self.fs, self.mean)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Model)
+            and (self.components, self.fs) == (other.components, other.fs)
+            and np.array_equal(self.noise_variance, other.noise_variance)
+            and bool(np.all(self.mean == other.mean))
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.components, self.fs))
+
+    @cached_property
+    def _layout(self) -> Layout:
+        return Layout(self.components, self.noise_variance, self.mean, self.fs)
+
+    def _with(self, vector: Array) -> Self:
+        components, noise, mean = self._layout.unpack(vector)
+        return replace(self, components=components, noise_variance=noise, mean=mean)
+
+    def _likelihood(self, y: Any, t: Any, yerr: Any) -> Likelihood:
+        return Likelihood(self._layout, observe(y, self.n_channels, t, yerr))
+
+    @property
+    def n_channels(self) -> int:
+        """The number of channels."""
+        return len(self.components[0]._loading)
+
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        """Such as ``"frequency[0]"``: the component's index, then any lag's or channel's."""
+        return tuple(self._layout.names[i] for i in self._layout.parameters)
+
+    @property
+    def parameters(self) -> Array:
+        """The values that go with :attr:`parameter_names`."""
+        return self._layout.vector[self._layout.parameters]
+
+    def with_parameters(self, parameters: ArrayLike) -> Self:
+        """A copy with other values, given in the order of :attr:`parameter_names`."""
+        vector, entries = self._layout.vector.copy(), self._layout.parameters
+        values = checks.finite_vector("parameters", parameters)
+        if len(values) != len(entries):
+            raise ValueError(f"the model has {len(entries)} parameters, not {len(values)}")
+        vector[entries] = values
+        return self._with(vector)
+
+    def state_space(self) -> StateSpace:
+        """The system that describes ``y - mean`` on the regular grid."""
+        F, Q, H, R, _, mean0, cov0 = self._layout.matrices(self._layout.vector)
+        return StateSpace(F, Q, H, R, mean0, cov0)
+
+    def loglik(self, y: Any, *, t: Any = None, yerr: Any = None) -> float:
+        """The exact log-likelihood, constants included. ``y`` may be :class:`Epochs`."""
+        with explained():
+            return self._likelihood(y, t, yerr).value(self._layout.vector)
+
+    def gradient(self, y: Any, *, t: Any = None, yerr: Any = None) -> Array:
+        """The derivatives of :meth:`loglik`, in the order of :attr:`parameter_names`."""
+        with explained():
+            _, gradient = self._likelihood(y, t, yerr).value_and_gradient(self._layout.vector)
+        return gradient[self._layout.parameters]
+
+    def hessian(self, y: Any, *, t: Any = None, yerr: Any = None) -> Array:
+        """The second derivatives of :meth:`loglik`: (n_parameters, n_parameters)."""
+        with explained():
+            return self._likelihood(y, t, yerr).hessian(self._layout.vector, self._layout.parameters)
+
+    def filter(self, y: Any, *, t: Any = None, yerr: Any = None) -> estimates.Estimates:
+        """Each component given the data so far: causal phase and amplitude, and innovations."""
+        return self._estimate(Filtered, self._likelihood(y, t, yerr))
+
+    def smooth(self, y: Any, *, t: Any = None, yerr: Any = None) -> estimates.Estimates:
+        """Each component given all the data: ``.components``, ``.phase``, their intervals, ..."""
+        return self._estimate(Smoothed, self._likelihood(y, t, yerr))
+
+    def _estimate(self, kind: Any, likelihood: Likelihood) -> estimates.Estimates:
+        layout, epoch = self._layout, likelihood.recording.single("filtering or smoothing")
+        with explained():
+            states = kind(likelihood.passes(layout.vector), epoch, layout.n)
+        return estimates.Estimates(states, layout, likelihood.observations)
+
+    def extract(
+        self,
+        y: Any,
+        quantity: str = "components",
+        *,
+        components: Any = None,
+        span: tuple[int, int] | None = None,
+        out: Array | None = None,
+        t: Any = None,
+        yerr: Any = None,
+    ) -> Array:
+        """One attribute of :meth:`smooth`, computed in blocks so that memory stays bounded.
+
+        Parameters
+        ----------
+        quantity : "components", "component_variance", "amplitude", "phase" or "phase_std"
+        components : int or sequence of int, optional
+            Which components; all by default.
+        span : (start, stop), optional
+            Which samples. The estimate still uses all the data.
+        out : (n_chosen, stop - start) float array or memmap, optional
+
+        Examples
+        --------
+        >>> model = oscss.Model([oscss.Oscillator(10.0, 0.98, 0.3)], 1.0, fs=250.0)
+        >>> model.extract(model.simulate(10_000, rng=0), "phase", span=(500, 750)).shape
+        (1, 250)
+        """
+        likelihood, layout = self._likelihood(y, t, yerr), self._layout
+        with explained():
+            passes = likelihood.passes(layout.vector)
+            return estimates.extract(
+                passes, layout, likelihood.observations, quantity, components, span, out
+            )
+
+    def predict(
+        self, y: Any, t_new: ArrayLike, *, t: Any = None, yerr: Any = None
+    ) -> prediction.ModelPrediction:
+        """The signal's ``.mean`` and ``.variance`` at ``t_new``, in all and by component.
+
+        Without ``t``, the first sample is at time 0. ``t_new`` may be in any order.
+        """
+        with explained():
+            return prediction.predict(self._layout, observe(y, self.n_channels, t, yerr), t_new)
+
+    def sample(
+        self,
+        y: Any,
+        t_new: ArrayLike,
+        n_samples: int = 1,
+        *,
+        t: Any = None,
+        yerr: Any = None,
+        rng: Seed = None,
+    ) -> Array:
+        """Draws of the signal at ``t_new`` given the data: (n_samples, [n_channels,] n_new)."""
+        known = observe(y, self.n_channels, t, yerr)
+        with explained():
+            return prediction.sample(self._layout, known, t_new, n_samples, rng)
+
+    def simulate(
+        self,
+        n_times: int | None = None,
+        *,
+        t: Any = None,
+        yerr: Any = None,
+        rng: Seed = None,
+        return_states: bool = False,
+    ) -> Any:
+        """Draw ``n_times`` regular samples, or one at each of ``t``, noise included.
+
+        With ``return_states``, also return the true states, as in ``smooth(y).mean``.
+        """
+        if n_times is None and t is None:
+            raise TypeError("simulate needs n_times, or the times t")
+        length = len(as_times("t", t)) if n_times is None else checks.count("n_times", n_times)
+        blank = np.broadcast_to(0.0, (self.n_channels, length))
+        when = observe(blank, self.n_channels, t, yerr)
+        y, states = map(when.in_callers_order, prediction.simulate(self._layout, when, rng))
+        y = y[0] if len(y) == 1 else y
+        return (y, states) if return_states else y
+
+    def spectrum(
+        self, frequencies: ArrayLike, *, by_component: bool = False, continuous: bool = False
+    ) -> Array:
+        """The one-sided power density that ``scipy.signal.welch(y, fs)`` estimates.
+
+        The shape is ([n_components,] [n_channels,] n_frequencies). The total includes the noise.
+        With ``continuous`` it is that of the process before sampling: no aliasing and no noise.
+        """
+        return spectra.spectrum(self._layout, frequencies, by_component, continuous)
+
+    def cross_spectrum(self, frequencies: ArrayLike) -> spectra.CrossSpectrum:
+        """The ``.csd``, ``.coherency`` and ``.phase`` between each pair of channels."""
+        return spectra.cross_spectrum(self._layout, frequencies)
+
+    def kernel(self, lags: ArrayLike) -> Array:
+        """The signal's autocovariance; for several channels, ``Cov(y[i, t + lag], y[j, t])``."""
+        return spectra.kernel(self._layout, lags)
+
+    def fit(
+        self,
+        y: Any,
+        *,
+        t: Any = None,
+        yerr: Any = None,
+        fixed: Iterable[str] | Mapping[str, float] = (),
+        bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
+        method: str = "quasi-newton",
+        band: Any = None,
+        fit_mean: bool = False,
+        max_iterations: int | None = None,
+    ) -> "Fit":
+        """Maximise the likelihood, starting from this model.
+
+        Parameters
+        ----------
+        fixed : names, or a mapping of names to values
+            From :attr:`parameter_names`; ``"frequency"`` stands for every ``"frequency[k]"``.
+            A noise variance of exactly zero stays zero.
+        bounds : mapping of names to (low, high)
+            None leaves a side open.
+        method : "quasi-newton", "numerical", "trust-region", "em", "nelder-mead" or "zigzag"
+        band : None, "auto" or (low, high)
+            Fit these frequencies only, by the Whittle likelihood.
+        fit_mean : bool
+            Estimate each channel's mean too, and count it as a parameter.
+
+        Examples
+        --------
+        >>> model = oscss.Model([oscss.Oscillator(10.0, 0.98, 0.3)], 1.0, fs=250.0)
+        >>> fit = model.fit(model.simulate(20_000, rng=0), fixed=["damping"])
+        >>> fit.frequencies.round()
+        array([10.])
+        """
+        from oscss.fitting.fit import fit
+
+        return fit(self, y, t, yerr, fixed, bounds, method, band, fit_mean, max_iterations)
+
+    def save(self, path: Any, *, overwrite: bool = False) -> None:
+        """Write the model to a file that :func:`load` reads."""
+        from oscss.io.storage import save
+
+        save(self, path, overwrite=overwrite)
+
+
+def _per_channel(name: str, value: Any, n_channels: int) -> float | Array:
+    if isinstance(value, float):
+        return checks.real(name, value)
+    array = checks.finite_array(name, value)
+    if array.shape not in ((), (n_channels,)):
+        raise ValueError(
+            f"{name} must be one number or one for each of the {n_channels} channel(s), "
+            f"but has shape {array.shape}"
+        )
+    return array.item() if array.size == 1 else array
