@@ -64,3 +64,53 @@ def problems(draw, systems, lengths=(1, 2, 17, 150, 400)):
     system = draw(systems)
     y = system.simulate(draw(st.sampled_from(lengths)), rng=draw(generators))
     return system, draw(with_gaps(y))
+
+
+@st.composite
+def grid_models(draw, channels=(1, 2, 3), max_components=3):
+    """Any mixture that lives on a regular grid, away from the boundaries."""
+    rng, m, fs = draw(generators), draw(st.sampled_from(channels)), draw(st.sampled_from([1, 250]))
+    unit, kinds = draw(scales), ["oscillator", "ma", "arma", "generalised"]
+    kinds += ["matern", "harmonic"] if m == 1 else []
+    components = []
+    for kind in draw(st.lists(st.sampled_from(kinds), min_size=1, max_size=max_components)):
+        variance = rng.uniform(0.2, 2) * unit**2
+        if kind in ("oscillator", "ma"):
+            loading = None if m == 1 else np.r_[1, rng.standard_normal((m - 1, 2)) @ [1, 1j]]
+            ma = rng.uniform(-0.6, 0.6, rng.integers(1, 3)) if kind == "ma" else ()
+            frequency, damping = fs * rng.uniform(0.02, 0.48), rng.uniform(0.5, 0.97)
+            components.append(oscss.Oscillator(frequency, damping, variance, loading, ma))
+        elif kind in ("arma", "generalised"):
+            p = rng.integers(1, 4)
+            ar, ma = -np.poly(rng.uniform(-0.8, 0.9, p))[1:], rng.uniform(-0.7, 0.7, p - 1)
+            extra = rng.uniform(0.2, 1, p * (p - 1) // 2) if kind == "generalised" else ()
+            components.append(oscss.ARMA(ar, ma, unit * rng.uniform(0.3, 1.5, m), extra))
+        elif kind == "matern":
+            components.append(oscss.Matern(rng.choice([0.5, 1.5, 2.5]), rng.uniform(1, 20) / fs, variance))
+        else:
+            components.append(oscss.DampedHarmonic(fs * rng.uniform(0.02, 0.3), rng.uniform(0.2, 8), variance))
+    noise = rng.uniform(0.3, 2, draw(st.sampled_from([1, m]))) * unit**2
+    return oscss.Model(components, noise, fs, rng.standard_normal(m) * unit)
+
+
+@st.composite
+def continuous_models(draw):
+    rng, unit, components = draw(generators), draw(scales), []
+    for kind in draw(st.lists(st.sampled_from(["oscillator", "matern", "harmonic"]), min_size=1, max_size=3)):
+        variance, scale = rng.uniform(0.2, 2) * unit**2, 10 ** rng.uniform(-1, 1)
+        if kind == "oscillator":
+            components.append(oscss.Oscillator(rng.uniform(0.1, 2), rng.uniform(0.8, 0.99), variance / 10))
+        elif kind == "matern":
+            components.append(oscss.Matern(draw(st.sampled_from([0.5, 1.5, 2.5])), scale, variance))
+        else:
+            quality = draw(st.sampled_from([0.01, 0.3, 0.5 - 1e-9, 0.5, 0.5 + 1e-9, 0.7, 5, 300]))
+            components.append(oscss.DampedHarmonic(1 / scale, quality, variance))
+    return oscss.Model(components, rng.uniform(0.05, 1) * unit**2, 5.0, rng.standard_normal() * unit)
+
+
+@st.composite
+def times(draw, sizes=(1, 2, 9, 70)):
+    """Unsorted, with repeats, and with steps from 1e-9 to 1e6."""
+    rng, size = draw(generators), draw(st.sampled_from(sizes))
+    steps = rng.exponential(0.3, size) * rng.choice([0, 1e-9, 1e-3, 1, 1e6], size, p=[0.05, 0.05, 0.1, 0.78, 0.02])
+    return rng.permutation(np.cumsum(steps)) if draw(st.booleans()) else np.cumsum(steps)

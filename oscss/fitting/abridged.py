@@ -108,6 +108,9 @@ class Exact:
         self.layout, self.abridger, self.profile, self.scale = layout, abridger, profile, 1.0
         self._last = b""
 
+    def value(self, vector: Array) -> float:
+        return self.value_and_gradient(vector)[0]
+
     def scale_at(self, vector: Array) -> float:
         if vector.tobytes() != self._last:
             self.value_and_gradient(vector)

@@ -37,10 +37,9 @@ class Coordinates:
             if len(members):
                 self.groups.append((members, domain))
 
-        self.start, self.lower, self.upper = np.empty((3, len(entries)))
+        self.start, (self.lower, self.upper) = self.free(self.vector), np.empty((2, len(entries)))
         for members, domain in self.groups:
-            start = self.start[members] = domain.free(self.vector[entries[members]])
-            centre, limit = (start, LOG_RANGE) if domain is POSITIVE else (0, domain.limit)
+            centre, limit = (self.start[members], LOG_RANGE) if domain is POSITIVE else (0, domain.limit)
             self.lower[members], self.upper[members] = centre - limit, centre + limit
             for i in members:
                 if entries[i] in bounds:
@@ -50,6 +49,12 @@ class Coordinates:
                         low if np.isfinite(low) else min(self.lower[i], high),
                         high if np.isfinite(high) else max(self.upper[i], low),
                     )
+
+    def free(self, vector: Array) -> Array:
+        x = np.empty(len(self.entries))
+        for members, domain in self.groups:
+            x[members] = domain.free(vector[self.entries[members]])
+        return x
 
     def natural(self, x: Array) -> Array:
         vector = self.vector.copy()
@@ -117,7 +122,7 @@ def constrained(
                 )
             if i in held and not low <= vector[i] <= high:
                 raise ValueError(f"{layout.names[i]} is fixed at {vector[i]}, outside its bounds")
-            limits[i], vector[i] = (low, high), np.clip(vector[i], low, high)
+            limits[int(i)], vector[i] = (low, high), np.clip(vector[i], low, high)
     held.update(i for i in range(layout.noise.start, layout.noise.stop) if vector[i] == 0)
     return np.array([i for i in available if i not in held], int), vector, limits
 

@@ -6,9 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from oscss._checks import Array
-from oscss.fitting.abridged import Abridger
+from oscss.fitting.abridged import Abridger, Exact
 from oscss.fitting.periodogram import Binned, Periodogram
+from oscss.fitting.whittle import Whittle
+from oscss.io.objects import Labels
+from oscss.model.layout import Layout
+from oscss.model.likelihood import Likelihood
 from oscss.model.observations import Observations
+from oscss.statespace.recording import Recording
 
 
 class Band(NamedTuple):
@@ -26,22 +31,60 @@ class Band(NamedTuple):
 
 
 class Data:
-    """`centre` is the mean that the spectra and lagged products are taken about."""
+    """`centre` is the mean that the spectra and lagged products are taken about.
+
+    `held` is None in a fit that was saved, or sent between processes, without its data.
+    """
 
     def __init__(
         self,
-        observations: Observations,
+        held: Observations | None,
         fs: float,
         centre: Array,
         variances: Array,
         band: Band | None = None,
+        labels: Labels | None = None,
+        regular: bool = True,
     ) -> None:
-        self.observations, self.recording = observations, observations.recording
-        self.fs, self.centre, self.variances, self.band = fs, centre, variances, band
-        self.variance = float(variances.mean())
+        self.held, self.fs, self.centre, self.variances = held, fs, centre, variances
+        self.band, self.labels, self.variance = band, labels or Labels(), float(variances.mean())
+        self.regular = regular if held is None else held.t is None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Data, (self.observations, self.fs, self.centre, self.variances, self.band)
+        arguments = self.fs, self.centre, self.variances, self.band, self.labels, self.regular
+        return Data, (self.held, *arguments)
+
+    def release(self) -> None:
+        """Let go of the observations, and of everything made from them."""
+        self.held = None
+        for name in ("periodogram", "binned", "abridger"):
+            vars(self).pop(name, None)
+
+    @property
+    def observations(self) -> Observations:
+        if self.held is None:
+            raise ValueError(
+                "this fit does not hold its data: apply fit.model to it, as in fit.model.smooth(y)"
+            )
+        return self.held
+
+    @property
+    def recording(self) -> Recording:
+        return self.observations.recording
+
+    @property
+    def is_spectral(self) -> bool:
+        """Whether the samples are evenly spaced and weighted, and enough to have a spectrum."""
+        longest = max(epoch.n_times for epoch in self.recording.epochs)
+        return self.regular and self.observations.variances is None and longest >= 10
+
+    def likelihood(self, layout: Layout, entries: Array) -> Any:
+        """The quickest likelihood whose gradient holds for these entries of the vector."""
+        if self.band:
+            return Whittle(layout, self.binned)
+        if self.is_spectral and not (entries >= layout.mean.start).any():
+            return Exact(layout, self.abridger)
+        return Likelihood(layout, self.observations)
 
     @cached_property
     def periodogram(self) -> Periodogram:

@@ -1,6 +1,5 @@
 """The objectives that a search for oscillators climbs, on one recording."""
 
-from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -90,14 +89,19 @@ class Landscape:
         """The ascent's point, with any scale that its objective profiled out put back in."""
         likelihood, x = getattr(ascent.objective.evaluate, "__self__", None), ascent.x.copy()
         if isinstance(likelihood, Exact) and ascent.value > -np.inf:
-            shift = np.log(likelihood.scale_at(x))
-            self.rows(x)[:, DRIVE] += shift
-            x[-self.n_noise :] += shift
+            return self.shifted(x, np.log(likelihood.scale_at(x)))
+        return x
+
+    def shifted(self, x: Array, shift: float) -> Array:
+        """With `shift` added to the log of every variance."""
+        x = x.copy()
+        self.rows(x)[:, DRIVE] += shift
+        x[-self.n_noise :] += shift
         return x
 
     def _coordinates(self, n_oscillators: int) -> Coordinates:
         template = Oscillator(self.data.fs / 4, 0.5, self.data.variance)
-        components = [*[replace(template)] * n_oscillators, self.background]
+        components = [*[template] * n_oscillators, self.background]
         layout = Layout(components, self.data.variance, self.data.centre, self.data.fs)  # type: ignore[arg-type]
         return Coordinates(layout, layout.parameters)
 

@@ -162,3 +162,18 @@ def nelder_mead(ascent: Ascent, value: Callable[[Array], float], tolerance: floa
         ascent.x, ascent.converged = result.x, bool(result.success)
         ascent.value, ascent.gradient = ascent.attempt(result.x)
     ascent.history.append(ascent.value)
+
+
+def zigzag(ascent: Ascent, owners: Array, tolerance: float, iterations: int) -> None:
+    """Move `ascent` by optimising each owner's coordinates in turn, with the others held."""
+    objective = ascent.objective
+    for _ in range(iterations):
+        for own in owners == np.unique(owners)[:, None]:
+            lower, upper = np.where(own, [objective.lower, objective.upper], ascent.x)
+            part = QuasiNewton(objective._replace(lower=lower, upper=upper), ascent.x)
+            part.run(tolerance, 20)
+            ascent.x, ascent.value, ascent.gradient = part.x, part.value, part.gradient
+        ascent.history.append(ascent.value)
+        if ascent.value - ascent.history[-2] < 10 * tolerance:
+            ascent.converged = True
+            return

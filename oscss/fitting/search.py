@@ -19,12 +19,17 @@ ITERATIONS = 1000
 
 class Summit(NamedTuple):
     x: Array
-    value: float
-    converged: bool
+    history: list[float]
+    converged: bool = False
+    exact: bool = False  # whether it is a summit of the final objective already
+
+    @property
+    def value(self) -> float:
+        return self.history[-1]
 
 
-def summit(landscape: Landscape, ascent: QuasiNewton) -> Summit:
-    return Summit(landscape.settle(ascent), ascent.value, ascent.converged)
+def summit(landscape: Landscape, ascent: QuasiNewton, exact: bool) -> Summit:
+    return Summit(landscape.settle(ascent), ascent.history, ascent.converged, exact)
 
 
 def explores_exactly(landscape: Landscape) -> bool:
@@ -42,8 +47,8 @@ def race(landscape: Landscape, starts: Iterable[Array], to_beat: float = -np.inf
         field.sort(key=lambda ascent: -ascent.value)
         field = field[:survivors]
         if field[0].value + _momentum(field[0]) < to_beat - margin:
-            return summit(landscape, field[0])
-    return summit(landscape, field[0].run(ROUGH, ITERATIONS // 5))
+            return summit(landscape, field[0], exact)
+    return summit(landscape, field[0].run(ROUGH, ITERATIONS // 5), exact)
 
 
 def _momentum(ascent: QuasiNewton) -> float:
@@ -58,7 +63,7 @@ def thorough(landscape: Landscape, max_oscillators: int) -> list[Summit]:
     def grown(x: Array) -> list[Array]:
         return proposals.additions(landscape, x, 4) + _best(landscape, proposals.splits(landscape, x), 2)
 
-    best = [Summit(landscape.origin(), -np.inf, False)]
+    best = [Summit(landscape.origin(), [-np.inf])]
     for K in range(1, max_oscillators + 1):
         starts = grown(best[-1].x)
         if C is not None:
@@ -88,11 +93,12 @@ def _best(landscape: Landscape, starts: list[Array], number: int) -> list[Array]
 def polish(landscape: Landscape, rough: Summit) -> Summit:
     """Climb to full precision: on the exact likelihood, unless a band rules that out."""
     data, x = landscape.data, rough.x.copy()
-    if data.band is None and not explores_exactly(landscape):
+    if data.band is None and not rough.exact:
         # Whittle's bins place a narrow peak only roughly, so it starts wide enough to find itself.
         least = data.periodogram.resolution / 2
         for row, loading in zip(landscape.rows(x), osc.row_loadings(landscape.rows(x)), strict=True):
             if osc.decay_rates(row) < least:
                 row[:] = osc.make_row(row[osc.ANGLE], least, osc.variances(row), loading)
         x = proposals.refreshed(landscape, x)
-    return summit(landscape, landscape.ascent(x, data.band is None).run(data.tolerance, ITERATIONS))
+    ascent = landscape.ascent(x, exact=data.band is None).run(data.tolerance, ITERATIONS)
+    return summit(landscape, ascent, True)

@@ -22,14 +22,23 @@ _COUNTER = re.compile(r"|index|idx|n|id|samples?( (index|number|no))?|row ?(name
 _FIELDS = ("year|yr|yyyy", "month|mon?|mm", "day|dd", "hour|hr|hh", "minute|min|mn", "second|sec")
 
 
+def names_time(label: str) -> bool:
+    """Whether a name can only be that of a time."""
+    name = words(label)
+    return any(_TIME.fullmatch(" ".join(form)) for form in (name, _stem(name)))
+
+
+def _stem(name: list[str]) -> list[str]:
+    return [word for word in name if word != "in" and named_unit(word) is None]
+
+
 def is_time(column: Column) -> bool:
     """Whether a column's name or its dates show it to be a time."""
     name = words(column.label)
-    stem = [word for word in name if word != "in" and named_unit(word) is None]
-    if _TIME.fullmatch(" ".join(name)) or _TIME.fullmatch(" ".join(stem)):
+    if names_time(column.label):
         return column.kind != "nothing"
     # T may be a temperature and "min" a minimum, so these must also run one way. T3 is EEG.
-    short = name and stem in ([], ["t"], ["epoch"]) and not column.label[-1].isdigit()
+    short = name and _stem(name) in ([], ["t"], ["epoch"]) and not column.label[-1].isdigit()
     if short and _runs_one_way(column):
         return True
     return column.kind == "dates"

@@ -43,7 +43,7 @@ def from_text(column: Column, date_format: str | None) -> tuple[Floats, float]:
             f"dates like {cells[0]!r} in column {column.name!r} may have the day or the month "
             f"first; pass {choices}"
         )
-    return _in_natural_unit(stamps)
+    return in_natural_unit(stamps)
 
 
 def from_fields(fields: Sequence[Floats]) -> tuple[Floats, float]:
@@ -54,7 +54,7 @@ def from_fields(fields: Sequence[Floats]) -> tuple[Floats, float]:
         (field * size for field, size in zip(rest, (DAY, 3600, 60, 1), strict=False)),
         np.full(len(year), -DAY if rest else 0.0),  # Days count from 1.
     )
-    return _in_natural_unit(months + np.rint(seconds * 1e6).astype("timedelta64[us]"))
+    return in_natural_unit(months + np.rint(seconds * 1e6).astype("timedelta64[us]"))
 
 
 def _formats(pd: Any, example: str) -> list[str]:
@@ -79,7 +79,7 @@ def _seconds(column: Column) -> Floats:
     return np.asarray(seconds + DAY * midnights, dtype=float)
 
 
-def _in_natural_unit(stamps: Stamps) -> tuple[Floats, float]:
+def in_natural_unit(stamps: Stamps) -> tuple[Floats, float]:
     """Years for monthly dates, since months differ in length; else days; else seconds."""
     seconds = stamps.astype("datetime64[us]").astype(np.int64) / 1e6
     months = stamps.astype("datetime64[M]")

@@ -30,7 +30,7 @@ def read(path: Path, suffix: str, channels: Sequence[str] | None) -> list[Signal
         truncated |= suffix == ".vhdr" and _lacks_samples(path, raw)
     picks = _pick(raw, channels)
     with parsing(path, kind):
-        signals = _signals(raw, picks)
+        found = signals(raw, picks)
     if truncated:
         warn(path, f"is truncated: read the first {raw.n_times} samples; copy it again")
     onsets = raw.annotations.onset - raw.first_time
@@ -45,7 +45,7 @@ def read(path: Path, suffix: str, channels: Sequence[str] | None) -> list[Signal
             f"joins separate stretches at {len(joins)} place(s), first at {min(joins):g} s, where "
             "phases jump; mark the joins with BAD annotations or export each stretch on its own",
         )
-    return signals
+    return found
 
 
 def _pick(raw: Any, channels: Sequence[str] | None) -> list[int]:
@@ -57,13 +57,13 @@ def _pick(raw: Any, channels: Sequence[str] | None) -> list[int]:
     return pick(raw.ch_names, channels, default)
 
 
-def _signals(raw: Any, picks: list[int]) -> list[Signal]:
+def signals(raw: Any, picks: list[int]) -> list[Signal]:
     """Channels of an MNE Raw in SI units, with BAD annotations as NaN."""
     fiff = require("mne.io.constants", "mne").FIFF
     units = {fiff.FIFF_UNIT_V: "V", fiff.FIFF_UNIT_T: "T", fiff.FIFF_UNIT_T_M: "T/m"}
     fs = float(raw.info["sfreq"])
     band = passband(float(raw.info["highpass"]), float(raw.info["lowpass"]), fs)
-    signals = [
+    found = [
         Signal(raw.ch_names[i], data, fs, units.get(raw.info["chs"][i]["unit"], ""), band)
         for i, data in zip(picks, raw.get_data(picks, verbose="warning"), strict=True)
     ]
@@ -72,10 +72,10 @@ def _signals(raw: Any, picks: list[int]) -> list[Signal]:
         if re.search(r"(^|/)bad", note["description"], re.IGNORECASE):
             span = note["onset"] - raw.first_time + np.array([0, note["duration"]])
             first, last = np.rint(span * fs).clip(0).astype(int)
-            for signal in signals:
+            for signal in found:
                 if not note.get("ch_names") or signal.name in note["ch_names"]:
                     signal.data[first:last] = np.nan
-    return signals
+    return found
 
 
 def _lacks_samples(path: Path, raw: Any) -> bool:

@@ -102,7 +102,7 @@ class Layout:
             fields = ("loading_real", "loading_imag") if component._has_phase else ("loading", "")
             for part, field in zip((slots.real, slots.imaginary), fields, strict=True):
                 groups.append((part, domain, [f"{field}[{k},{j}]" for j in range(self.m)]))
-        spread = np.sqrt(self.variances(self.vector).sum(axis=0) + self.vector[self.noise])
+        spread = np.sqrt(self.total_variances())
         for part, domain, field in (
             (self.noise, POSITIVE, "noise_variance"),
             (self.mean, real(spread.mean()), "mean"),
@@ -127,6 +127,18 @@ class Layout:
             if not component._has_phase:
                 free[slots.imaginary] = False
         return np.flatnonzero(free)
+
+    @cached_property
+    def scale_powers(self) -> Array:
+        """The power of c by which each entry changes when every variance is multiplied by c."""
+        powers = np.zeros(len(self.vector))
+        powers[self.noise] = 1
+        for k, (component, slots) in enumerate(zip(self.components, self.slots, strict=True)):
+            if component._scale_field:
+                powers[self.names.index(f"{component._scale_field}[{k}]")] = 1
+            else:
+                powers[slots.real] = 0.5
+        return powers
 
     def unpack(self, vector: Array) -> tuple[list[Component], Any, Array]:
         """The components, noise variance and means."""
@@ -196,6 +208,9 @@ class Layout:
         """The variance that each component gives each channel: (n_components, n_channels)."""
         _, _, H, *_, P = self.matrices(vector)
         return np.add.reduceat((H @ P * H).T, [slots.states.start for slots in self.slots])
+
+    def total_variances(self) -> Array:
+        return self.variances(self.vector).sum(axis=0) + self.vector[self.noise]
 
     def densities(self, vector: Array, bins: Bins) -> Densities:
         w = [

@@ -283,7 +283,10 @@ class Model:
             A noise variance of exactly zero stays zero.
         bounds : mapping of names to (low, high)
             None leaves a side open.
-        method : "quasi-newton", "numerical", "trust-region", "em", "nelder-mead" or "zigzag"
+        method : str
+            "quasi-newton" with the exact gradient, or "numerical" with differences;
+            "trust-region" with the exact Hessian; "em" or over-relaxed "relaxed-em";
+            "nelder-mead"; or "zigzag", one component at a time.
         band : None, "auto" or (low, high)
             Fit these frequencies only, by the Whittle likelihood.
         fit_mean : bool
@@ -302,7 +305,7 @@ class Model:
 
     def save(self, path: Any, *, overwrite: bool = False) -> None:
         """Write the model to a file that :func:`load` reads."""
-        from oscss.io.storage import save
+        from oscss.storage import save
 
         save(self, path, overwrite=overwrite)
 
@@ -311,7 +314,7 @@ def _per_channel(name: str, value: Any, n_channels: int) -> float | Array:
     if isinstance(value, float):
         return checks.real(name, value)
     array = checks.finite_array(name, value)
-    if array.shape not in ((), (n_channels,)):
+    if array.shape not in ((), (1,), (n_channels,)):
         raise ValueError(
             f"{name} must be one number or one for each of the {n_channels} channel(s), "
             f"but has shape {array.shape}"

@@ -1,9 +1,9 @@
 """A linear Gaussian state-space system."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,8 +13,12 @@ from oscss import _checks as checks
 from oscss._checks import Array, Seed
 from oscss.statespace.kernels import core
 from oscss.statespace.passes import Passes
-from oscss.statespace.recording import Recording, as_recording
+from oscss.statespace.recording import as_recording
 from oscss.statespace.results import Filtered, Prediction, Smoothed
+from oscss.statespace.square_root import Factors, SquareRootFilter, SquareRootSmoother
+
+if TYPE_CHECKING:
+    from oscss.fitting.em import SystemFit
 
 
 class Matrices(NamedTuple):
@@ -105,40 +109,89 @@ class StateSpace:
     def __repr__(self) -> str:
         return f"<StateSpace: {len(self.F)} states, {len(self.H)} channels>"
 
-    def _matrices(self, correlated: bool = False) -> Matrices:
-        """The kernels' form. Correlated noise becomes further states, observed exactly."""
-        F, Q, H, R, m = self.F, self.Q, self.H, self.R, len(self.H)
-        if not correlated and np.count_nonzero(R) == np.count_nonzero(R.diagonal()):
-            return Matrices(F, Q, H, R.diagonal(), np.zeros(m), self.mean0, self.cov0)
-        return Matrices(
-            F=block_diag(F, np.zeros((m, m))),
-            Q=block_diag(Q, R),
-            H=np.hstack([H, np.eye(m)]),
-            R=np.zeros(m),
-            offset=np.zeros(m),
-            mean0=np.r_[self.mean0, np.zeros(m)],
-            cov0=block_diag(self.cov0, R),
-        )
+    def _matrices(self) -> Matrices:
+        diagonal = np.count_nonzero(self.R) == np.count_nonzero(self.R.diagonal())
+        R = self.R.diagonal() if diagonal else self.R
+        return kernel_form(self.F, self.Q, self.H, R, self.mean0, self.cov0)
 
     def _passes(self, y: Any) -> Passes:
         return Passes(*self._matrices().compiled(), as_recording(y, len(self.H)))
 
-    def loglik(self, y: ArrayLike) -> float:
-        """The exact log-likelihood of ``y``: (n_times,) or (n_channels, n_times), NaN if missing."""
+    def _factored(self, y: Any) -> list[SquareRootFilter]:
+        roots = (matrix_root(matrix) for matrix in (self.Q, self.R, self.cov0))
+        factors = Factors(self.F, self.H, self.mean0, *roots)
+        return [SquareRootFilter(factors, e) for e in as_recording(y, len(self.H)).epochs]
+
+    def _states(self, kind: Any, y: Any, square_root: bool) -> Any:
+        recording = as_recording(y, len(self.H))
+        epoch = recording.single("filtering or smoothing")
         with explained():
+            if not square_root:
+                return kind(self._passes(recording), epoch, len(self.F))
+            (filtered,) = self._factored(recording)
+            return filtered if kind is Filtered else SquareRootSmoother(filtered)
+
+    def loglik(self, y: ArrayLike, *, square_root: bool = False) -> float:
+        """The exact log-likelihood of ``y``: (n_times,) or (n_channels, n_times), NaN if missing.
+
+        Here and below, ``square_root`` carries factors of the covariances by QR decompositions.
+        That is far slower, and keeps twice the digits when a covariance is nearly singular.
+        """
+        with explained():
+            if square_root:
+                return sum(filtered.loglik for filtered in self._factored(y))
             return self._passes(y).loglik()
 
-    def filter(self, y: ArrayLike) -> Filtered:
+    def filter(self, y: ArrayLike, *, square_root: bool = False) -> Filtered | SquareRootFilter:
         """Each state given the data so far: ``.mean``, ``.cov``, ``.innovations``, ``.loglik``."""
-        with explained():
-            passes = self._passes(y)
-            return Filtered(passes, passes.recording.single("filter"), len(self.F))
+        return self._states(Filtered, y, square_root)
 
-    def smooth(self, y: ArrayLike) -> Smoothed:
+    def smooth(self, y: ArrayLike, *, square_root: bool = False) -> Smoothed | SquareRootSmoother:
         """Each state given all the data: ``.mean``, ``.cov``, ``.lag_one_cov``, ``.loglik``."""
-        with explained():
-            passes = self._passes(y)
-            return Smoothed(passes, passes.recording.single("smooth"), len(self.F))
+        return self._states(Smoothed, y, square_root)
+
+    def fit(
+        self,
+        y: ArrayLike,
+        *,
+        orders: Sequence[int] | None = None,
+        noise: str = "diagonal",
+        update: str = "joint",
+        over_relax: bool = False,
+        max_iterations: int = 100,
+        tolerance: float = 1e-4,
+    ) -> "SystemFit":
+        """Estimate F, Q, H and R by EM from this system. ``mean0`` and ``cov0`` are held.
+
+        Parameters
+        ----------
+        orders : sequence of int, optional
+            The sizes of independent sources in observer canonical form. Only the first column
+            of each one's F and H then moves, and its Q keeps its first entry.
+        noise : "diagonal" or "full"
+        update : "joint" or "separate"
+            Whether one E-step serves all the matrices, or H and R get a fresh one after F and Q.
+        over_relax : bool
+            Go beyond each M-step for as long as that helps.
+        tolerance : float
+            Stop when an iteration gains less log-likelihood than this.
+
+        Examples
+        --------
+        >>> system = oscss.StateSpace([[0.9]], [[1.0]], [[1.0]], [[0.5]])
+        >>> history = system.fit(system.simulate(500, rng=0), max_iterations=20).history
+        >>> bool(np.all(np.diff(history) >= 0))
+        True
+        """
+        from oscss.fitting.em import fit_system
+
+        return fit_system(self, y, orders, noise, update, over_relax, max_iterations, tolerance)
+
+    def save(self, path: Any, *, overwrite: bool = False) -> None:
+        """Write the system to a file that :func:`load` reads."""
+        from oscss.storage import save
+
+        save(self, path, overwrite=overwrite)
 
     def forecast(self, y: ArrayLike, n_times: int) -> Prediction:
         """The signal ``H x`` at the ``n_times`` samples that follow ``y``."""
@@ -146,7 +199,7 @@ class StateSpace:
         with explained():
             passes = self._passes(y)
             start = passes.final(passes.recording.single("forecast"))
-            unseen: Recording = as_recording(np.full((len(self.H), n_times), np.nan), len(self.H))
+            unseen = as_recording(np.full((len(self.H), n_times), np.nan), len(self.H))
             ahead = Filtered(Passes(passes.system, start, unseen), unseen.epochs[0], n)
         mean = self.H @ ahead.mean
         variance = np.maximum(np.einsum("ci,ijt,cj->ct", self.H, ahead.cov, self.H), 0)
@@ -156,6 +209,15 @@ class StateSpace:
         """Draw data: (n_times,) for one channel, otherwise (n_channels, n_times)."""
         y, _ = self._matrices().simulate(n_times, rng)
         return y[0] if len(y) == 1 else y
+
+
+def kernel_form(F: Array, Q: Array, H: Array, R: Array, mean0: Array, cov0: Array) -> Matrices:
+    """If R is a matrix, the noise becomes further states, which are observed exactly."""
+    none = np.zeros(len(H))
+    if R.ndim == 1:
+        return Matrices(F, Q, H, R, none, mean0, cov0)
+    F, Q, cov0 = (block_diag(*pair) for pair in ((F, 0 * R), (Q, R), (cov0, R)))
+    return Matrices(F, Q, np.hstack([H, np.eye(len(H))]), none, none, np.r_[mean0, none], cov0)
 
 
 @contextmanager

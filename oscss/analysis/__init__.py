@@ -1,0 +1,1 @@
+"""What is done with a fitted model, and what it is compared with."""

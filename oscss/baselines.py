@@ -1,0 +1,117 @@
+"""What the papers compare oscillators with: autoregressions, and band-pass plus Hilbert."""
+
+from typing import Any
+
+import numpy as np
+
+from oscss import _checks as checks
+from oscss._checks import Array
+from oscss.fitting.ar_search import most_likely
+from oscss.fitting.autoregression import autocovariances
+from oscss.fitting.decompose import prepare
+from oscss.fitting.results import Fit
+from oscss.io.objects import as_source
+from oscss.model.model import Model
+from oscss.model.phase import angle
+from oscss.statespace.recording import as_recording
+
+__all__ = ["ar_phase", "fit_ar", "hilbert_phase"]
+
+
+def fit_ar(y: Any, fs: float | None = None, *, order: int | None = None, max_order: int = 20, noise: bool = False) -> Fit:
+    """The maximum-likelihood autoregression of one channel, its order chosen by AIC.
+
+    Parameters
+    ----------
+    y : (n_times,)
+    order : int, optional
+        Fit this order only.
+    noise : bool
+        Whether the process is observed in white noise.
+
+    Returns
+    -------
+    Fit
+        Of one :class:`ARMA` component: the coefficients are ``fit.model.components[0].ar``.
+
+    Examples
+    --------
+    >>> fit = oscss.baselines.fit_ar(np.log(oscss.datasets.lynx().y), max_order=13)
+    >>> len(fit.model.components[0].ar)
+    11
+    """
+    data, screening = prepare(as_source(y, fs, default_fs=1.0))
+    if data.recording.n_channels > 1:
+        raise ValueError("fit_ar is for one channel: pass y of shape (n_times,)")
+    lowest = 1 if order is None else checks.count("order", order)
+    highest = order or max(min(checks.count("max_order", max_order), data.recording.n_observed // 3), 1)
+    screening.require(lowest + 2)
+    C = autocovariances(data, highest + 1)
+    return min((most_likely(data, C, p, noise) for p in range(lowest, highest + 1)), key=lambda fit: fit.aic)
+
+
+def ar_phase(model: Model, y: Any) -> tuple[Array, Array]:
+    """The phase of each mode of an autoregression, in its canonical (diagonal) form.
+
+    Parameters
+    ----------
+    model : Model
+        From :func:`fit_ar`.
+    y : (n_times,)
+
+    Returns
+    -------
+    frequencies : (n_modes,), ascending
+    phase : (n_modes, n_times)
+
+    Examples
+    --------
+    >>> y = np.log(oscss.datasets.lynx().y)
+    >>> frequencies, phase = oscss.baselines.ar_phase(oscss.baselines.fit_ar(y, order=2).model, y)
+    >>> frequencies.round(1), phase.shape
+    (array([0.1]), (1, 114))
+    """
+    if not isinstance(model, Model) or len(model.components) > 1 or not getattr(model.components[0], "ar", ()):
+        raise TypeError("ar_phase takes a model of one ARMA component, such as fit_ar(y).model")
+    system = model.state_space()
+    roots, vectors = np.linalg.eig(system.F)
+    modes = (system.H[0] @ vectors)[:, None] * np.linalg.solve(vectors, model.smooth(y).mean)
+    upper = [k for k in np.argsort(np.angle(roots)) if roots[k].imag >= 0]
+    return np.angle(roots[upper]) * model.fs / (2 * np.pi), angle(modes[upper].real, modes[upper].imag)
+
+
+def hilbert_phase(y: Any, fs: float, band: tuple[float, float], *, n_taps: int | None = None) -> Array:
+    """The phase of the analytic signal, after a band-pass FIR filter run forwards and backwards.
+
+    Parameters
+    ----------
+    y : (n_times,) or (n_channels, n_times), with nothing missing
+    band : (low, high)
+    n_taps : int, optional
+        The filter's length; by default three cycles of the band's lower edge.
+
+    Returns
+    -------
+    phase : shaped like ``y``, in [-π, π)
+
+    Examples
+    --------
+    >>> y = np.cos(2 * np.pi * 10 * np.arange(1000) / 250)
+    >>> abs(oscss.baselines.hilbert_phase(y, 250, (8, 12))[500]).round(2)
+    np.float64(0.0)
+    """
+    from scipy.signal import filtfilt, firwin, hilbert
+
+    recording, fs = as_recording(y), checks.positive("fs", fs)
+    epoch, edges = recording.single("hilbert_phase"), checks.finite_vector("band", band)
+    if len(edges) != 2 or not 0 < edges[0] < edges[1] < fs / 2:
+        raise ValueError(f"band must be (low, high) with 0 < low < high < {fs / 2:g}, not {band!r}")
+    if recording.observed.min() < epoch.n_times:
+        raise ValueError("the Hilbert transform cannot skip missing samples: use oscss.decompose")
+    n_taps = int(3 * fs / edges[0]) + 1 if n_taps is None else checks.count("n_taps", n_taps, 3)
+    if epoch.n_times <= 3 * n_taps:
+        raise ValueError(f"y is too short for a filter of {n_taps} taps: pass a smaller n_taps")
+    values = epoch.read(0, epoch.n_times)
+    taps = firwin(n_taps, edges, pass_zero=False, fs=fs)
+    analytic = hilbert(filtfilt(taps, 1, values - values.mean(axis=1, keepdims=True)))
+    return angle(analytic.real, analytic.imag)[0 if recording.flat else slice(None)]

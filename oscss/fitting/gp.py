@@ -1,0 +1,136 @@
+"""Gaussian processes fitted with no starting values from the user."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from oscss import _checks as checks
+from oscss._checks import Array
+from oscss.components.base import Component
+from oscss.components.damped_harmonic import DampedHarmonic
+from oscss.components.matern import Matern
+from oscss.fitting.data import Data
+from oscss.fitting.fit import climb
+from oscss.fitting.results import Fit
+from oscss.fitting.screening import Screening
+from oscss.model.model import Model
+from oscss.model.observations import observe
+from oscss.statespace.system import explained
+
+KERNELS = {"harmonic": None, "matern12": 0.5, "matern32": 1.5, "matern52": 2.5}
+LONGEST_TRANSFORM = 2**23
+MOST_POINTS = 5000  # for the exact periodogram that refines the peaks
+
+
+def fit_gp(
+    y: Any,
+    t: Any,
+    yerr: Any = None,
+    *,
+    kernels: str | Sequence[str] = "harmonic",
+    jitter: bool = True,
+    fit_mean: bool = True,
+    max_frequency: float | None = None,
+) -> Fit:
+    """Fit a sum of Gaussian processes at any times, with starting values taken from the data.
+
+    Kernels are added in turn. A damped oscillator starts from the highest peaks of the
+    Lomb-Scargle periodogram of what the others leave, and a Matérn process from several scales.
+
+    Parameters
+    ----------
+    y, t : (n_times,)
+    yerr : float or (n_times,), optional
+    kernels : "harmonic", "matern12", "matern32" or "matern52", or a list of them
+    jitter : bool
+        Whether to fit white noise on top of ``yerr``.
+    fit_mean : bool
+        Whether to fit a constant mean, rather than take it as zero.
+    max_frequency : float, optional
+        The highest start. By default, half the rate of the closest tenth of the samples.
+
+    Examples
+    --------
+    >>> t, y, yerr = oscss.datasets.light_curve()
+    >>> round(oscss.fit_gp(y, t, yerr).model.components[0].period, 3)
+    0.497
+    """
+    names = [kernels] if isinstance(kernels, str) else list(kernels)
+    for name in names or [None]:
+        checks.choice("each of kernels", name, KERNELS)
+    if t is None:
+        raise TypeError("fit_gp needs the times t")
+    observations = observe(y, 1, t, yerr).detached()
+    screening = Screening(observations.recording)
+    screening.require(sum(2 + (name == "harmonic") for name in names) + jitter + fit_mean)
+    data = Data(observations, 1.0, screening.mean * fit_mean, screening.variances)
+    values, times = observations.recording.epochs[0].data[0], observations.t
+    assert times is not None
+    seen = ~np.isnan(values)
+    steps = np.diff(np.unique(times[seen]))
+    if not len(steps):
+        raise ValueError("all the times are the same, so y shows no time scale")
+    highest = 0.5 / np.quantile(steps, 0.1)
+    if max_frequency is not None:
+        highest = checks.positive("max_frequency", max_frequency)
+
+    model, residual = None, values - screening.mean
+    for name in names:
+        variance = max(np.var(residual[seen]), 1e-3 * data.variance)
+        if nu := KERNELS[name]:
+            scales = np.geomspace(np.median(steps), steps.sum() / 4, 5)
+            starts: list[Component] = [Matern(nu, scale, variance / 2) for scale in scales]
+        else:
+            starts = _harmonics(times[seen], residual[seen], highest, variance / 2)
+        known = model.components if model else ()
+        trials = [Model([*known, c], jitter * variance / 4, 1.0, data.centre) for c in starts]
+        fit = _best(trials, data, fit_mean)
+        model, residual = fit.model, fit._replace(_data=_in_time(data)).residual
+    return fit
+
+
+def _in_time(data: Data) -> Data:
+    return Data(replace(data.observations, order=None), data.fs, data.centre, data.variances)
+
+
+def _best(trials: list[Model], data: Data, fit_mean: bool) -> Fit:
+    layout = trials[0]._layout
+    entries = layout.parameters[: None if trials[0].noise_variance else -1]
+    entries = np.r_[entries, np.full(int(fit_mean), layout.mean.start)]
+    with explained():
+        trials = sorted(trials, key=lambda model: -model.loglik(data.observations))[:4]
+        rough = [climb(model, data, entries, iterations=25, tolerance=0.01) for model in trials]
+        return climb(max(rough, key=lambda fit: fit.loglik).model, data, entries)
+
+
+def _harmonics(t: Array, y: Array, highest: float, variance: float) -> list[Component]:
+    """Each peak as a coherent tone and as a quasi-period; and broad humps, should there be none."""
+    span = t[-1] - t[0]
+    starts: list[Component] = [
+        DampedHarmonic(frequency, max(quality, 1), variance)
+        for frequency in periodogram_peaks(t, y, highest, 4)
+        for quality in (10, np.sqrt(30 * frequency * span), 3 * frequency * span)
+    ]
+    return starts + [DampedHarmonic(f, 1, variance) for f in np.geomspace(2 / span, len(t) / span / 4, 4)]
+
+
+def periodogram_peaks(t: Array, y: Array, highest: float, number: int) -> Array:
+    """Peaks of the Lomb-Scargle periodogram, screened by an FFT of the data on a fine grid."""
+    from scipy.fft import next_fast_len, rfft
+    from scipy.signal import find_peaks, lombscargle
+
+    t, y = t - t[0], y - y.mean()
+    step = max(1 / (8 * highest), 2 * t[-1] / LONGEST_TRANSFORM)
+    size = next_fast_len(min(int(4 * t[-1] / step), LONGEST_TRANSFORM) + 8, real=True)
+    power = np.abs(rfft(np.bincount(np.rint(t / step).astype(int), y), size))
+    power = power[: int(highest * size * step) + 2]
+    peaks = find_peaks(power, distance=4)[0]
+    peaks = peaks[np.argsort(-power[peaks])[: 5 * number]]
+    if not len(peaks) or len(t) > MOST_POINTS:
+        return peaks[:number] / (size * step)
+    around = (peaks[:, None] + np.linspace(-0.75, 0.75, 13)) / (size * step)
+    refined = lombscargle(t, y, 2 * np.pi * around.ravel()).reshape(around.shape)
+    best = np.argsort(-refined.max(axis=1))[:number]
+    return around[best, refined[best].argmax(axis=1)]

@@ -1,0 +1,139 @@
+"""A fit in words and tables."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from oscss._checks import Array
+from oscss.model.layout import Bins
+from oscss.model.model import Model
+
+if TYPE_CHECKING:
+    from oscss.fitting.results import Fit
+
+MAINS = (50.0, 60.0)
+MOST_PARAMETERS_FOR_ERRORS = 64  # beyond this, the Hessian would keep a summary waiting
+
+
+def describe(model: Model, band: tuple[float, float] | None) -> list[dict[str, Any]]:
+    """For each component: its kind, frequency, bandwidth, variance and share of the variance."""
+    layout, rows = model._layout, []
+    shares = _shares(model, band)
+    for k, (component, share) in enumerate(zip(model.components, shares, strict=True)):
+        row: dict[str, Any] = {"component": k, "kind": "background", "frequency": None, "bandwidth": None}
+        if component._has_phase:
+            width = float(component._bandwidth(component._values, model.fs))
+            kind = _kind(component.frequency, width, model.fs, band)
+            row.update(kind=kind, frequency=component.frequency, bandwidth=width)
+        elif not component._scale_field:
+            row["kind"] = "source"
+        rows.append({**row, "variance": component.variance, "share": float(share)})
+    return rows
+
+
+def _shares(model: Model, band: tuple[float, float] | None) -> Array:
+    """Of the variance in all channels. Outside a band the model is no guide, so that is left out."""
+    layout = model._layout
+    if band is None:
+        return layout.variances(layout.vector).sum(axis=1) / layout.total_variances().sum()
+    edges = np.linspace(*band, 257) * 2 * np.pi / model.fs
+    w, loadings, noise = layout.densities(layout.vector, Bins(edges[:-1], edges[1:]))
+    power = w.mean(axis=(1, 2)) * np.sum(np.abs(loadings) ** 2, axis=1)
+    return power / (power.sum() + noise.sum())
+
+
+def _kind(frequency: float, width: float, fs: float, band: tuple[float, float] | None) -> str:
+    """A rhythm keeps its phase for a cycle or so: its peak is under half its frequency wide."""
+    if width > frequency / 2 or (band and frequency <= band[0] * (1 + 1e-9)):
+        return "background"
+    for mains in MAINS:
+        harmonic = round(frequency / mains)
+        if harmonic and abs(frequency / harmonic - mains) < 0.2 and width < 0.5 * harmonic:
+            return "mains"
+    return "rhythm"
+
+
+def nearest(rows: list[dict[str, Any]], frequency: float) -> int:
+    candidates = [row for row in rows if row["frequency"] is not None]
+    if not candidates:
+        raise ValueError("no component of this model has a frequency")
+
+    def distance(row: dict[str, Any]) -> float:
+        return float(abs(row["frequency"] - frequency))
+
+    meant = [r for r in candidates if r["kind"] == "rhythm" or (r["kind"] == "mains" and distance(r) < 1)]
+    closest = min(meant or candidates, key=distance)
+    # A sliver on the flank of a far stronger rhythm is not what anyone means.
+    rivals = [r for r in meant if distance(r) < r["bandwidth"] and r["share"] > 10 * closest["share"]]
+    return int(min(rivals or [closest], key=distance)["component"])
+
+
+def table(header: list[str], rows: list[list[str]], left: int = 2) -> list[str]:
+    """Aligned columns; the first `left` of them flush left."""
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    return [
+        "  ".join(
+            cell.ljust(width) if i < left else cell.rjust(width)
+            for i, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in (header, *rows)
+    ]
+
+
+def summary(fit: "Fit", notes: list[str]) -> str:
+    model, rows = fit.model, describe(fit.model, fit.band)
+    rated = any(row["frequency"] is not None for row in rows)
+    affordable = fit._data.held is not None and fit.n_parameters <= MOST_PARAMETERS_FOR_ERRORS
+    with_errors = rated and (affordable or "_uncertainty" in vars(fit))
+    intervals = fit.confint() if with_errors else {}
+    header = ["#", "kind", "frequency", "95% interval", "bandwidth", "rms", "variance"]
+    shown = [0, 1, *[2] * rated, *[3] * with_errors, *[4] * rated, 5, 6]
+    cells = []
+    for k, row in enumerate(rows):
+        cell = [str(k), row["kind"], "", "", "", f"{row['variance'] ** 0.5:.3g}", f"{row['share']:.1%}"]
+        if row["frequency"] is not None:
+            interval = intervals.get(f"frequency[{k}]")
+            digits = _digits(max(row["frequency"], row["bandwidth"]), interval.std_error if interval else np.inf)
+            cell[2], cell[4] = f"{row['frequency']:.{digits}f}", f"{row['bandwidth']:.3g}"
+            if interval:
+                cell[3] = interval.note or f"{interval.low:.{digits}f} to {interval.high:.{digits}f}"
+        cells.append(cell)
+    noise_share = max(1 - sum(row["share"] for row in rows), 0)
+    cells.append(["", "noise", "", "", "", f"{np.mean(model.noise_variance) ** 0.5:.3g}", f"{noise_share:.1%}"])
+
+    lines = [fit._heading(), ""]
+    lines += table([header[i] for i in shown], [[cell[i] for i in shown] for cell in cells])
+    lines += [f"{k}: {c!r}" for k, c in enumerate(model.components) if not c._has_phase and c._scale_field]
+    if model.n_channels > 1:
+        lines += ["", *_loadings(fit)]
+    measure = "band log-likelihood" if fit.band else "log-likelihood"
+    lines += ["", f"{measure} {fit.history[-1]:.2f}, AIC {fit.aic:.2f}, BIC {fit.bic:.2f}"]
+    if fit.band:
+        notches = "".join(f", less a notch at {low:g} to {high:g}" for low, high in fit.notches)
+        lines.append(f"Fitted on the band {fit.band[0]:g} to {fit.band[1]:g}{notches}; shares of variance are within it.")
+    if rated and not with_errors:
+        lines.append("For intervals, call confint().")
+    if not fit.converged:
+        lines.append("The optimiser did not converge: refit from here with fit.model.fit(y).")
+    return "\n".join([*lines, *notes, *(f"Warning: {c}." for c in fit._data.labels.cautions)])
+
+
+def _digits(value: float, error: float) -> int:
+    """Decimals that show the error's leading digit, and three of the value's at least."""
+    decimals = 2 - np.floor(np.log10(value)) if value > 0 else 0
+    if 0 < error < np.inf:
+        decimals = max(decimals, -np.floor(np.log10(2 * error)))
+    return int(np.clip(decimals, 0, 12))
+
+
+def _loadings(fit: "Fit") -> list[str]:
+    components = fit.model.components
+    names = fit.channels or [str(c) for c in range(fit.model.n_channels)]
+    turning = any(component._has_phase for component in components)
+
+    def cell(loading: complex, turns: bool) -> str:
+        return f"{abs(loading):.3g} ({np.angle(loading):+.2f})" if turns else f"{loading:.3g}"
+
+    rows = [[name, *(cell(c._loading[j], c._has_phase) for c in components)] for j, name in enumerate(names)]
+    title = "Gain (and phase lag in radians) in each channel:" if turning else "Mixing:"
+    return [title, *table(["channel", *map(str, range(len(components)))], rows, left=1)]
