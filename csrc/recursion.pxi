@@ -13,7 +13,7 @@ cdef class Recursion:
     cdef System system
     cdef Problem problem
     cdef Matrix F, Q, scratch, records, noise
-    cdef Prediction recorded  # the start of the piece that `records` describes
+    cdef Prediction recorded  # the end of the piece that `records` describes
     cdef const double[:, ::1] variances
     cdef int[:, ::1] blocks
 
@@ -62,12 +62,15 @@ cdef class Recursion:
         self.recorded = None
         if keep:
             self.records = at_least(self.records, y.shape[1], record_size(&self.problem))
-            records, self.recorded = self.records.data, before
+            records = self.records.data
         with nogil:
             failure = loops.filter(&self.problem, a.data, P.data, sums, records)
         if failure >= 0:
             raise FloatingPointError(f"sample {start + failure} has no finite, positive variance")
-        return following(before, a, P, sums[0], sums[1])
+        after = following(before, a, P, sums[0], sums[1])
+        if keep:
+            self.recorded = after
+        return after
 
     def filter(self, const double[:, :] y, ptrdiff_t start, Prediction before,
                double[:, :] means, double[:, :] innovations):
@@ -99,14 +102,16 @@ cdef class Recursion:
         return after
 
     def backward(self, const double[:, :] y, ptrdiff_t start, Prediction before,
-                 Prediction _after, Hindsight future, Totals totals=None, double[:, :] means=None):
+                 Prediction after, Hindsight future, Totals totals=None, double[:, :] means=None):
         """Carry `future` back across y, adding to the gradient or writing the smoothed means."""
         cdef int i, n = self.problem.n
         cdef ptrdiff_t t, n_times = y.shape[1]
         cdef bint moments = totals is not None and totals.moments
         cdef Matrix x = zeros(n_times, n) if moments or means is not None else None
         cdef Matrix informations = zeros(n_times * n, n) if moments else None
-        cdef Hindsight past = self.sweep_back(y, start, before, future, totals, x, informations)
+        if after is not self.recorded:
+            self.forward(y, start, before, True)
+        cdef Hindsight past = self.sweep_back(future, totals, x, informations)
         if moments:
             totals.xx.add(x.T @ x, 1)
             totals.xx.add(self.covariances(informations, future, past, None, None, False), 1)
@@ -121,18 +126,18 @@ cdef class Recursion:
                            bint lag_one):
         """`backward`, writing entries of Cov(x[t]) or, if `lag_one`, of Cov(x[t + 1], x[t])."""
         cdef Matrix informations = zeros(y.shape[1] * self.problem.n, self.problem.n)
-        cdef Hindsight past = self.sweep_back(y, start, before, future, None, None, informations)
+        self.forward(y, start, before, True)
+        cdef Hindsight past = self.sweep_back(future, None, None, informations)
         self.covariances(informations, future, past, entries, out, lag_one)
         return past
 
-    cdef Hindsight sweep_back(self, const double[:, :] y, ptrdiff_t start, Prediction before,
-                              Hindsight future, Totals totals, Matrix means, Matrix informations):
+    cdef Hindsight sweep_back(self, Hindsight future, Totals totals, Matrix means,
+                              Matrix informations):
+        """Run the adjoint over the recorded piece."""
         cdef Hindsight past = hindsight(future.r.copy(), future.N.copy())
         cdef Adjoints out
         cdef Matrix dF, dQ
         cdef Problem *p = &self.problem
-        if self.recorded is not before:
-            self.forward(y, start, before, True)
         memset(&out, 0, sizeof(out))
         if means is not None:
             out.means = means.data

@@ -45,6 +45,7 @@ def save(item: Model | StateSpace | Fit, path: Any, overwrite: bool, data: bool 
         header["fit"] = _from_fit(item, errors=not keep)
         if isinstance(item, Decomposition | Separation):
             header["criterion"] = item.criterion
+            header["mixing_orders"] = getattr(item, "mixing_orders", None)
             header["candidates"] = [_from_fit(fit, errors=False) for fit in item.candidates]
     with atomic(path, overwrite) as file, zipfile.ZipFile(file, "w") as archive:
         archive.writestr(zipfile.ZipInfo("header.json"), json.dumps(header, allow_nan=False))
@@ -105,7 +106,8 @@ def _to_item(header: dict[str, Any], arrays: dict[str, Array]) -> Any:
     if kind == "Fit":
         return fit
     candidates = tuple(_to_fit(candidate, data) for candidate in header["candidates"])
-    chosen = SEARCHES[kind](*fit._fields(), candidates, header["criterion"])
+    extra = [tuple(header["mixing_orders"])] if kind == "Separation" else []
+    chosen = SEARCHES[kind](*fit._fields(), candidates, header["criterion"], *extra)
     vars(chosen).update(vars(fit))
     return chosen
 

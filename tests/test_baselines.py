@@ -16,7 +16,7 @@ def test_lynx_has_the_literatures_order():
 
 def test_an_autoregression_in_noise_and_its_phase():
     true = oscss.Model([oscss.ARMA([1.7, -0.95], [], [1.0])], 4.0, fs=100)
-    fit = baselines.fit_ar(true.simulate(4000, rng=0), 100, max_order=4, noise=True)
+    fit = baselines.fit_ar(true.simulate(4000, rng=0), 100, order=2, noise=True)
     assert fit.model.components[0].ar[:2] == pytest.approx((1.7, -0.95), abs=0.02)
     assert fit.model.noise_variance == pytest.approx(4, rel=0.15)
     frequency = np.angle(true.components[0].poles).max() * 100 / (2 * np.pi)

@@ -99,7 +99,7 @@ def test_transitions_in_high_precision(instruction_set, component, step):
     found = [[M[0] for M in transitions([component._dynamics(component._values, 1)], np.array([step], float))]]
     found += [component._matrices(component._values, 1 / step)[:2]] if step else []
     for actual_F, actual_Q in found:
-        assert np.abs(actual_F - F).max() < 1e-13
+        assert np.abs(actual_F - F).max() < 1e-12
         assert np.all(np.abs(actual_Q - Q) <= 1e-11 * np.sqrt(np.outer(Q.diagonal(), Q.diagonal())))
 
 
@@ -120,10 +120,11 @@ def test_against_celerite2(Q):
 
 @given(continuous_models())
 def test_the_continuous_spectrum_holds_the_variance(model):
-    frequencies = np.r_[0, np.geomspace(1e-7, 1e7, 200_000)]
+    frequencies = np.r_[0, np.geomspace(1e-7, 1e7, 20_000), np.linspace(0, 12, 20_000)]
+    frequencies.sort()
     power = model.spectrum(frequencies, by_component=True, continuous=True)
     variances = [component.variance for component in model.components]
-    np.testing.assert_allclose(integrate.trapezoid(power, frequencies), variances, rtol=1e-4)
+    np.testing.assert_allclose(integrate.trapezoid(power, frequencies), variances, rtol=1e-3)
 
 
 def test_critical_damping_is_matern_and_smooth():

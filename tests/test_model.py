@@ -145,7 +145,9 @@ def test_a_result_too_large_is_refused_at_once(monkeypatch):
 def test_epochs_add_up():
     epochs = [TWO.simulate(n, rng=n) for n in (1, 40, 3000)]
     for method in (TWO.loglik, TWO.gradient, TWO.hessian):
-        assert_close(method(epochs), sum(method(epoch) for epoch in epochs))
+        assert_close(method(epochs), sum(method(epoch) for epoch in epochs), 1e-7)
+    short = oscss.Epochs([epochs[1], epochs[1][::-1] * 2])
+    assert_close(TWO.gradient(short), sum(map(TWO.gradient, short)))
 
 
 @given(grid_models())

@@ -121,7 +121,7 @@ def test_the_papers_two_sources():
     assert_close(oscss.separate(-1e-6 * y[::-1], 2).mixing, 1e-6 * fit.mixing[::-1], 0.02)
     low, high = fit.component_interval()
     assert np.all((low < fit.sources) & (fit.sources < high))
-    assert "Orders 2, 2" in fit.summary()
+    assert "Orders (2, 2)." in fit.summary()
 
 
 DISTINCT = [oscss.ARMA([1.6, -0.9], [0.3], [1, 0.2]), oscss.ARMA([0.9], [], [0.5, 1]), oscss.ARMA([-1.0, -0.8], [0.3], [0.6, -0.7])]
@@ -158,3 +158,14 @@ def test_the_separation_error():
     assert oscss.separation_error([-b, 0.8 * a + 0.6 * b], [a, b]) == pytest.approx(np.hypot(0.2, 0.6))
     with pytest.raises(ValueError, match="n_sources, n_times"):
         oscss.separation_error(np.c_[a, b], np.c_[a, b])
+
+
+def test_too_low_an_order_does_not_bend_the_mixing():
+    rng = np.random.default_rng(0)
+    filters = signal.butter(4, 0.15, output="sos"), signal.butter(3, (0.03, 0.2), "band", output="sos")
+    sources = np.array([signal.sosfilt(sos, rng.standard_normal(6000)) for sos in filters])
+    y = [[1, 2], [1.2, 0.1]] @ sources + 0.03 * rng.standard_normal(sources.shape)
+    guarded, plain = (oscss.separate(y, 2, guard_mixing=flag) for flag in (True, False))
+    assert (guarded.orders, guarded.mixing_orders, plain.mixing_orders) == ((2, 2), (4, 4), (2, 2))
+    assert guarded.loglik == pytest.approx(guarded.model.loglik(y))
+    assert oscss.separation_error(guarded.sources, sources) < 0.06

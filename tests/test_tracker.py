@@ -19,7 +19,7 @@ def test_any_chunking_equals_the_batch_filter(instruction_set, problem, rng):
         tracker = pickle.loads(pickle.dumps(tracker)) if rng.random() < 0.2 else tracker
     amplitude, phase, error = (np.hstack([getattr(p, name) for p in parts]) for name in ("amplitude", "phase", "phase_std"))
     assert_close(amplitude * np.exp(1j * phase), batch.amplitude * np.exp(1j * batch.phase))
-    assert_close(error, batch.phase_std, 1e-7)
+    assert_close(error, batch.phase_std, 1e-7, scale=1)
     reference = kalman(model.state_space(), (y.T - model.mean).T).filtered_mean
     assert_close(amplitude[0] * np.cos(phase[0]), reference[0])
 

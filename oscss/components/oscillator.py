@@ -103,13 +103,6 @@ class Oscillator(Component):
             "ma": real(),
         }
 
-    def _with(self, values: Array, loading: Array, fs: float) -> Self:
-        # An optimiser may leave [0, fs / 2]; the alias inside it turns the other way.
-        frequency = values[0] if 0 <= values[0] < fs else values[0] % fs
-        if frequency > fs / 2:
-            frequency, loading = fs - frequency, loading.conj()
-        return super()._with(np.r_[frequency, values[1:]], loading, fs)
-
     def _matrices(self, values: Array, fs: float) -> tuple[Array, Array, Array]:
         frequency, a, drive = values[:3]
         cosine, sine = np.cos(2 * np.pi * frequency / fs), np.sin(2 * np.pi * frequency / fs)

@@ -6,12 +6,11 @@ import numpy as np
 
 from oscss._checks import Array
 from oscss.fitting import autoregression as ar
-from oscss.fitting import proposals
 from oscss.fitting.data import Data
 from oscss.fitting.fit import climb
 from oscss.fitting.landscape import Landscape
 from oscss.fitting.results import Fit
-from oscss.fitting.search import ITERATIONS, ROUGH, Summit, summit
+from oscss.fitting.search import ROUGH, Summit, grown, race
 
 
 class Fitted(NamedTuple):
@@ -37,7 +36,8 @@ def _fitted(data: Data, C: Array, order: int) -> Fitted:
 
 
 def from_ar_roots(landscape: Landscape, max_oscillators: int) -> list[Summit]:
-    data, summits = landscape.data, []
+    data, exact = landscape.data, landscape.data.band is None
+    summits: list[Summit] = []
     highest = -(-2 * max_oscillators // landscape.m)
     C = ar.autocovariances(data, highest + 1)
     fits = sorted((_fitted(data, C, order) for order in range(1, highest + 1)), key=lambda f: f.aic)
@@ -45,12 +45,7 @@ def from_ar_roots(landscape: Landscape, max_oscillators: int) -> list[Summit]:
         matching = [fit for fit in fits if len(fit.roots.values) == K]
         chosen = (matching or [fit for fit in fits if len(fit.roots.values) > K])[0]
         # A root often fades away, leaving the fit with one fewer. So that fit is grown as well.
-        starts = [ar.start_from(landscape, chosen.roots, K)]
-        starts += proposals.additions(landscape, summits[-1].x, 1) if summits else []
-        summits.append(max((_climb(landscape, x) for x in starts), key=lambda found: found.value))
+        found = [race(landscape, [ar.start_from(landscape, chosen.roots, K)], exact)]
+        found += [race(landscape, grown(landscape, summits[-1].x), exact)] if summits else []
+        summits.append(max(found, key=lambda summit: summit.value))
     return summits
-
-
-def _climb(landscape: Landscape, x: Array) -> Summit:
-    ascent = landscape.ascent(x, exact=landscape.data.band is None)
-    return summit(landscape, ascent.run(ROUGH, ITERATIONS), exact=True)

@@ -109,4 +109,4 @@ class Data:
     @property
     def tolerance(self) -> float:
         """The gain in log-likelihood that is not worth another step."""
-        return float(np.clip(1e-9 * self.recording.n_observed, 1e-5, 1e-3))
+        return float(np.clip(2e-11 * self.recording.n_observed, 1e-8, 1e-3))

@@ -76,6 +76,8 @@ def climb(
     entries = layout.parameters if entries is None else entries
     if iterations is None:
         iterations = 1000 * (len(entries) if method == "nelder-mead" else 1)
+    if method not in METHODS[:3]:  # these creep up on the optimum
+        tolerance = max(tolerance, 1e-5)
     unconstrained = not bounds and np.array_equal(entries, layout.parameters)
     plain = all(type(c) is Oscillator and not c.ma and c._loading[0] for c in model.components)
     if unconstrained and plain and method == "quasi-newton" and data.is_spectral:
@@ -93,7 +95,7 @@ def climb(
         vector, history, converged = coordinates.natural(ascent.x), ascent.history, ascent.converged
         for entry, (low, high) in bounds.items():  # against rounding in the transform
             vector[entry] = np.clip(vector[entry], low, high)
-    return Fit.of(model._with(vector), data, history, converged, entries, bounds)
+    return Fit.of(model._with(layout.folded(vector)), data, history, converged, entries, bounds)
 
 
 def _climb_oscillators(model: Model, data: Data, tolerance: float, iterations: int) -> Fit:
@@ -123,22 +125,29 @@ def _on_the_datas_scale(model: Model, data: Data, entries: Array) -> Array:
     return layout.vector * ratio**powers if free and abs(np.log(ratio)) > 3 else layout.vector
 
 
-def _ascend(
-    coordinates: Coordinates, data: Data, method: str, tolerance: float, iterations: int
-) -> optimise.Ascent:
-    layout, entries = coordinates.layout, coordinates.entries
-    general = Likelihood(layout, data.observations)
-    likelihood = data.likelihood(layout, entries)
-    evaluate, reach = coordinates.evaluator(likelihood), partial(coordinates.reach, duration=general.duration)
+def objective_of(coordinates: Coordinates, data: Data) -> optimise.Objective:
+    """The likelihood in these coordinates, with an approximate curvature."""
+    layout, likelihood = coordinates.layout, data.likelihood(coordinates.layout, coordinates.entries)
+    evaluate = coordinates.evaluator(likelihood)
+    reach = partial(coordinates.reach, duration=Likelihood(layout, data.observations).duration)
 
-    def value(x: Array) -> float:
-        return (likelihood if data.band else general).value(coordinates.natural(x))
-
-    def approximate(x: Array) -> Array:
+    def curvature(x: Array) -> Array:
         if not isinstance(likelihood, Exact | Whittle):
             return optimise.differenced_curvature(evaluate, x, reach(x))
         information = Whittle(layout, data.binned).information(coordinates.natural(x))
         return coordinates.curvature(x, information)
+
+    return optimise.Objective(evaluate, coordinates.lower, coordinates.upper, reach, curvature)
+
+
+def _ascend(
+    coordinates: Coordinates, data: Data, method: str, tolerance: float, iterations: int
+) -> optimise.Ascent:
+    layout, entries, objective = coordinates.layout, coordinates.entries, objective_of(coordinates, data)
+    general, likelihood = Likelihood(layout, data.observations), data.likelihood(layout, entries)
+
+    def value(x: Array) -> float:
+        return (likelihood if data.band else general).value(coordinates.natural(x))
 
     def exact(x: Array) -> Array:
         vector = coordinates.natural(x)
@@ -150,9 +159,8 @@ def _ascend(
         bend = [(coordinates.slopes(x + d) - coordinates.slopes(x - d)) @ gradient for d in 1e-5 * np.eye(len(x))]
         return -slopes @ hessian @ slopes.T - np.array(bend) / 2e-5
 
-    objective = optimise.Objective(evaluate, coordinates.lower, coordinates.upper, reach, approximate)
     if method == "numerical":
-        objective = objective._replace(evaluate=optimise.numerical(value, reach))
+        objective = objective._replace(evaluate=optimise.numerical(value, objective.reach))
     ascent: optimise.Ascent
     if method == "trust-region":
         ascent = optimise.TrustRegion(objective._replace(curvature=exact), coordinates.start)

@@ -24,7 +24,7 @@ class Landscape:
     """Points are vectors as in `oscss.fitting.oscillators`, with any number of rows."""
 
     def __init__(self, data: Data, shared_noise: bool, background: Component | None = None) -> None:
-        self.data, self.background, self.m = data, background, data.recording.n_channels
+        self.data, self.background, self.m = data, background, len(data.centre)
         self.layout = OscillatorLayout(data.centre, shared_noise)
         self.width, self.n_noise = self.layout.width, self.layout.n_noise
         self.n_tail = self.n_noise + (len(background._values) if background else 0)
@@ -51,7 +51,8 @@ class Landscape:
         components.sort(key=lambda oscillator: oscillator.frequency)
         if self.background:
             coordinates = self.coordinates(len(components))
-            components.append(coordinates.layout.unpack(coordinates.natural(x))[0][-1])
+            layout = coordinates.layout
+            components.append(layout.unpack(layout.folded(coordinates.natural(x)))[0][-1])
         noise = np.exp(x[-self.n_noise :])
         return Model(components, noise, self.data.fs, self.data.centre)
 

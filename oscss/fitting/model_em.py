@@ -57,7 +57,7 @@ def expectation_maximisation(
         layout.vector, e_step, [m_step], blend, tolerance, iterations, over_relax, exact=not sources
     )
     if sources:
-        fitted, noise, mean = layout.unpack(vector)
+        fitted, noise, mean = layout.unpack(layout.folded(vector))
         components = [
             new.invertible() if isinstance(new, ARMA) and new._values.size > old._values.size else new
             for new, old in zip(fitted, given.components, strict=True)

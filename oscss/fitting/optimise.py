@@ -19,6 +19,25 @@ class Objective(NamedTuple):
     curvature: Callable[[Array], Array]  # minus the Hessian, or something like it
 
 
+def restricted(objective: Objective, origin: Array, basis: Array) -> Objective:
+    """The objective at origin + basis @ z, for columns that are of unit length and do not overlap."""
+    lead = np.abs(basis).argmax(axis=0)
+    alone = np.count_nonzero(basis, axis=0) == 1
+    lower, upper = (np.where(alone, (end - origin)[lead], sign * np.inf) for end, sign in ((objective.lower, -1), (objective.upper, 1)))
+
+    def evaluate(z: Array) -> tuple[float, Array]:
+        value, gradient = objective.evaluate(origin + basis @ z)
+        return value, gradient @ basis
+
+    return Objective(
+        evaluate,
+        lower,
+        upper,
+        lambda z: objective.reach(origin + basis @ z)[lead],
+        lambda z: basis.T @ objective.curvature(origin + basis @ z) @ basis,
+    )
+
+
 class Ascent:
     """A point on its way to a maximum. `run` may be called again to go further."""
 

@@ -86,7 +86,7 @@ class Periodogram:
 def _edges(power: Array, count: float, n_fitted: int) -> Array:
     """Join pairs of bins, then pairs of pairs, while they are alike and not too wide."""
     # A taper spreads a pure tone over a few ordinates, which should share a bin.
-    width = 1 if n_fitted < 512 else 2 if n_fitted < 2048 else 4
+    width = 1 if n_fitted < 2048 else 2 if n_fitted < 8192 else 4
     level = power[: len(power) // width * width].reshape(-1, width).mean(axis=1)
     whole, edges = np.ones(len(level), bool), [np.array([0, len(power)])]
     while len(level):

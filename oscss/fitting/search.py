@@ -13,6 +13,7 @@ from oscss.fitting.landscape import Landscape
 from oscss.fitting.optimise import QuasiNewton
 
 SHORT = 600  # samples; up to here the exact likelihood is as cheap as Whittle's, and safer
+MODERATE = 8192  # up to here it is still affordable, should Whittle's prove too blunt
 ROUGH = 0.01  # the tolerance while exploring
 ITERATIONS = 1000
 
@@ -32,13 +33,8 @@ def summit(landscape: Landscape, ascent: QuasiNewton, exact: bool) -> Summit:
     return Summit(landscape.settle(ascent), ascent.history, ascent.converged, exact)
 
 
-def explores_exactly(landscape: Landscape) -> bool:
-    return landscape.data.band is None and landscape.data.recording.n_times <= SHORT
-
-
-def race(landscape: Landscape, starts: Iterable[Array], to_beat: float = -np.inf) -> Summit:
+def race(landscape: Landscape, starts: Iterable[Array], exact: bool, to_beat: float = -np.inf) -> Summit:
     """Climb from every start a little, and from the most promising all the way."""
-    exact = explores_exactly(landscape)
     field = [landscape.ascent(start, exact) for start in starts]
     for iterations, survivors, margin in ((4, 4, np.inf), (8, 2, 8.0), (16, 1, 2.0)):
         for ascent in field:
@@ -56,28 +52,47 @@ def _momentum(ascent: QuasiNewton) -> float:
 
 
 def thorough(landscape: Landscape, max_oscillators: int) -> list[Summit]:
+    data = landscape.data
+    n_times = np.inf if data.band else data.recording.n_times
+    summits = _grow(landscape, max_oscillators, exact=n_times <= SHORT)
+    if SHORT < n_times <= MODERATE and _has_unresolved_peak(landscape, summits):
+        return _grow(landscape, max_oscillators, exact=True)
+    return summits
+
+
+def _has_unresolved_peak(landscape: Landscape, summits: list[Summit]) -> bool:
+    """Whether the fit that BIC favours leans on a rhythm sharper than a periodogram can show."""
+    penalty, resolution = np.log(landscape.data.n_fitted) / 2, landscape.data.periodogram.resolution
+    rows = landscape.rows(max(summits, key=lambda s: s.value - penalty * len(s.x)).x)
+    power = osc.variances(rows) * np.sum(np.abs(osc.row_loadings(rows)) ** 2, axis=1)
+    return bool(np.any((osc.decay_rates(rows) < resolution) & (power > 0.05 * power.sum())))
+
+
+def grown(landscape: Landscape, x: Array) -> list[Array]:
+    """The likeliest ways to add an oscillator."""
+    return proposals.additions(landscape, x, 4) + _best(landscape, proposals.splits(landscape, x), 2)
+
+
+def _grow(landscape: Landscape, max_oscillators: int, exact: bool) -> list[Summit]:
     """Grow one oscillator at a time; after each, see whether dropping another improves the last."""
     data = landscape.data
     C = None if data.band else ar.autocovariances(data, 2 * max_oscillators + 3)
 
-    def grown(x: Array) -> list[Array]:
-        return proposals.additions(landscape, x, 4) + _best(landscape, proposals.splits(landscape, x), 2)
-
     best = [Summit(landscape.origin(), [-np.inf])]
     for K in range(1, max_oscillators + 1):
-        starts = grown(best[-1].x)
+        starts = grown(landscape, best[-1].x)
         if C is not None:
             order = -(-2 * K // landscape.m)
             modes = ar.roots(ar.yule_walker(C, order, ar.noise_ceiling(C, order) / 2))
             starts.append(ar.start_from(landscape, modes, K))
-        best.append(race(landscape, starts))
+        best.append(race(landscape, starts, exact))
         for _ in range(2 if K > 1 else 0):
             others = proposals.removals(landscape, best[K].x)
-            smaller = race(landscape, _best(landscape, others, 3), best[K - 1].value)
+            smaller = race(landscape, _best(landscape, others, 3), exact, best[K - 1].value)
             if not smaller.value > best[K - 1].value + 5 * ROUGH:
                 break
             best[K - 1] = smaller
-            larger = race(landscape, grown(smaller.x), best[K].value)
+            larger = race(landscape, grown(landscape, smaller.x), exact, best[K].value)
             if not larger.value > best[K].value + 5 * ROUGH:
                 break
             best[K] = larger

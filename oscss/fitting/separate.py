@@ -12,7 +12,9 @@ from oscss.components.arma import ARMA
 from oscss.fitting import source_starts as starts
 from oscss.fitting.data import Data
 from oscss.fitting.decompose import prepare
-from oscss.fitting.fit import METHODS, climb
+from oscss.fitting.fit import METHODS, climb, objective_of
+from oscss.fitting.optimise import QuasiNewton, restricted
+from oscss.fitting.coordinates import Coordinates
 from oscss.fitting.results import Fit
 from oscss.io.objects import as_source
 from oscss.model.model import Model
@@ -33,10 +35,13 @@ class Separation(Fit):
     candidates : sequence of Fit
         Every number of sources and set of orders that was compared.
     criterion : "bic", "aic", or None if there was no choice
+    mixing_orders : tuple of int
+        The orders of the fit that gave the directions of ``mixing``: see :func:`separate`.
     """
 
     candidates: Sequence[Fit]
     criterion: str | None
+    mixing_orders: tuple[int, ...]
 
     @property
     def sources(self) -> Any:
@@ -61,7 +66,9 @@ class Separation(Fit):
 
     def _notes(self) -> list[str]:
         chosen = f", chosen by {self.criterion.upper()}" if self.criterion else ""
-        return [f"Orders {', '.join(map(str, self.orders))}{chosen}."] + [
+        if self.mixing_orders != self.orders:
+            chosen += f"; too low for the data, so the mixing is from orders {self.mixing_orders}"
+        return [f"Orders {self.orders}{chosen}."] + [
             f"In source {k} a pole and a zero nearly cancel: a lower order would do."
             for k, source in enumerate(self.model.components)
             if not source.check().controllable
@@ -80,6 +87,7 @@ def separate(
     noise: str = "diagonal",
     start: str = "data",
     method: str = "quasi-newton",
+    guard_mixing: bool = True,
     picks: Any = None,
 ) -> Separation:
     """Unmix channels into independent ARMA(p, p - 1) sources, told apart by their spectra.
@@ -101,6 +109,10 @@ def separate(
         "paper" is the fixed start of Galka et al., followed by EM.
     method : str
         The optimiser that finishes: see :meth:`Model.fit`.
+    guard_mixing : bool
+        Too low an order biases the mixing, which bends to make up for the sources' spectra. So if
+        BIC prefers orders two higher than those given, the mixing's directions are taken from that
+        fit and held while the rest is refitted. False gives plain maximum likelihood.
 
     Examples
     --------
@@ -139,7 +151,35 @@ def separate(
             else:
                 search.choose_orders(K, highest, criterion)
     best = min(search.fits, key=lambda fit: getattr(fit, criterion))
-    return Separation(*best._fields(), tuple(search.fits), criterion if len(search.fits) > 1 else None)
+    mixing_orders = _orders(best)
+    if guard_mixing and given and m > 1 and best._n_shown > 1:
+        best, mixing_orders = _guarded(best, data)
+    chosen_by = criterion if len(search.fits) > 1 else None
+    return Separation(*best._fields(), tuple(search.fits), chosen_by, mixing_orders)
+
+
+def _guarded(fit: Fit, data: Data) -> tuple[Fit, tuple[int, ...]]:
+    orders, K = tuple(p + 2 for p in _orders(fit)), fit._n_shown
+    start = fit.model
+    richer = climb(starts.with_orders(start, orders, data), data, iterations=60, tolerance=0.01)
+    if not richer.bic < fit.bic:
+        return fit, _orders(fit)
+    sources = list(start.components)
+    for k, better in enumerate(richer.model.components):
+        direction = better.loading / np.linalg.norm(better.loading)
+        sources[k] = replace(sources[k], loading=direction * np.linalg.norm(sources[k].loading))
+    model = replace(start, components=sources)
+    coordinates = Coordinates(model._layout, fit._entries)
+    basis, held = np.eye(len(fit._entries)), []
+    for slots, source in zip(model._layout.slots[:K], sources, strict=False):
+        at = np.searchsorted(fit._entries, np.arange(slots.real.start, slots.real.stop))
+        basis[at, at[0]] = source.loading / np.linalg.norm(source.loading)
+        held += list(at[1:])
+    basis = np.delete(basis, held, axis=1)
+    objective = restricted(objective_of(coordinates, data), coordinates.start, basis)
+    ascent = QuasiNewton(objective, np.zeros(basis.shape[1])).run(1e-5, 1000)
+    model = model._with(coordinates.natural(coordinates.start + basis @ ascent.x))
+    return _tidy(Fit.of(model, data, ascent.history, ascent.converged, fit._entries), K), orders
 
 
 class _Search:
@@ -154,12 +194,14 @@ class _Search:
             return self.explored[orders]
         if self.start == "paper":
             return climb(starts.papers_start(self.data, orders), self.data, method="em", iterations=EM_ITERATIONS).model
-        if len(orders) > len(self.data.centre):
-            trials = list(starts.with_one_more(self.explore(orders[:-1]), self.data, orders[-1]))
-        else:
-            trials = list(starts.from_lagged_covariances(self.data, orders))
+        trials: list[Model] = []
+        if len(orders) <= len(self.data.centre):
+            trials += starts.from_lagged_covariances(self.data, orders)
+        if len(orders) > 1:
+            splits = starts.with_one_more(self.explore(orders[:-1]), self.data, orders[-1])
+            trials += sorted(splits, key=lambda m: -m.loglik(self.data.observations))[:6]
         if min(orders) > 2:
-            trials.append(starts.with_orders(self.explore(tuple(p - 1 for p in orders)), orders))
+            trials.append(starts.with_orders(self.explore(tuple(p - 1 for p in orders)), orders, self.data))
         for iterations, kept in ((10, 3), (100, 1)):
             fits = [climb(_exact(trial), self.data, iterations=iterations, tolerance=0.01) for trial in trials]
             trials = [fit.model for fit in sorted(fits, key=lambda fit: -fit.loglik)[:kept]]
@@ -170,7 +212,7 @@ class _Search:
         model, entries = _exact(model or self.explore(orders)), None
         if self.full:
             model, entries = _with_full_noise(model)
-        fit = climb(model, self.data, entries, method=self.method)
+        fit = climb(model, self.data, entries, method=self.method, tolerance=1e-5)
         self.fits.append(_tidy(fit, len(orders)))
         return self.fits[-1]
 
@@ -183,8 +225,7 @@ class _Search:
         best = min((self.fit((p,) * n_sources) for p in range(1, highest + 1)), key=score)
         for k, step in ((k, step) for k in range(n_sources) for step in (-1, 1)):
             while 1 <= (orders := np.array(_orders(best)) + step * (np.arange(n_sources) == k))[k] <= highest:
-                model = replace(best.model, noise_variance=np.maximum(best.model.noise_variance, 1e-4 * self.data.variances))
-                trial = self.fit(tuple(orders), starts.with_orders(model, orders.tolist()))
+                trial = self.fit(tuple(orders), starts.with_orders(best.model, orders.tolist(), self.data))
                 if score(trial) >= score(best):
                     break
                 best = trial

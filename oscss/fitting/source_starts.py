@@ -4,11 +4,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import eigh
 
 from oscss._checks import Array
 from oscss.components.arma import ARMA
-from oscss.fitting.autoregression import autocovariances, yule_walker
+from oscss.fitting.autoregression import autocovariances, noise_ceiling, yule_walker
 from oscss.fitting.data import Data
 from oscss.model.model import Model
 
@@ -20,49 +19,56 @@ def from_lagged_covariances(data: Data, orders: Sequence[int]) -> Iterator[Model
     K, C = len(orders), autocovariances(data, max(*LAGS, *orders) + 1)
     C = (C + C.mT) / 2
     spread = np.sqrt(C[0].diagonal())
-    values, vectors = np.linalg.eigh(C[0] / np.outer(spread, spread))
-    leading = vectors[:, ::-1][:, :K] / spread[:, None] / np.sqrt(np.abs(values[::-1][:K]))
-    for lag in LAGS:
-        unmixing = leading @ eigh(leading.T @ C[lag] @ leading)[1]
-        own = np.einsum("ck,lcd,dk->kl", unmixing, C, unmixing)
-        for arrangement in dict.fromkeys([tuple(orders), tuple(orders[::-1])]):
-            sources = [_source(*parts) for parts in zip(own, (C[0] @ unmixing).T, arrangement, strict=True)]
-            sources = sources if arrangement == tuple(orders) else sources[::-1]
-            yield Model(sources, 0.02 * data.variances, data.fs, data.centre)
+    C = C / np.outer(spread, spread)
+    noise = noise_ceiling(C, len(C) - 1)
+    for lag, share in zip(LAGS, (0.1, 0.9, 0.5, 0.9, 0.5), strict=True):
+        clean = C - share * noise * np.eye(len(spread)) * (np.arange(len(C)) == 0)[:, None, None]
+        values, vectors = np.linalg.eigh(clean[0])
+        leading = vectors[:, -K:] / np.sqrt(np.abs(values[-K:]))
+        unmixing = leading @ np.linalg.eigh(leading.T @ clean[lag] @ leading)[1]
+        own = np.einsum("ck,lcd,dk->kl", unmixing, clean, unmixing)
+        patterns = (clean[0] @ unmixing).T * spread
+        for step in (1, -1)[: 1 + (len(set(orders)) > 1)]:
+            parts = zip(own[::step], patterns[::step], orders, strict=True)
+            noises = max(share * noise, 1e-4) * data.variances
+            yield Model([_source(*part) for part in parts], noises, data.fs, data.centre)
 
 
 def _source(autocovariance: Array, pattern: Array, order: int) -> ARMA:
-    fitted = yule_walker(autocovariance[:, None, None], order, -1e-3 * autocovariance[0])
+    fitted = yule_walker(autocovariance[:, None, None], order, -1e-6 * autocovariance[0])
     return ARMA(fitted.coefficients.ravel(), np.zeros(order - 1), pattern * np.sqrt(fitted.drive[0]))
 
 
 def with_one_more(model: Model, data: Data, order: int) -> Iterator[Model]:
-    """Split each source in two, each turned towards an axis and given a different memory."""
-    noise = np.maximum(model.noise_variance, 0.01 * data.variances)
+    """Split each source in two, turned towards and away from the channel that sees it least."""
+    noise, spread = np.maximum(model.noise_variance, 1e-3 * data.variances), np.sqrt(data.variances)
     for k, source in enumerate(model.components):
-        axis = np.sqrt(data.variances) * np.eye(len(noise))[np.argmin(np.abs(source.loading) / np.sqrt(data.variances))]
-        turn = 0.3 * np.linalg.norm(source.loading) * axis / np.linalg.norm(axis)
-        for sign in (1, -1):
-            kept = replace(source, loading=0.7 * (source.loading - sign * turn))
-            poles = 0.8 * np.r_[source.ar, np.zeros(order)][:order] if order > 1 else [0.5]
-            new = ARMA(_shrunk(poles), np.zeros(order - 1), 0.7 * (source.loading + sign * turn))
+        relative = source.loading / spread
+        turn = np.linalg.norm(relative) * spread * np.eye(len(spread))[np.argmin(np.abs(relative))]
+        (twin,) = with_orders(replace(model, components=[source]), [order], data).components
+        for angle, radius in ((0.1, 0.9), (-0.1, 0.9), (0.5, 0.5)):
+            kept = replace(source, loading=0.8 * (source.loading - angle * turn))
+            new = ARMA(_shrunk(np.array(twin.ar), radius), twin.ma, 0.6 * (source.loading + angle * turn))
             components = [*model.components[:k], kept, *model.components[k + 1 :], new]
             yield replace(model, components=components, noise_variance=noise)
 
 
-def _shrunk(ar: Array | list[float]) -> Array:
-    radius = np.abs(np.roots(np.r_[1, np.negative(ar)])).max(initial=0)
-    return ar * (0.9 / max(radius, 0.9)) ** np.arange(1, len(ar) + 1)
+def _shrunk(ar: Array, factor: float = 0.95) -> Array:
+    """With the poles drawn in by this factor, from the unit circle if they were outside it."""
+    radius = np.abs(np.roots(np.r_[1, -ar])).max(initial=1)
+    return ar * (factor / radius) ** np.arange(1, len(ar) + 1)
 
 
-def with_orders(model: Model, orders: Sequence[int]) -> Model:
+def with_orders(model: Model, orders: Sequence[int], data: Data) -> Model:
     """The same sources at other orders: exactly the same, where the order is raised."""
     sources = []
     for source, order in zip(model.components, orders, strict=False):
         ar, ma = (np.r_[values, np.zeros(order)] for values in (source.ar, source.ma))
         ar = ar[:order] if order >= len(source.ar) else _shrunk(ar[:order])
         sources.append(ARMA(ar, ma[: order - 1], source.loading))
-    return replace(model, components=sources)
+    # Noise that has run towards zero comes back to where it has a gradient.
+    noise = np.maximum(model.noise_variance, 1e-4 * data.variances)
+    return replace(model, components=sources, noise_variance=noise)
 
 
 def papers_start(data: Data, orders: Sequence[int]) -> Model:

@@ -13,6 +13,7 @@ import numpy as np
 from oscss._checks import Array
 from oscss.components.base import Component, jacobian
 from oscss.components.domains import POSITIVE, Domain, real
+from oscss.components.oscillator import Oscillator
 from oscss.statespace.kernels import core
 from oscss.statespace.system import Matrices
 
@@ -139,6 +140,16 @@ class Layout:
             else:
                 powers[slots.real] = 0.5
         return powers
+
+    def folded(self, vector: Array) -> Array:
+        """An optimiser may take a frequency out of [0, fs / 2]; its alias inside turns backwards."""
+        vector = vector.copy()
+        for component, slots in zip(self.components, self.slots, strict=True):
+            if isinstance(component, Oscillator):
+                frequency = vector[slots.values.start] % self.fs
+                vector[slots.values.start] = min(frequency, self.fs - frequency)
+                vector[slots.imaginary] *= -1 if frequency > self.fs / 2 else 1
+        return vector
 
     def unpack(self, vector: Array) -> tuple[list[Component], Any, Array]:
         """The components, noise variance and means."""

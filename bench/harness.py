@@ -1,0 +1,126 @@
+"""Timing, peers and reporting, shared by the benchmarks."""
+
+import platform
+import time
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_info
+
+import oscss
+from oscss.statespace.kernels import INSTRUCTION_SET
+
+SHARED = Path(__file__).parents[2] / "shared" / "data"
+PARAMETERS = (1, 6, 10, 22), (0.995, 0.98, 0.99, 0.95), (0.5, 0.2, 0.3, 0.1)
+
+
+def four_oscillators(fs=250.0, n_channels=1):
+    """The same rhythms, of the same width and power, at any rate."""
+    rng, components = np.random.default_rng(0), []
+    for frequency, damping, drive in zip(*PARAMETERS, strict=True):
+        loading = np.r_[1, rng.standard_normal((n_channels - 1, 2)) @ [1, 1j]] if n_channels > 1 else None
+        a = damping ** (250 / fs)
+        components.append(oscss.Oscillator(frequency, a, drive * (1 - a * a) / (1 - damping**2), loading))
+    return oscss.Model(components, 1.0, fs)
+
+
+def race(*contenders, rounds=3, budget=0.3):
+    """The best time of each. They take turns, so that a busy moment favours none."""
+    best = [np.inf] * len(contenders)
+    for _ in range(rounds):
+        for i, contender in enumerate(contenders):
+            deadline = time.perf_counter() + budget
+            while (start := time.perf_counter()) < deadline:
+                contender()
+                best[i] = min(best[i], time.perf_counter() - start)
+    return best if len(best) > 1 else best[0]
+
+
+def celerite(terms, t, y, diag):
+    """Its likelihood for new parameters, reusing its buffers as an optimiser's loop would."""
+    import celerite2
+
+    process = celerite2.GaussianProcess(celerite2.terms.TermSum(*terms) if len(terms) > 1 else terms[0])
+    process.compute(t, diag=diag)
+
+    def loglik():
+        process.recompute()
+        return process.log_likelihood(y)
+
+    return loglik
+
+
+def celerite_oscillators(model, y):
+    from celerite2.terms import ComplexTerm
+
+    terms = [
+        ComplexTerm(a=c.variance, b=0, c=-np.log(c.damping) * model.fs, d=2 * np.pi * c.frequency)
+        for c in model.components
+    ]
+    seen = np.flatnonzero(~np.isnan(y))
+    return celerite(terms, seen / model.fs, y[seen], model.noise_variance)
+
+
+def statsmodels(system, y, **options):
+    """Its low-level smoother, free of the overhead of its model classes."""
+    from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
+
+    smoother = KalmanSmoother(len(system.H), len(system.F), **options)
+    smoother.bind(np.ascontiguousarray(np.atleast_2d(y).T))
+    matrices = system.F, system.Q, system.H, system.R, np.eye(len(system.F))
+    for name, matrix in zip(("transition", "state_cov", "design", "obs_cov", "selection"), matrices, strict=True):
+        smoother[name] = matrix.copy()
+    smoother.initialize_known(system.mean0.copy(), system.cov0.copy())
+    return smoother
+
+
+def statsmodels_filters(system, y):
+    """The likelihood by each of its filters."""
+    methods = {}, {"filter_univariate": True}, {"filter_collapsed": True}
+    methods += ({"filter_collapsed": True, "filter_univariate": True},)
+    return [statsmodels(system, y, **method).loglike for method in methods]
+
+
+def agree(ours, theirs, tolerance=1e-7):
+    error = np.abs(np.subtract(ours, theirs)).max() / np.abs(theirs).max()
+    if not error <= tolerance:
+        raise SystemExit(f"the results differ by {error:.1e}")
+
+
+def duration(seconds):
+    unit, scale = ("s", 1) if seconds >= 1 else ("ms", 1e3) if seconds >= 1e-3 else ("µs", 1e6)
+    return f"{float(f'{seconds * scale:.3g}'):g} {unit}"
+
+
+def heading(title, *columns):
+    print(f"\n### {title}\n\n| {' | '.join(columns)} |\n|{' --- |' * len(columns)}", flush=True)
+
+
+def row(*cells):
+    print(f"| {' | '.join(map(str, cells))} |", flush=True)
+
+
+def timing_table(title):
+    heading(title, "work", "oscss", "against", "ratio", "target")
+
+
+def faster(work, ours, peer, theirs, target):
+    ratio = theirs / ours
+    verdict = f"{target:g}×" + ("" if ratio >= target else ", missed")
+    row(work, duration(ours), f"{peer}, {duration(theirs)}", f"{float(f'{ratio:.3g}'):g}× faster", verdict)
+
+
+def within(work, ours, base, theirs, target):
+    ratio = ours / theirs
+    verdict = f"at most {target:g}" + ("" if ratio <= target else ", missed")
+    row(work, duration(ours), f"{base}, {duration(theirs)}", f"{ratio:.2g} of them", verdict)
+
+
+def environment():
+    cpu = Path("/proc/cpuinfo")
+    lines = cpu.read_text().splitlines() if cpu.exists() else []
+    name = next((line.partition(":")[2].strip() for line in lines if "model name" in line), platform.machine())
+    threads = max(pool["num_threads"] for pool in threadpool_info())
+    packages = ", ".join(f"{p} {version(p)}" for p in ("numpy", "scipy", "celerite2", "statsmodels", "pykalman"))
+    return f"{name}, {INSTRUCTION_SET}, {threads} BLAS thread(s); Python {platform.python_version()}, {packages}."
