@@ -5,7 +5,7 @@ from cpython.buffer cimport PyBUF_RECORDS_RO, PyBUF_WRITABLE, PyBuffer_Release, 
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, M_PI, NAN, atan2, cos, exp, fabs, isfinite, isnan, log, sin, sqrt
 from libc.stddef cimport ptrdiff_t
-from libc.stdlib cimport calloc, free
+from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memcpy, memset
 from scipy.linalg.cython_blas cimport dgemm
 from scipy.linalg.cython_lapack cimport dgeqr2, dposv, dpotrf
@@ -23,4 +23,5 @@ include "steady.pxi"
 include "square_root.pxi"
 include "tracker.pxi"
 include "oscillators.pxi"
+include "hermitian.pxi"
 include "quasi_newton.pxi"

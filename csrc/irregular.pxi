@@ -40,8 +40,8 @@ cdef class Irregular(Recursion):
         """What the backward pass has summed: (n_blocks, 3), for rate, shape and variance."""
         return self.gradient.array()
 
-    cdef aim(self, const double[:, :] y, ptrdiff_t start):
-        Recursion.aim(self, y, start)
+    cdef aim(self, const double *y, ptrdiff_t channel_step, ptrdiff_t start, ptrdiff_t n_times):
+        Recursion.aim(self, y, channel_step, start, n_times)
         cdef Problem *p = &self.problem
         cdef ptrdiff_t t, count = min(p.n_times, self.times.shape[0] - 1 - start)
         cdef int k

@@ -12,6 +12,7 @@ cdef extern from "simd/loops.h" nogil:
         const double *Q
         const double *H
         const double *R
+        const double *extra_noise
         const double *offset
         const double *y
         ptrdiff_t transition_step, noise_step, channel_step, n_times
@@ -36,7 +37,7 @@ cdef extern from "simd/loops.h" nogil:
         void (*matmul)(ptrdiff_t, int, int, const double *, ptrdiff_t, ptrdiff_t, const double *,
                        ptrdiff_t, double *, ptrdiff_t, int) noexcept nogil
         void (*scan)(ptrdiff_t, int, const double *, int, double *, ptrdiff_t) noexcept nogil
-        void (*fold)(ptrdiff_t, int, const double *, double, double *, ptrdiff_t) noexcept nogil
+        void (*centre)(ptrdiff_t, int, const double *, double, double *, ptrdiff_t) noexcept nogil
         double (*sum_of_squares)(ptrdiff_t, int, const double *, ptrdiff_t) noexcept nogil
         ptrdiff_t (*filter)(const Problem *, double *, double *, double *, double *) noexcept nogil
         void (*smooth)(const Problem *, const double *, double *, double *,
@@ -49,6 +50,9 @@ cdef extern from "simd/loops.h" nogil:
     ptrdiff_t record_size(const Problem *)
     const Loops *find_loops(const char *)
 
+
+cdef enum:
+    TILE = 64  # rows that stay in the first-level cache
 
 cdef const Loops *loops = find_loops(b"portable")
 

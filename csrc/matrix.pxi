@@ -3,16 +3,29 @@
 
 cdef ptrdiff_t BLAS_CROSSOVER = 96 ** 3  # multiply-adds above which packing pays
 
+# Freed memory is kept, by powers of two and under the GIL, since malloc would cost as much as the
+# arithmetic. Each size holds up to POOL_BYTES.
+cdef enum:
+    POOL_BYTES = 1 << 20
+    POOL_DEPTH = 256
+cdef void *pool[32][POOL_DEPTH]
+cdef int pooled[64]
+
 
 @cython.final
-@cython.freelist(32)
+@cython.freelist(64)
 cdef class Matrix:
     cdef void *memory
     cdef double *data
-    cdef int rows, columns, pitch
+    cdef int rows, columns, pitch, size_class
 
     def __dealloc__(self):
-        free(self.memory)
+        cdef int k = self.size_class
+        if self.memory != NULL and pooled[k] < min(<size_t> POOL_DEPTH, <size_t> POOL_BYTES >> k):
+            pool[k][pooled[k]] = self.memory
+            pooled[k] += 1
+        else:
+            free(self.memory)
 
     cdef inline double *row(self, ptrdiff_t i) noexcept nogil:
         return self.data + i * self.pitch
@@ -107,10 +120,19 @@ cdef Matrix zeros(int rows, int columns):
     cdef Matrix out = Matrix.__new__(Matrix)
     out.rows, out.columns, out.pitch = rows, columns, padded(columns)
     # `scan` reads rows in fours, and vectors load fastest from the start of a cache line.
-    out.memory = calloc(<size_t> ((rows + 3) // 4 * 4) * out.pitch + PAD, sizeof(double))
-    if out.memory == NULL:
-        raise MemoryError
-    out.data = <double *> ((<size_t> out.memory + 63) & ~<size_t> 63)
+    cdef size_t size = sizeof(double) * ((rows + 3) // 4 * 4) * out.pitch
+    cdef int k = 8
+    while <size_t> 1 << k < size:
+        k += 1
+    if pooled[k]:
+        pooled[k] -= 1
+        out.memory = pool[k][pooled[k]]
+    else:
+        out.memory = malloc((size if size > POOL_BYTES else <size_t> 1 << k) + 64)
+        if out.memory == NULL:
+            raise MemoryError
+    out.data, out.size_class = <double *> ((<size_t> out.memory + 63) & ~<size_t> 63), k
+    memset(out.data, 0, size)
     return out
 
 
@@ -155,12 +177,17 @@ cdef Matrix diagonal(Matrix entries):
 
 
 cdef Matrix symmetric(Matrix A):
-    return (A + A.T) * 0.5
+    cdef Matrix out = zeros(A.rows, A.rows)
+    cdef int i, j
+    for i in range(A.rows):
+        for j in range(i + 1):
+            out.row(i)[j] = out.row(j)[i] = (A.row(i)[j] + A.row(j)[i]) / 2
+    return out
 
 
 cdef Matrix sandwich(Matrix A, Matrix S):
     """A S A' for symmetric S."""
-    return symmetric(A @ S @ A.T)
+    return symmetric(A @ (A @ S).T)
 
 
 cdef double inner(Matrix A, Matrix B) noexcept:

@@ -5,14 +5,14 @@ cdef double LONGEST_STEP = 3  # in units of `reach`
 
 def damped_step(const double[:, ::1] B, const double[::1] gradient, const double[::1] x,
                 const double[::1] lower, const double[::1] upper, const double[::1] reach,
-                double floor):
+                double floor, double ceiling):
     """An uphill step for curvature B, and the gain it promises. Entries at a bound stay there.
 
-    |gradient| / reach is added to the diagonal. That holds each entry near its reach however flat
-    the curvature, without slowing the others, and vanishes at the optimum.
+    What each entry would gain over its reach, kept between floor and ceiling, is added to the
+    diagonal. That holds it near its reach however flat the curvature, without slowing the others.
     """
     cdef int i, j, info = 1, one = 1, n = 0, size = x.shape[0]
-    cdef double longest = 0, gain = 0, ridge = 1e-12
+    cdef double damping, longest = 0, gain = 0, ridge = 1e-12
     result = np.zeros(size)
     cdef double[::1] step = result
     cdef Matrix work = zeros(size + 2, size)
@@ -27,7 +27,8 @@ def damped_step(const double[:, ::1] B, const double[::1] gradient, const double
             for j in range(i + 1):
                 work.row(i)[j] = B[free_entries[i], free_entries[j]]
             j = free_entries[i]
-            work.row(i)[i] += ridge * B[j, j] + (fabs(gradient[j]) / 2 + floor / reach[j]) / reach[j]
+            damping = floor + min(fabs(gradient[j]) * reach[j] / 2, ceiling)
+            work.row(i)[i] += ridge * B[j, j] + damping / (reach[j] * reach[j])
             solution[i] = gradient[j]
         dposv("U", &n, &one, work.data, &work.pitch, solution, &n, &info)
         ridge *= 1e3

@@ -12,7 +12,7 @@ cdef class Recursion:
 
     cdef System system
     cdef Problem problem
-    cdef Matrix F, Q, scratch, records, noise
+    cdef Matrix F, Q, scratch, records, no_noise
     cdef Prediction recorded  # the end of the piece that `records` describes
     cdef const double[:, ::1] variances
     cdef int[:, ::1] blocks
@@ -34,22 +34,15 @@ cdef class Recursion:
             self.F, self.Q, self.blocks = F, Q, find_blocks(F)
             p.first, p.last = &self.blocks[0, 0], &self.blocks[1, 0]
         p.F, p.Q, p.H = self.F.data, self.Q.data, system.H.data
-        p.R, p.offset = system.R.data, system.offset.data
+        self.no_noise = zeros(1, system.m)
+        p.R, p.extra_noise, p.offset = system.R.data, self.no_noise.data, system.offset.data
 
-    cdef aim(self, const double[:, :] y, ptrdiff_t start):
+    cdef aim(self, const double *y, ptrdiff_t channel_step, ptrdiff_t start, ptrdiff_t n_times):
         """Point the problem at a piece that begins at sample `start`."""
         cdef Problem *p = &self.problem
-        cdef ptrdiff_t t
-        cdef int c
-        p.y, p.channel_step, p.n_times = &y[0, 0], y.strides[0] // 8, y.shape[1]
+        p.y, p.channel_step, p.n_times = y, channel_step, n_times
         if self.variances is not None:
-            self.noise = at_least(self.noise, 1, p.n_times * p.m)
-            p.R, p.noise_step = self.noise.data, p.m
-            for t in range(p.n_times):
-                for c in range(p.m):
-                    self.noise.data[t * p.m + c] = (
-                        self.system.R.data[c] + self.variances[start + t, c]
-                    )
+            p.extra_noise, p.noise_step = &self.variances[start, 0], p.m
 
     cpdef Prediction forward(self, const double[:, :] y, ptrdiff_t start, Prediction before,
                              bint keep=False):
@@ -57,19 +50,22 @@ cdef class Recursion:
         cdef Matrix a = before.a.copy(), P = before.P.copy()
         cdef double[2] sums = [0, 0]
         cdef double *records = NULL
-        cdef ptrdiff_t failure
-        self.aim(y, start)
-        self.recorded = None
+        cdef ptrdiff_t failure, done = 0, n_times = y.shape[1]
+        # Transitions that are not to be kept are made a few at a time, and stay in the cache.
+        cdef ptrdiff_t length = 2 * TILE if self.problem.transition_step and not keep else n_times
         if keep:
-            self.records = at_least(self.records, y.shape[1], record_size(&self.problem))
+            self.records = at_least(self.records, n_times, record_size(&self.problem))
             records = self.records.data
-        with nogil:
-            failure = loops.filter(&self.problem, a.data, P.data, sums, records)
-        if failure >= 0:
-            raise FloatingPointError(f"sample {start + failure} has no finite, positive variance")
+        while done < n_times:
+            self.aim(&y[0, done], y.strides[0] // 8, start + done, min(length, n_times - done))
+            with nogil:
+                failure = loops.filter(&self.problem, a.data, P.data, sums, records)
+            if failure >= 0:
+                failure += start + done
+                raise FloatingPointError(f"sample {failure} has no finite, positive variance")
+            done += length
         after = following(before, a, P, sums[0], sums[1])
-        if keep:
-            self.recorded = after
+        self.recorded = after if keep else None
         return after
 
     def filter(self, const double[:, :] y, ptrdiff_t start, Prediction before,
@@ -102,9 +98,10 @@ cdef class Recursion:
         return after
 
     def backward(self, const double[:, :] y, ptrdiff_t start, Prediction before,
-                 Prediction after, Hindsight future, Totals totals=None, double[:, :] means=None):
-        """Carry `future` back across y, adding to the gradient or writing the smoothed means."""
-        cdef int i, n = self.problem.n
+                 Prediction after, Hindsight future, Totals totals=None, tuple states=None,
+                 double[:, :] means=None):
+        """Carry `future` back across y, adding to the gradient or writing some states' means."""
+        cdef int i, k, n = self.problem.n
         cdef ptrdiff_t t, n_times = y.shape[1]
         cdef bint moments = totals is not None and totals.moments
         cdef Matrix x = zeros(n_times, n) if moments or means is not None else None
@@ -116,9 +113,9 @@ cdef class Recursion:
             totals.xx.add(x.T @ x, 1)
             totals.xx.add(self.covariances(informations, future, past, None, None, False), 1)
         if means is not None:
-            for t in range(n_times):
-                for i in range(n):
-                    means[i, t] = x.row(t)[i]
+            for k, i in enumerate(states):
+                for t in range(n_times):
+                    means[k, t] = x.row(t)[i]
         return past
 
     def smooth_covariances(self, const double[:, :] y, ptrdiff_t start, Prediction before,

@@ -1,12 +1,11 @@
 # The steady-state kernel, for stretches with nothing missing. docs/architecture.md derives it.
 #
 # With a constant gain the filter is a linear system, so a block of samples is one matrix product
-# and only the states between blocks form a chain. A block is one row [y | x | e | r]: its data,
+# and only the states between blocks form a chain. A block is one row [x | e | r]:
 # the predicted state at its start, its whitened innovations, and the score at its end.
 
 cdef enum:
     BLOCK_VALUES = 16  # samples times channels in a block
-    TILE = 64  # rows that stay in the first-level cache
     LONGEST_HORIZON = 1 << 24
 
 
@@ -22,10 +21,12 @@ cdef class Steady:
     cdef Matrix P, whiten, H, K, G, Phi  # H, K and G act on whitened innovations
     cdef double log_determinant
     cdef dict stretches
-    cdef int x_at, e_at, r_at, width  # the layout of a row
-    cdef Matrix rows, to_state, state_step, to_errors, to_score, score_step
+    cdef int e_at, r_at, width  # the layout of a row
+    cdef Matrix rows, data, to_state, state_step, data_to_errors, state_to_errors
+    cdef Matrix to_score, score_step
     cdef list positions  # for each sample of a block, the map from [x | e | r] to its own x, e, r
-    cdef Matrix to_filtered, to_smoothed, gram, sums
+    cdef dict tables
+    cdef Matrix gram, sums
 
     def __init__(self, System system):
         cdef int c, n = system.n, m = system.m
@@ -46,10 +47,10 @@ cdef class Steady:
         self.block = BLOCK_VALUES
         while self.block > 1 and self.block * m > BLOCK_VALUES:
             self.block //= 2
-        self.x_at = padded(self.block * m)
-        self.e_at = self.x_at + padded(n)
-        self.r_at = self.e_at + self.x_at
-        self.width = self.r_at + padded(n)
+        self.e_at = padded(n)
+        self.r_at = self.e_at + padded(self.block * m)
+        self.width, self.tables = self.r_at + padded(n), {}
+        self.data = zeros(self.block * m, TILE + PAD)  # a pitch of 2^k would crowd the cache
         self.lift_forward()
 
     cdef Stretch stretch(self, ptrdiff_t length):
@@ -61,23 +62,24 @@ cdef class Steady:
         return self.stretches[length]
 
     cdef lift_forward(self):
-        """Express a block's innovations and its end state through its [y | x]."""
-        cdef int t, n = self.system.n, m = self.system.m, B = self.block
-        cdef Matrix e, x = selector(n, self.e_at, self.x_at), errors = zeros(B * m, self.e_at)
-        for t in range(B):
-            e = self.whiten @ selector(m, self.e_at, t, B) - self.H @ x
+        """Express a block's innovations and its end state through its data and its start."""
+        cdef int t, n = self.system.n, m = self.system.m, values = self.block * m
+        cdef Matrix e, x = selector(n, values + n, values), errors = zeros(values, values + n)
+        for t in range(self.block):
+            e = self.whiten @ selector(m, values + n, t * m) - self.H @ x
             errors.place(e, t * m, 0)
             x = self.system.F @ x + self.G @ e
-        self.to_errors = errors.T
-        self.to_state, self.state_step = x.block(0, n, 0, B * m).T, x.block(0, n, self.x_at, n).T
+        self.data_to_errors = errors.block(0, values, 0, values).T
+        self.state_to_errors = errors.block(0, values, values, n).T
+        self.to_state, self.state_step = x.block(0, n, 0, values).T, x.block(0, n, values, n).T
 
     cdef lift_backward(self):
         """Express what happens within a block, and the score at its start, through [x | e | r]."""
         if self.positions is not None:
             return
-        cdef int t, n = self.system.n, m = self.system.m, B = self.block, e_at = padded(n)
-        cdef int width = self.width - self.x_at
-        cdef Matrix x = selector(n, width, 0), r = selector(n, width, width - e_at), e, position
+        cdef int t, n = self.system.n, m = self.system.m, B = self.block
+        cdef int width = self.width, e_at = self.e_at
+        cdef Matrix x = selector(n, width, 0), r = selector(n, width, self.r_at), e, position
         cdef Matrix back = self.Phi.T, observe = self.H.T
         self.positions = [zeros(2 * n + m, width) for _ in range(B)]
         for t in range(B):
@@ -90,7 +92,7 @@ cdef class Steady:
             position.place(r, n + m, 0)
             r = back @ r + observe @ position.block(n, m, 0, width)
         self.to_score = r.block(0, n, e_at, B * m).T
-        self.score_step = r.block(0, n, width - e_at, n).T
+        self.score_step = r.block(0, n, self.r_at, n).T
 
     cdef Matrix combination(self, Matrix of_x, Matrix of_e, Matrix of_r):
         """The map from a sample's (x, e, r) to of_x x + of_e e + of_r r."""
@@ -105,7 +107,7 @@ cdef class Steady:
 
     cdef Matrix tabulate(self, Matrix combination):
         """The map from a block's [x | e | r] to a combination at each of its samples."""
-        cdef Matrix table = zeros(combination.rows * self.block, self.width - self.x_at)
+        cdef Matrix table = zeros(combination.rows * self.block, self.width)
         cdef int t
         for t in range(self.block):
             table.place(combination @ self.positions[t], t, 0, self.block)
@@ -113,26 +115,33 @@ cdef class Steady:
 
     cdef Matrix sweep(self, const double[:, :] y, Matrix start, bint keep, double *squares):
         """Filter from the state `start` and return the last state; `keep` leaves all the rows."""
-        cdef int c, n = self.system.n, B = self.block, values = B * self.system.m
+        cdef int c, j, n = self.system.n, m = self.system.m, B = self.block, values = B * m
         cdef ptrdiff_t count, done = 0, blocks = y.shape[1] // B, step = self.width
+        # A tile of data has the layout that is quickest to fill: by block, or else by value.
+        cdef ptrdiff_t by_block = B if m == 1 else 1, by_value = 1 if m == 1 else self.data.pitch
         self.rows = at_least(self.rows, (blocks if keep else TILE) + 1, self.width)
         cdef Matrix state = start.copy()
         cdef double *rows = self.rows.data
+        cdef double *data = self.data.data
         with nogil:
             while done < blocks:
                 count = min(<ptrdiff_t> TILE, blocks - done)
-                for c in range(self.system.m):
-                    loops.fold(count, B, &y[c, done * B], self.system.offset.data[c],
-                               rows + c * B, step)
-                memcpy(rows + self.x_at, state.data, sizeof(double) * n)
-                loops.matmul(count, values, n, rows, step, 1, self.to_state.data,
-                             self.to_state.pitch, rows + step + self.x_at, step, False)
-                loops.scan(count, n, self.state_step.data, state.pitch, rows + self.x_at, step)
-                loops.matmul(count, self.x_at + n, values, rows, step, 1, self.to_errors.data,
-                             self.to_errors.pitch, rows + self.e_at, step, False)
+                for c in range(m):
+                    loops.centre(count * by_block, B // by_block, &y[c, done * B],
+                                 self.system.offset.data[c], data + c * by_value, m * by_value)
+                memcpy(rows, state.data, sizeof(double) * n)
+                loops.matmul(count, values, n, data, by_block, by_value, self.to_state.data,
+                             state.pitch, rows + step, step, False)
+                loops.scan(count, n, self.state_step.data, state.pitch, rows, step)
+                loops.matmul(count, n, values, rows, step, 1, self.state_to_errors.data,
+                             self.state_to_errors.pitch, rows + self.e_at, step, False)
+                for j in range(0, values, 16):  # an innovation depends on no later value
+                    loops.matmul(count, min(j + 16, values), min(16, values - j), data, by_block,
+                                 by_value, self.data_to_errors.data + j, self.data_to_errors.pitch,
+                                 rows + self.e_at + j, step, True)
                 if squares != NULL:
                     squares[0] += loops.sum_of_squares(count, values, rows + self.e_at, step)
-                memcpy(state.data, rows + count * step + self.x_at, sizeof(double) * n)
+                memcpy(state.data, rows + count * step, sizeof(double) * n)
                 done += count
                 if keep:
                     rows += count * step
@@ -154,22 +163,28 @@ cdef class Steady:
         first.place(self.rows.block(0, 1, self.e_at, values) @ self.to_score, 0, 0)
         return first + self.rows.block(0, 1, self.r_at, n) @ self.score_step
 
-    cdef write(self, Matrix table, double[:, :] out):
-        """Apply a table from `tabulate` to the kept rows."""
+    cdef write(self, key, Matrix combination, double[:, :] out):
+        """Apply a combination at every sample of the kept rows. `key` names it for next time."""
+        if key not in self.tables:
+            self.tables[key] = self.tabulate(combination)
         cdef int i, B = self.block
         cdef ptrdiff_t b, t, count, done = 0, blocks = out.shape[1] // B
-        cdef Matrix tile = zeros(TILE, table.columns)
-        cdef double *target
+        cdef Matrix table = self.tables[key], tile = zeros(TILE, table.columns)
+        cdef double *rows
         with nogil:
             while done < blocks:
-                count = min(<ptrdiff_t> TILE, blocks - done)
-                loops.matmul(count, table.rows, table.columns, self.rows.row(done) + self.x_at,
-                             self.width, 1, table.data, table.pitch, tile.data, tile.pitch, False)
+                count, rows = min(<ptrdiff_t> TILE, blocks - done), self.rows.row(done)
+                if B % PAD:
+                    loops.matmul(count, table.rows, table.columns, rows, self.width, 1,
+                                 table.data, table.pitch, tile.data, tile.pitch, False)
                 for i in range(out.shape[0]):
-                    target = &out[i, done * B]
-                    for b in range(count):
-                        for t in range(B):
-                            target[b * B + t] = tile.row(b)[i * B + t]
+                    if B % PAD:
+                        for b in range(count):
+                            for t in range(B):
+                                out[i, (done + b) * B + t] = tile.row(b)[i * B + t]
+                    else:  # a block fills whole vectors, so can go straight to its place
+                        loops.matmul(count, table.rows, B, rows, self.width, 1, table.data + i * B,
+                                     table.pitch, &out[i, done * B], B, False)
                 done += count
 
     def forward(self, const double[:, :] y, ptrdiff_t _start, Prediction before, bint _keep=False):
@@ -199,16 +214,15 @@ cdef class Steady:
         cdef double squares = 0
         cdef Matrix a = self.sweep(y, before.a, True, &squares)
         self.lift_backward()
-        if self.to_filtered is None:
-            self.to_filtered = self.tabulate(self.combination(identity(n), self.K, zeros(n, n)))
-        self.write(self.to_filtered, means)
-        self.write(self.tabulate(selector(m, 2 * n + m, n)), innovations)
+        self.write("means", self.combination(identity(n), self.K, zeros(n, n)), means)
+        self.write("innovations", selector(m, 2 * n + m, n), innovations)
         return following(before, a, before.P, y.shape[1] * self.log_determinant, squares)
 
     def backward(self, const double[:, :] y, ptrdiff_t _start, Prediction before, Prediction after,
-                 Hindsight future, Totals totals=None, double[:, :] means=None):
-        """Carry `future` back across y, adding to the gradient or writing the smoothed means."""
-        cdef int n = self.system.n
+                 Hindsight future, Totals totals=None, tuple states=None,
+                 double[:, :] means=None):
+        """Carry `future` back across y, adding to the gradient or writing some states' means."""
+        cdef int i, k, n = self.system.n
         cdef ptrdiff_t blocks = y.shape[1] // self.block
         cdef Stretch stretch = self.stretch(y.shape[1])
         cdef Matrix D = before.P - self.P, E = solve(identity(n) + D @ stretch.W, identity(n))
@@ -219,9 +233,10 @@ cdef class Steady:
         self.sweep(y, before.a + score @ C, True, NULL)
         cdef Matrix r = self.sweep_back(blocks, future.r)
         if means is not None:
-            if self.to_smoothed is None:
-                self.to_smoothed = self.tabulate(self.smoothed_state())
-            self.write(self.to_smoothed, means)
+            chosen = zeros(len(states), n)
+            for k, i in enumerate(states):
+                chosen.row(k)[i] = 1
+            self.write(states, chosen @ self.smoothed_state(), means)
         if totals is not None:
             self.add_products(blocks)
             stretch.add(1, future.N, C - sandwich(AC.T, future.N), future.N @ AC)
@@ -229,7 +244,7 @@ cdef class Steady:
 
     cdef add_products(self, ptrdiff_t blocks):
         """Add the kept rows to their sum and to the lower triangle of their Gram matrix."""
-        cdef int i, width = self.width - self.x_at
+        cdef int i, width = self.width
         cdef ptrdiff_t count, done = 0, step = self.width
         cdef double one = 1
         cdef double *rows
@@ -237,7 +252,7 @@ cdef class Steady:
             self.gram, self.sums = zeros(width, width), zeros(1, width)
         with nogil:
             while done < blocks:
-                count, rows = min(<ptrdiff_t> TILE, blocks - done), self.rows.row(done) + self.x_at
+                count, rows = min(<ptrdiff_t> TILE, blocks - done), self.rows.row(done)
                 for i in range(0, width, 8):
                     loops.matmul(8, count, i + 8, rows + i, 1, step, rows, step,
                                  self.gram.row(i), width, True)

@@ -1,6 +1,7 @@
 """Checks of single arguments. Each returns the value in the form the package works with."""
 
 from collections.abc import Collection
+from math import prod
 from numbers import Integral, Real
 from typing import Any, TypeAlias, TypeVar
 
@@ -92,9 +93,13 @@ def frozen(array: Array) -> Array:
 
 def result_array(shape: tuple[int, ...], cure: str) -> Array:
     """An empty array, unless it would pass the limit on the size of a result."""
-    if (size := 8 * np.prod(shape, dtype=float)) > MAX_RESULT_BYTES:
+    require_room(shape, cure)
+    return np.empty(shape)
+
+
+def require_room(shape: tuple[int, ...], cure: str) -> None:
+    if (size := 8 * prod(shape)) > MAX_RESULT_BYTES:
         raise MemoryError(
             f"a result of shape {shape} takes {size / 2**30:.0f} GiB, "
             f"over the limit of {MAX_RESULT_BYTES / 2**30:.0f} GiB: {cure}"
         )
-    return np.empty(shape)

@@ -6,4 +6,4 @@
 #include "recursion.h"
 #include "transitions.h"
 
-const Loops TABLE = {matmul, scan, fold, sum_of_squares, filter, smooth, lorentzian, transitions};
+const Loops TABLE = {matmul, scan, centre, sum_of_squares, filter, smooth, lorentzian, transitions};

@@ -17,7 +17,7 @@ enum { PAD = 8 };
 typedef struct {
     int n, m, pitch, paired;
     const int *first, *last;
-    const double *F, *Q, *H, *R, *offset, *y;
+    const double *F, *Q, *H, *R, *extra_noise, *offset, *y;
     ptrdiff_t transition_step, noise_step, channel_step, n_times;
     double *scratch; /* 4 * (n + 2) rows */
 } Problem;
@@ -50,9 +50,9 @@ typedef struct {
                    ptrdiff_t C_row, int accumulate);
     /* x[i + 1] += x[i] M for `count` steps, with rows `step` apart. */
     void (*scan)(ptrdiff_t count, int n, const double *M, int pitch, double *x, ptrdiff_t step);
-    /* out[i, :width] = y[i * width : (i + 1) * width] - offset. */
-    void (*fold)(ptrdiff_t rows, int width, const double *y, double offset, double *out,
-                 ptrdiff_t out_row);
+    /* out[j, i] = y[i * phases + j] - offset, for i < count. */
+    void (*centre)(ptrdiff_t count, int phases, const double *y, double offset, double *out,
+                   ptrdiff_t out_row);
     double (*sum_of_squares)(ptrdiff_t rows, int columns, const double *x, ptrdiff_t x_row);
     /* Carry the predicted (a, P) across the data, adding to sums = (log det, squares).
      * Returns -1, or the time at which an innovation variance was not positive. */

@@ -46,14 +46,15 @@ static void scan(ptrdiff_t count, int n, const double *M, int pitch, double *x, 
         }
 }
 
-static void fold(ptrdiff_t rows, int width, const double *y, double offset, double *out,
-                 ptrdiff_t out_row) {
-    if (width % LANES == 0)
-        for (; rows > 0; rows--, y += width, out += out_row)
-            for (int v = 0; v < width / LANES; v++) ROW(out)[v] = ROW(y)[v] - offset;
+static void centre(ptrdiff_t count, int phases, const double *restrict y, double offset,
+                   double *restrict out, ptrdiff_t out_row) {
+    /* The next tile can arrive from memory while this one is multiplied. */
+    for (ptrdiff_t i = 0; i < count * phases; i += 8) __builtin_prefetch(y + count * phases + i, 0, 2);
+    if (phases == 1)
+        for (ptrdiff_t i = 0; i < count; i++) out[i] = y[i] - offset;
     else
-        for (int j = 0; j < width; j++)
-            for (ptrdiff_t i = 0; i < rows; i++) out[i * out_row + j] = y[i * width + j] - offset;
+        for (int j = 0; j < phases; j++)
+            for (ptrdiff_t i = 0; i < count; i++) out[j * out_row + i] = y[i * phases + j] - offset;
 }
 
 static double sum_of_squares(ptrdiff_t rows, int columns, const double *x, ptrdiff_t x_row) {

@@ -37,9 +37,9 @@ INLINE void combine_rows(Shape s, vec *out, const vec *x, const vec *M) {
 
 /* M += scale x y' */
 INLINE void add_outer(Shape s, vec *M, double scale, const vec *x, const vec *y) {
-    FOR(v, s.nv) {
-        vec scaled = scale * y[v];
-        FOR(i, s.n) M[i * s.nv + v] += AT(x, i) * scaled;
+    FOR(v, s.nv) FOR(i, s.n) {
+        /* A small matrix waits on `scale`, a quotient, so that comes last; a large one on sums. */
+        M[i * s.nv + v] += s.n <= 4 ? scale * (AT(x, i) * y[v]) : AT(x, i) * (scale * y[v]);
     }
 }
 
@@ -83,6 +83,17 @@ INLINE void sandwich(Shape s, const double *F, const int transposed, vec *M, vec
         multiply(s, scratch, F, transposed, M);
     }
     FOR(i, s.n) FOR(v, s.nv) M[i * s.nv + v] = scratch[i * s.nv + v];
+}
+
+/* P = F P F' + Q for one 2x2 block, whose filter waits on every operation: coefficients come first. */
+INLINE void predict_pair(Shape s, const double *F, const double *Q, vec *P) {
+    const vec on = *ROW(F), off = *ROW(F + s.pitch), rows[] = {P[0], P[1]};
+    FOR(i, 2) {
+        const vec noise = only_lane(*ROW(Q), i) + only_lane(*ROW(Q + s.pitch), i ^ 1);
+        const double own = F[i], other = F[s.pitch + i];
+        P[i] = (noise + own * on * rows[i] + other * on * rows[i ^ 1]) +
+               (own * off * swap_pairs(rows[i]) + other * off * swap_pairs(rows[i ^ 1]));
+    }
 }
 
 INLINE void add_noise(Shape s, vec *P, const double *Q) {
@@ -138,7 +149,8 @@ INLINE ptrdiff_t filter_steps(Shape s, vec *restrict work, const Problem p, doub
                     continue;
                 }
                 combine_rows(s, Ph, h, P);
-                const double variance = dot(s, h, Ph) + p.R[t * p.noise_step + c];
+                const double noise = p.R[c] + p.extra_noise[t * p.noise_step + c];
+                const double variance = dot(s, h, Ph) + noise;
                 if (!(variance > 0 && variance < INFINITY)) return t;
                 const double precision = 1 / variance, error = y - p.offset[c] - dot(s, h, a);
                 FOR(v, s.nv) a[v] += error * (precision * Ph[v]);
@@ -157,8 +169,12 @@ INLINE ptrdiff_t filter_steps(Shape s, vec *restrict work, const Problem p, doub
             }
             const double *F = p.F + t * p.transition_step;
             advance(s, F, 0, a, scratch);
-            sandwich(s, F, 0, P, scratch);
-            add_noise(s, P, p.Q + t * p.transition_step);
+            if (s.paired && s.n == 2) {
+                predict_pair(s, F, p.Q + t * p.transition_step, P);
+            } else {
+                sandwich(s, F, 0, P, scratch);
+                add_noise(s, P, p.Q + t * p.transition_step);
+            }
         }
         store(s, s.n, cov, P);
         symmetrise(cov, s.n, s.pitch);

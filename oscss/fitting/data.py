@@ -99,6 +99,12 @@ class Data:
     def abridger(self) -> Abridger:
         return Abridger(self.recording, self.centre)
 
+    def patience(self, exact: bool) -> int:
+        """Steps between fresh Fisher informations, which describe short data only roughly."""
+        if exact:
+            return 50 if self.recording.n_times < 2000 else 12
+        return 4 if self.recording.n_channels > 1 else 8
+
     @property
     def n_fitted(self) -> float:
         """How many numbers the fit rests on."""

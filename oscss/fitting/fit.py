@@ -137,7 +137,8 @@ def objective_of(coordinates: Coordinates, data: Data) -> optimise.Objective:
         information = Whittle(layout, data.binned).information(coordinates.natural(x))
         return coordinates.curvature(x, information)
 
-    return optimise.Objective(evaluate, coordinates.lower, coordinates.upper, reach, curvature)
+    patience = data.patience(not data.band) if isinstance(likelihood, Exact | Whittle) else 50
+    return optimise.Objective(evaluate, coordinates.lower, coordinates.upper, reach, curvature, patience)
 
 
 def _ascend(

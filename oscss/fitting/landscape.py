@@ -84,7 +84,7 @@ class Landscape:
                 return coordinates.curvature(x, whittle.information(coordinates.natural(x)))
 
             evaluate = coordinates.evaluator(likelihood)
-        return QuasiNewton(Objective(evaluate, lower, upper, self._reach, curvature), x)
+        return QuasiNewton(Objective(evaluate, lower, upper, self._reach, curvature, self.data.patience(exact)), x)
 
     def settle(self, ascent: QuasiNewton) -> Array:
         """The ascent's point, with any scale that its objective profiled out put back in."""

@@ -17,6 +17,7 @@ class Objective(NamedTuple):
     upper: Array
     reach: Callable[[Array], Array]  # how far each coordinate may sensibly move in a step
     curvature: Callable[[Array], Array]  # minus the Hessian, or something like it
+    patience: int = 50  # steps after which it is worth asking for the curvature again
 
 
 def restricted(objective: Objective, origin: Array, basis: Array) -> Objective:
@@ -35,6 +36,7 @@ def restricted(objective: Objective, origin: Array, basis: Array) -> Objective:
         upper,
         lambda z: objective.reach(origin + basis @ z)[lead],
         lambda z: basis.T @ objective.curvature(origin + basis @ z) @ basis,
+        objective.patience,
     )
 
 
@@ -74,17 +76,20 @@ class Ascent:
 
 
 class QuasiNewton(Ascent):
-    """BFGS that starts from the objective's own curvature, and returns to it when stuck."""
+    """BFGS that starts from the objective's own curvature, and returns to it now and then.
+
+    In a curved valley, what BFGS has learnt soon goes out of date.
+    """
 
     B: Array | None = None
     fresh, last_gain = True, 0.0
 
     def step(self, tolerance: float) -> bool:
-        _, lower, upper, reach, curvature = self.objective
-        if self.B is None:
+        _, lower, upper, reach, curvature, patience = self.objective
+        if self.B is None or (not self.fresh and len(self.history) % patience == 0):
             self.B, self.fresh = np.ascontiguousarray(curvature(self.x)), True
         step, promise = core.damped_step(
-            self.B, self.gradient, self.x, lower, upper, reach(self.x), tolerance / 10
+            self.B, self.gradient, self.x, lower, upper, reach(self.x), tolerance / 10, self.last_gain or np.inf
         )
         if promise < tolerance and self.last_gain < 10 * tolerance:
             self.converged = True
@@ -113,7 +118,7 @@ class TrustRegion(Ascent):
     radius = 1.0
 
     def step(self, tolerance: float) -> bool:
-        _, lower, upper, reach, curvature = self.objective
+        _, lower, upper, reach, curvature, _ = self.objective
         held = ((self.x <= lower) & (self.gradient <= 0)) | ((self.x >= upper) & (self.gradient >= 0))
         B, unit = curvature(self.x), reach(self.x) * ~held
         values, vectors = np.linalg.eigh(B * unit * unit[:, None])
@@ -170,7 +175,7 @@ def nelder_mead(ascent: Ascent, value: Callable[[Array], float], tolerance: floa
         except FloatingPointError:
             return np.inf
 
-    _, lower, upper, reach, _ = ascent.objective
+    _, lower, upper, reach, *_ = ascent.objective
     steps = np.diag(np.where(ascent.x < upper, 0.1, -0.1) * reach(ascent.x))
     options = {"maxiter": iterations, "fatol": tolerance, "xatol": np.inf, "adaptive": True}
     options["initial_simplex"] = np.vstack([ascent.x, ascent.x + steps])

@@ -67,7 +67,7 @@ class Periodogram:
         fitted = (self.angles > 0) if fitted is None else fitted & (self.angles > 0)
         pooled = np.mean(self.power / self.power.mean(axis=1, keepdims=True), axis=0)
         edges = np.union1d(
-            _edges(pooled, self.count, np.count_nonzero(fitted)), np.flatnonzero(np.diff(fitted)) + 1
+            _edges(pooled, self.count, np.count_nonzero(fitted), 1.5 * min(self.m, 4)), np.flatnonzero(np.diff(fitted)) + 1
         )
         starts, stops = edges[:-1][fitted[edges[:-1]]], edges[1:][fitted[edges[:-1]]]
         if self.m == 1:
@@ -83,8 +83,11 @@ class Periodogram:
         return Binned(bins, self.count * (stops - starts), power)
 
 
-def _edges(power: Array, count: float, n_fitted: int) -> Array:
-    """Join pairs of bins, then pairs of pairs, while they are alike and not too wide."""
+def _edges(power: Array, count: float, n_fitted: int, slack: float) -> Array:
+    """Join pairs of bins, then pairs of pairs, while they are alike and not too wide.
+
+    `slack` widens the limits, for when bins are costly.
+    """
     # A taper spreads a pure tone over a few ordinates, which should share a bin.
     width = 1 if n_fitted < 2048 else 2 if n_fitted < 8192 else 4
     level = power[: len(power) // width * width].reshape(-1, width).mean(axis=1)
@@ -95,7 +98,7 @@ def _edges(power: Array, count: float, n_fitted: int) -> Array:
         mean, starts = (left + right) / 2, 2 * width * np.arange(pairs)
         difference = 2 * count * width * (2 * np.log(mean) - np.log(left) - np.log(right))
         joined = whole[: 2 * pairs : 2] & whole[1::2] & (difference < DISTINCT)
-        joined &= 2 * width <= np.minimum(WIDEST_RELATIVE_BIN * starts, WIDEST_BIN * n_fitted) * 1.5
+        joined &= 2 * width <= np.minimum(WIDEST_RELATIVE_BIN * starts, WIDEST_BIN * n_fitted) * slack
         whole[: 2 * pairs] &= ~np.repeat(joined, 2)
         edges.append(width * np.flatnonzero(whole))
         level, whole, width = mean, joined, 2 * width

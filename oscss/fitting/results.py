@@ -186,10 +186,12 @@ class Fit:
     def residual(self) -> Any:
         """The data less its mean and every component, shaped like it; NaN where it is missing."""
         whole, layout = self._data.observations, self.model._layout
-        matrices, residuals = layout.matrices(layout.vector), []
+        loadings, residuals = layout.loadings(layout.vector).T, []
         for epoch, estimates in zip(whole.recording.epochs, self._estimates, strict=True):
             y = whole.in_callers_order(epoch.read(0, epoch.n_times))
-            residual = y - matrices.offset[:, None] - matrices.H @ estimates.mean
+            residual = y - layout.vector[layout.mean, None] - loadings.real @ estimates.components
+            if loadings.imag.any():
+                residual -= loadings.imag @ estimates._quadrature
             residuals.append(residual[0] if whole.recording.flat else residual)
         return residuals[0] if len(residuals) == 1 else residuals
 

@@ -14,6 +14,7 @@ from oscss.fitting.optimise import QuasiNewton
 
 SHORT = 600  # samples; up to here the exact likelihood is as cheap as Whittle's, and safer
 MODERATE = 8192  # up to here it is still affordable, should Whittle's prove too blunt
+FEW_CHANNELS = 6  # with more, each climb is costly and fewer are tried
 ROUGH = 0.01  # the tolerance while exploring
 ITERATIONS = 1000
 
@@ -35,16 +36,17 @@ def summit(landscape: Landscape, ascent: QuasiNewton, exact: bool) -> Summit:
 
 def race(landscape: Landscape, starts: Iterable[Array], exact: bool, to_beat: float = -np.inf) -> Summit:
     """Climb from every start a little, and from the most promising all the way."""
+    rough = ROUGH * landscape.m
     field = [landscape.ascent(start, exact) for start in starts]
     for iterations, survivors, margin in ((4, 4, np.inf), (8, 2, 8.0), (16, 1, 2.0)):
         for ascent in field:
             if not ascent.converged:
-                ascent.run(ROUGH, iterations)
+                ascent.run(rough, iterations)
         field.sort(key=lambda ascent: -ascent.value)
         field = field[:survivors]
         if field[0].value + _momentum(field[0]) < to_beat - margin:
             return summit(landscape, field[0], exact)
-    return summit(landscape, field[0].run(ROUGH, ITERATIONS // 5), exact)
+    return summit(landscape, field[0].run(rough, ITERATIONS // 5), exact)
 
 
 def _momentum(ascent: QuasiNewton) -> float:
@@ -70,7 +72,9 @@ def _has_unresolved_peak(landscape: Landscape, summits: list[Summit]) -> bool:
 
 def grown(landscape: Landscape, x: Array) -> list[Array]:
     """The likeliest ways to add an oscillator."""
-    return proposals.additions(landscape, x, 4) + _best(landscape, proposals.splits(landscape, x), 2)
+    effort = 2 if landscape.m <= FEW_CHANNELS else 1
+    splits = _best(landscape, proposals.splits(landscape, x), effort)
+    return proposals.additions(landscape, x, 2 * effort) + splits
 
 
 def _grow(landscape: Landscape, max_oscillators: int, exact: bool) -> list[Summit]:
@@ -86,7 +90,7 @@ def _grow(landscape: Landscape, max_oscillators: int, exact: bool) -> list[Summi
             modes = ar.roots(ar.yule_walker(C, order, ar.noise_ceiling(C, order) / 2))
             starts.append(ar.start_from(landscape, modes, K))
         best.append(race(landscape, starts, exact))
-        for _ in range(2 if K > 1 else 0):
+        for _ in range(2 if K > 1 and landscape.m <= FEW_CHANNELS else 0):
             others = proposals.removals(landscape, best[K].x)
             smaller = race(landscape, _best(landscape, others, 3), exact, best[K - 1].value)
             if not smaller.value > best[K - 1].value + 5 * ROUGH:

@@ -8,6 +8,7 @@ import numpy as np
 from oscss._checks import Array
 from oscss.fitting.periodogram import Binned
 from oscss.model.layout import Densities
+from oscss.statespace.kernels import core
 
 
 class Whittle:
@@ -33,25 +34,31 @@ class Whittle:
             return self.counts @ np.log(f), self.counts @ ratio, gradient, f.min()
 
         densities, slopes = self.layout.differentiated(vector, self.bins)
-        inverse, log_determinants = _invert(densities)
-        ratio = inverse @ self.power
-        pull = (ratio @ inverse - determinant * inverse) * self.counts[:, None, None]
-        V, (K, _, B) = densities.vectors(), densities.w.shape
-        pulled = (pull.reshape(-1, len(V)) @ V).reshape(B, *V.shape)
-        d_w = np.einsum("cs,bcs->sb", V.conj(), pulled).real.reshape(K, 2, B) / 2
-        d_V = np.einsum("sb,bcs->sc", densities.w.reshape(-1, B), pulled)
-        d_loadings = d_V[::2] + d_V[1::2].conj()
+        span, counts, (K, _, B) = _Span(densities), self.counts, densities.w.shape
+        Q, rest, a, unit = span.Q, span.rest, span.inverse, span.unit
+        along = _times(self.power, Q / unit[:, None]) / unit[:, None]
+        inside, outside = Q.T @ along, rest @ along @ a
+        remainder = np.diag(rest @ (np.tensordot(counts, self.power, 1).real / unit / unit[:, None]) @ rest)
+        ratio = a @ inside
+        excess = ratio @ a - determinant * a
+
+        # The derivative in f is f⁻¹ I f⁻¹ - f⁻¹; only its diagonal and its action on V matter.
+        d_w = np.sum(span.V.conj() * _times(excess, span.V), axis=1).real.T * counts / 2
+        pulled = outside + Q @ excess
+        weighted = (densities.w.reshape(-1, B) * counts) @ pulled.reshape(B, -1)
+        d_V = (weighted.reshape(2 * K, *Q.shape) @ span.V.T[:, :, None])[..., 0] / unit
+        d_noise = np.sum(np.tensordot(counts, pulled + outside, 1).real * Q, axis=1)
+        d_noise += remainder - determinant * counts.sum() * rest.diagonal()
         parts = [
             part
-            for slope, d, c in zip(slopes, d_w, d_loadings, strict=True)
-            for part in (slope.reshape(-1, 2 * B) @ d.ravel(), c.real, c.imag)
+            for slope, d, c in zip(slopes, d_w.reshape(K, -1), d_V[::2] + d_V[1::2].conj(), strict=True)
+            for part in (slope.reshape(-1, 2 * B) @ d, c.real, c.imag)
         ]
-        gradient = np.concatenate([*parts, np.einsum("bcc->c", pull).real])
         return (
-            self.counts @ log_determinants,
-            self.counts @ np.einsum("bcc->b", ratio).real,
-            self.layout.from_factors(vector, gradient),
-            1 / np.einsum("bcc->b", inverse).real.max(),
+            counts @ span.log_determinants + 2 * counts.sum() * np.log(unit).sum(),
+            counts @ np.einsum("bii->b", ratio).real + remainder.sum(),
+            self.layout.from_factors(vector, np.concatenate([*parts, d_noise / unit**2])),
+            unit.min() ** 2 / (np.einsum("bii->b", a).real.max() + rest.trace()),
         )
 
     def information(self, vector: Array) -> Array:
@@ -65,52 +72,74 @@ class Whittle:
         return self.layout.from_factors(vector, half.T)
 
 
-def _invert(densities: Densities) -> tuple[Array, Array]:
-    f = densities.matrix()
-    try:
-        roots = np.einsum("bcc->bc", np.linalg.cholesky(f)).real
-        return np.linalg.inv(f), 2 * np.log(roots).sum(axis=1)
-    except np.linalg.LinAlgError:
-        raise FloatingPointError("the spectral matrix is singular") from None
+class _Span:
+    """The spectral matrix's inverse, which is costly only within the span of the loadings.
+
+    With each channel in units of its noise, f⁻¹ = rest + Q inverse Q', where the columns of Q
+    are a real orthonormal basis of that span, and `rest` projects off it. V is in that basis.
+    """
+
+    def __init__(self, densities: Densities) -> None:
+        w, loadings, noise = densities
+        if noise.all():
+            self.unit = np.sqrt(noise)
+            self.Q = np.linalg.qr(np.vstack([loadings.real, loadings.imag]).T / self.unit[:, None])[0]
+        else:  # a channel with no noise has no such unit
+            self.unit, self.Q = np.ones(len(noise)), np.eye(len(noise))
+        size = self.Q.shape[1]
+        within = Densities(w, loadings / self.unit @ self.Q, np.ones(size) if noise.all() else noise)
+        self.rest = (np.eye(len(noise)) - self.Q @ self.Q.T) * (size < len(noise))
+        self.V, self.inverse = within.vectors(), within.matrix()
+        self.log_determinants = core.invert_hermitian(self.inverse.view(float))
+
+
+def _times(stack: Array, matrix: Array) -> Array:
+    """`stack @ matrix` as one product rather than many."""
+    return (stack.reshape(-1, len(matrix)) @ matrix).reshape(len(stack), -1, matrix.shape[1])
 
 
 def _factor_information(densities: Densities, slopes: list[Array], counts: Array) -> Array:
     """The information in each component's values and loading, and each channel's noise.
 
-    A change of f is a sum of terms u u^H and e v^H + v e^H, where u and v are loadings or unit
-    vectors and e is a unit vector. So all traces are products of entries of U^H f⁻¹ U.
+    A change of f is a sum of terms u u^H and e v^H + v e^H, where v is a loading or its conjugate,
+    e is a unit vector and u is either. So all traces are products of entries of G = U^H f⁻¹ U.
     """
-    V, (K, _, B), m = densities.vectors(), densities.w.shape, len(densities.noise)
+    span, (K, _, B), m = _Span(densities), densities.w.shape, len(densities.noise)
     S, w = 2 * K, densities.w.reshape(-1, B).T
-    U = np.hstack([V, np.eye(m)])
-    G = U.conj().T @ _invert(densities)[0] @ U
+    U = np.hstack([span.V, span.Q.T / span.unit])
+    G = _times(_times(span.inverse, U).conj().mT, U)
+    G[:, S:, S:] += span.rest / span.unit / span.unit[:, None]
+    to_vectors, to_units = G[:, :S].mT * w[:, None], G[:, :, S:]
 
-    # Values and noise scale the terms u u^H.
-    sizes = [len(slope) for slope in slopes]
-    n = sum(sizes) + m
-    D = np.zeros((B, n, S + m))
-    for k, first in enumerate(np.cumsum(sizes) - sizes):
-        D[:, first : first + sizes[k], 2 * k : 2 * k + 2] = slopes[k].transpose(2, 0, 1) / 2
-    D[:, n - m :, S:] = np.eye(m)
-    weighted = D * counts[:, None, None]
-    scales = np.tensordot(weighted @ np.abs(G) ** 2, D, axes=([0, 2], [0, 2]))
+    # Values and noise scale terms u u^H: each a component's two, or one channel's.
+    scalers = [(slope / 2, slice(2 * k, 2 * k + 2)) for k, slope in enumerate(slopes)]
+    squares = (G.real**2 + G.imag**2) * counts[:, None, None]
+    stacked = np.concatenate([(slope.transpose(2, 0, 1) @ squares[:, own]) for slope, own in scalers], axis=1)
+    among_values = np.hstack([np.tensordot(stacked[..., own], slope, ([2, 0], [1, 2])) for slope, own in scalers])
+    with_noise = stacked[..., S:].sum(axis=0)
+    scales = np.block([[among_values, with_noise], [with_noise.T, squares[:, S:, S:].sum(axis=0)]])
 
-    # Entry c of vector s moves by 1 or, with opposite signs for a loading's two vectors, by i.
-    moves = np.kron(np.kron(np.eye(K), [[1, 1], [1j, -1j]]), np.eye(m))
-    to_vectors = G[:, :S].mT * w[:, None]
-    mixed = np.einsum("bpu,bus,buc->psc", weighted, to_vectors, G[:, :, S:], optimize=_PATH)
-    mixed = (mixed.reshape(n, -1) @ moves.T).real
+    mixed = [
+        np.tensordot((slope * counts).mT[..., None] * to_vectors[:, own], to_units[:, own], ([1, 2], [0, 1]))
+        for slope, own in scalers
+    ]
+    mixed.append((to_vectors[:, S:].transpose(1, 2, 0) * counts) @ to_units[:, S:].swapaxes(0, 1))
+    mixed_block = _to_parts(np.concatenate(mixed).reshape(len(scales), -1), m).real
+
     across = to_vectors[:, S:].reshape(B, -1)
     same = ((across.T * counts) @ across).reshape(m, S, m, S).transpose(1, 2, 3, 0)
     among = (G[:, :S, :S] * w[:, None] * w[:, :, None]).reshape(B, -1)
-    crossed = ((among.T * counts) @ G[:, S:, S:].reshape(B, -1)).reshape(S, S, m, m)
-    loadings = moves @ same.reshape(S * m, -1) @ moves.T
-    loadings += moves @ crossed.transpose(0, 3, 1, 2).reshape(S * m, -1) @ moves.conj().T
+    crossed = ((among.T * counts) @ G[:, S:, S:].reshape(B, -1)).reshape(S, S, m, m).transpose(0, 3, 1, 2)
+    half = _to_parts(same.reshape(S * m, -1), m) + _to_parts(crossed.reshape(S * m, -1).conj(), m).conj()
+    loadings = _to_parts(half.T, m).real / 2
 
-    values = np.split(np.arange(n - m), np.cumsum(sizes)[:-1])
-    order = [np.r_[own, n + 2 * m * k + np.arange(2 * m)] for k, own in enumerate(values)]
+    n, values = len(scales), np.split(np.arange(len(scales) - m), np.cumsum([len(s) for s in slopes])[:-1])
+    order = [np.concatenate([own, n + 2 * m * k + np.arange(2 * m)]) for k, own in enumerate(values)]
     entries = np.concatenate([*order, np.arange(n - m, n)])
-    return np.block([[scales, mixed], [mixed.T, loadings.real / 2]])[np.ix_(entries, entries)]
+    return np.block([[scales, mixed_block], [mixed_block.T, loadings]])[entries][:, entries]
 
 
-_PATH = ["einsum_path", (0, 2), (0, 1)]
+def _to_parts(rows: Array, m: int) -> Array:
+    """From columns for each loading and its conjugate, to columns for its two real parts."""
+    own, conjugate = rows.reshape(len(rows), -1, 2, m).transpose(2, 0, 1, 3)
+    return np.stack([own + conjugate, 1j * (own - conjugate)], axis=2).reshape(rows.shape)

@@ -40,25 +40,18 @@ class Planes:
         self.columns = np.array([self.first, self.second, self.second])
 
     def mean(self, states: Array) -> tuple[Array, Array]:
-        return _rows(states, self.first), self._quadrature(_rows(states, self.second))
+        return states[self.first], self.quadrature(states[self.second])
 
     def covariance(self, entries: Array) -> tuple[Array, Array, Array]:
         xx, xy, yy = entries.reshape(3, len(self.first), -1)
-        return xx, self._quadrature(xy), self._quadrature(yy)
+        return xx, self.quadrature(xy), self.quadrature(yy)
 
-    def _quadrature(self, array: Array) -> Array:
+    def quadrature(self, array: Array) -> Array:
         return array if self.turns.all() else np.where(self.turns[:, None], array, 0.0)
 
 
-def _rows(array: Array, rows: Array) -> Array:
-    """A view if the rows are evenly spaced."""
-    step = rows[1] - rows[0] if len(rows) > 1 else 1
-    even = step > 0 and (np.diff(rows) == step).all()
-    return array[rows[0] : rows[-1] + 1 : step] if even else array[rows]
-
-
 class Estimates:
-    """What filtering or smoothing says of each component. All but the means come on first use.
+    """What filtering or smoothing says of each component. Arrays come on first use.
 
     Attributes
     ----------
@@ -76,11 +69,15 @@ class Estimates:
     def __init__(self, states: States, layout: Layout, observations: Observations) -> None:
         self._states, self._layout, self._planes = states, layout, Planes(layout)
         self._ordered, self._sorted = observations.in_callers_order, observations.order is None
-        self.mean, self.loglik = self._ordered(states.mean), states.loglik
+        self.loglik = states.loglik
 
     def __repr__(self) -> str:
-        kind, n_times = type(self._states).__name__.lower(), self.mean.shape[1]
+        kind, n_times = type(self._states).__name__.lower(), self._states._shape[1]
         return f"<Estimates, {kind}: {len(self._planes.first)} components, {n_times} times>"
+
+    @cached_property
+    def mean(self) -> Array:
+        return self._ordered(self._states.mean)
 
     @cached_property
     def cov(self) -> Array:
@@ -102,7 +99,11 @@ class Estimates:
 
     @cached_property
     def components(self) -> Array:
-        return _rows(self.mean, self._planes.first)
+        return self._ordered(self._states._rows(self._planes.first))
+
+    @cached_property
+    def _quadrature(self) -> Array:
+        return self._planes.quadrature(self._ordered(self._states._rows(self._planes.second)))
 
     @cached_property
     def component_variance(self) -> Array:
@@ -110,11 +111,11 @@ class Estimates:
 
     @cached_property
     def amplitude(self) -> Array:
-        return np.hypot(*self._planes.mean(self.mean))
+        return np.hypot(self.components, self._quadrature)
 
     @cached_property
     def phase(self) -> Array:
-        return phase.angle(*self._planes.mean(self.mean))
+        return phase.angle(self.components, self._quadrature)
 
     @cached_property
     def phase_std(self) -> Array:
@@ -122,7 +123,7 @@ class Estimates:
 
     @cached_property
     def projections(self) -> Array:
-        x, y = self._planes.mean(self.mean)
+        x, y = self.components, self._quadrature
         loadings = self._layout.loadings(self._layout.vector)
         out = checks.result_array((*loadings.shape, x.shape[1]), "smooth a shorter stretch")
         return np.matmul(np.stack([loadings.real, loadings.imag], -1), np.stack([x, y], 1), out=out)
@@ -140,7 +141,7 @@ class Estimates:
 
     def _point(self) -> tuple[Array, ...]:
         entries = self._ordered(self._states._entries(self._planes.rows, self._planes.columns))
-        return *self._planes.mean(self.mean), *self._planes.covariance(entries)
+        return self.components, self._quadrature, *self._planes.covariance(entries)
 
 
 def extract(
@@ -173,9 +174,13 @@ def extract(
     if quantity in ("component_variance", "phase_std"):
         entries = pairs(planes.rows, planes.columns)
         covariances = passes.smoothed_covariances(epoch, entries, span=(first, last))
-    for start, means in passes.smoothed_means(epoch, first, last):
-        point: tuple[Array, ...] = planes.mean(means)
-        stop = start + means.shape[1]
+    pieces = [piece for piece in passes.pieces(epoch) if piece.stop > first]
+    for origin, means in passes.smooth(epoch, pieces, np.r_[planes.first, planes.second]):
+        start, stop = max(origin, first), min(origin + means.shape[1], last)
+        if start >= stop:
+            continue
+        x, y = np.split(means[:, start - origin : stop - origin], 2)
+        point: tuple[Array, ...] = (x, planes.quadrature(y))
         if covariances:
             block = np.empty((covariances.n_entries, stop - start))
             point += planes.covariance(covariances.write(block, start))

@@ -66,11 +66,12 @@ def predict(layout: Layout, known: Observations, t_new: Any) -> ModelPrediction:
     matrices, first = layout.matrices(layout.vector), Planes(layout).first
     used = np.union1d(np.flatnonzero(matrices.H.any(axis=0)), first)
     H, cov = matrices.H[:, used], states._entries(used[:, None], used, new)
-    mean = matrices.offset[:, None] + matrices.H @ states.mean[:, new]
+    means = states._rows(used)[:, new]
+    mean = matrices.offset[:, None] + H @ means
     variance = np.maximum(np.einsum("ci,ijt,cj->ct", H, cov, H), 0)
     channels, own = 0 if known.recording.flat else slice(None), np.searchsorted(used, first)
     return ModelPrediction(
-        mean[channels], variance[channels], states.mean[first][:, new], cov[own, own]
+        mean[channels], variance[channels], means[own], cov[own, own]
     )
 
 

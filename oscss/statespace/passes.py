@@ -86,13 +86,14 @@ class Passes:
                 self.steady = core.Steady(system)
         self.general_length = max(GENERAL_PIECE // ((system.n + 2 * system.m) * (system.n + 4)), 32)
 
-    def _walk(self, epoch: Epoch, step: Step, margin: int | None = None) -> Iterator[Piece]:
+    def _walk(self, epoch: Epoch, step: Step, margin: int | None = None, recorded: bool = True) -> Iterator[Piece]:
         """Take `step` over each piece in turn.
 
         With a `margin`, the steady kernel starts only once the covariance has settled, and
         stops that many samples before the run does.
         """
         position, state, steady = 0, self.prior, self.steady
+        general_length = self.general_length * (1 if recorded else 8)
 
         def advance(kernel: Any, end: int, length: int) -> Iterator[Piece]:
             nonlocal position, state
@@ -107,21 +108,21 @@ class Passes:
             # A few general steps first shrink a vague prior, which would cost the offset digits.
             first += 2 * self.system.n // self.system.m + 1
             if margin is not None:
-                yield from advance(self.general, min(first, last), self.general_length)
+                yield from advance(self.general, min(first, last), general_length)
                 first, last = first + steady.settling_time(state), last - margin
             first += (last - first) % steady.block
             if first < last:
-                yield from advance(self.general, first, self.general_length)
+                yield from advance(self.general, first, general_length)
                 blocks = max(STEADY_PIECE // (steady.block * self.system.m), 64)
                 yield from advance(steady, last, steady.block * blocks)
-        yield from advance(self.general, epoch.n_times, self.general_length)
+        yield from advance(self.general, epoch.n_times, general_length)
 
     def _forward(self, epoch: Epoch, keep: bool = False) -> Iterator[Piece]:
         def step(kernel: Any, start: int, stop: int, before: core.Prediction) -> core.Prediction:
             last = stop == epoch.n_times
             return kernel.forward(epoch.read(start, stop), start, before, keep and last)
 
-        return self._walk(epoch, step)
+        return self._walk(epoch, step, recorded=keep)
 
     def final(self, epoch: Epoch) -> core.Prediction:
         """The prediction for the sample after the last."""
@@ -131,11 +132,11 @@ class Passes:
         return state
 
     def loglik(self) -> float:
-        return sum(_loglik(epoch, self.final(epoch)) for epoch in self.recording.epochs)
+        return sum(epoch_loglik(epoch, self.final(epoch)) for epoch in self.recording.epochs)
 
     def forward(self) -> tuple[float, float, list[list[Piece]]]:
         """The log determinant and sum of squares, with each epoch's pieces for `gradient`."""
-        pieces = [list(self._forward(epoch, keep=True)) for epoch in self.recording.epochs]
+        pieces = [self.pieces(epoch) for epoch in self.recording.epochs]
         ends = [epoch[-1].after for epoch in pieces]
         return sum(end.log_determinant for end in ends), sum(end.squares for end in ends), pieces
 
@@ -163,27 +164,21 @@ class Passes:
             )
 
         *_, last = self._walk(epoch, step, margin=0)
-        return _loglik(epoch, last.after)
+        return epoch_loglik(epoch, last.after)
 
-    def smooth(self, epoch: Epoch, means: Array) -> float:
-        """Write the smoothed means; return the log-likelihood."""
-        pieces, future = list(self._forward(epoch, keep=True)), core.no_future(self.system.n)
+    def pieces(self, epoch: Epoch) -> list[Piece]:
+        return list(self._forward(epoch, keep=True))
+
+    def smooth(
+        self, epoch: Epoch, pieces: list[Piece], states: Array, out: Array | None = None
+    ) -> Iterator[tuple[int, Array]]:
+        """Some states' smoothed means, with their first time, a piece at a time from the end."""
+        future, chosen = core.no_future(self.system.n), tuple(states.tolist())
         for kernel, start, stop, before, after in reversed(pieces):
             y = epoch.read(start, stop)
-            future = kernel.backward(y, start, before, after, future, None, means[:, start:stop])
-        return _loglik(epoch, pieces[-1].after)
-
-    def smoothed_means(self, epoch: Epoch, first: int, last: int) -> Iterator[tuple[int, Array]]:
-        """The smoothed means of a span, a piece at a time from its end, with each one's start."""
-        future = core.no_future(self.system.n)
-        for kernel, start, stop, before, after in reversed(list(self._forward(epoch, keep=True))):
-            if stop <= first:
-                return
-            means = np.empty((self.system.n, stop - start)) if start < last else None
-            y = epoch.read(start, stop)
-            future = kernel.backward(y, start, before, after, future, None, means)
-            if means is not None:
-                yield max(start, first), means[:, max(first - start, 0) : last - start]
+            means = np.empty((len(chosen), stop - start)) if out is None else out[:, start:stop]
+            future = kernel.backward(y, start, before, after, future, None, chosen, means)
+            yield start, means
 
     def filtered_covariances(self, epoch: Epoch, entries: Array) -> Covariances:
         parts: list[tuple[int, int, Array]] = []
@@ -226,7 +221,7 @@ class Passes:
         return Covariances(len(entries), parts[::-1])
 
 
-def _loglik(epoch: Epoch, end: core.Prediction) -> float:
+def epoch_loglik(epoch: Epoch, end: core.Prediction) -> float:
     return gaussian_loglik(epoch.census[0].sum(), end.log_determinant + end.squares)
 
 

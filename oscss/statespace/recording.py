@@ -33,7 +33,7 @@ class Epoch:
     """One array of shape (n_channels, n_times)."""
 
     def __init__(self, data: Array) -> None:
-        self.data = data
+        self.data, self.private = data, False
         self.n_channels, self.n_times = data.shape
         self._direct = (
             data.dtype == np.float64
@@ -88,16 +88,14 @@ class Epoch:
         epoch.census = self.census
         return epoch
 
-    def in_memory(self) -> "Epoch":
+    def detached(self) -> "Epoch":
+        """A copy that the caller cannot change later. Memory-mapped data stays on disk."""
+        if self.private or _is_mapped(self.data):
+            return self
         values = self.read(0, self.n_times)
-        return self.with_data(values.copy() if self._direct else values)
-
-    def gaps_only(self) -> "Epoch":
-        """A small stand-in that no later change to the data can reach: all a covariance needs."""
-        if self.census[0].min() == self.n_times:
-            return self.with_data(np.broadcast_to(0.0, self.data.shape))
-        mask = np.concatenate([np.isnan(block) for _, block in self.blocks()], axis=1)
-        return self.with_data(np.ma.masked_array(np.broadcast_to(0.0, mask.shape), mask))
+        epoch = self.with_data(values.copy() if self._direct else values)
+        epoch.private = True
+        return epoch
 
 
 class Recording:
@@ -120,11 +118,7 @@ class Recording:
         return self.epochs[0]
 
     def detached(self) -> "Recording":
-        """A copy that the caller cannot change later. Memory-mapped data stays on disk."""
-        return Recording(
-            (e if _is_mapped(e.data) else e.in_memory() for e in self.epochs),
-            self.flat,
-        )
+        return Recording((epoch.detached() for epoch in self.epochs), self.flat)
 
 
 def as_recording(y: Any, n_channels: int | None = None) -> Recording:

@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from threading import Lock
 
 import numpy as np
 
+from oscss import _checks as checks
 from oscss._checks import Array, result_array
-from oscss.statespace.passes import Covariances, Passes
+from oscss.statespace.passes import Covariances, Passes, epoch_loglik
 from oscss.statespace.recording import Epoch
 
 CHEAPER = "use Model.extract with components=, span= or out="
@@ -26,7 +28,7 @@ class Prediction:
 
 
 class States:
-    """The distribution of the state at each time. Covariances are computed on first use.
+    """The distribution of the state at each time. What is costly is computed on first use.
 
     Attributes
     ----------
@@ -35,11 +37,21 @@ class States:
     loglik : float
     """
 
-    mean: Array
     loglik: float
 
-    def __init__(self, passes: Passes, epoch: Epoch) -> None:
-        self._passes, self._gaps = passes, epoch.gaps_only()
+    def __init__(self, passes: Passes, epoch: Epoch, n_states: int) -> None:
+        self._passes, self._shape = passes, (n_states, epoch.n_times)
+        checks.require_room(self._shape, CHEAPER)
+        # The kernels have buffers of their own, so take one caller at a time.
+        self._epoch, self._lock = epoch.detached(), Lock()
+
+    def _rows(self, states: Array) -> Array:
+        """The means of some states."""
+        raise NotImplementedError
+
+    @cached_property
+    def mean(self) -> Array:
+        return self._rows(np.arange(self._shape[0]))
 
     def _covariances(self, entries: Array) -> Covariances:
         raise NotImplementedError
@@ -49,17 +61,17 @@ class States:
         shape = np.broadcast(rows, columns).shape
         if times is not None:
             return self._covariances(pairs(rows, columns)).take(times).reshape(*shape, -1)
-        out = result_array((*shape, self.mean.shape[1]), CHEAPER)
+        out = result_array((*shape, self._shape[1]), CHEAPER)
         self._covariances(pairs(rows, columns)).write(out.reshape(-1, out.shape[-1]))
         return out
 
     @cached_property
     def cov(self) -> Array:
-        states = np.arange(len(self.mean))
+        states = np.arange(self._shape[0])
         return self._entries(states[:, None], states)
 
     def __repr__(self) -> str:
-        n_states, n_times = self.mean.shape
+        n_states, n_times = self._shape
         return f"<{type(self).__name__}: {n_states} states, {n_times} times, loglik {self.loglik:.6g}>"
 
 
@@ -73,14 +85,17 @@ class Filtered(States):
     """
 
     def __init__(self, passes: Passes, epoch: Epoch, n_states: int) -> None:
-        means = result_array((passes.system.n, epoch.n_times), "use PhaseTracker on chunks")
-        super().__init__(passes, epoch)
-        self.innovations = np.empty(epoch.data.shape)
+        super().__init__(passes, epoch, n_states)
+        means, self.innovations = np.empty((passes.system.n, epoch.n_times)), np.empty(epoch.data.shape)
         self.loglik = passes.filter(epoch, means, self.innovations)
-        self.mean = means[:n_states]
+        vars(self)["mean"] = means[:n_states]
+
+    def _rows(self, states: Array) -> Array:
+        return self.mean[states]
 
     def _covariances(self, entries: Array) -> Covariances:
-        return self._passes.filtered_covariances(self._gaps, entries)
+        with self._lock:
+            return self._passes.filtered_covariances(self._epoch, entries)
 
 
 class Smoothed(States):
@@ -93,20 +108,27 @@ class Smoothed(States):
     """
 
     def __init__(self, passes: Passes, epoch: Epoch, n_states: int) -> None:
-        means = result_array((passes.system.n, epoch.n_times), CHEAPER)
-        super().__init__(passes, epoch)
-        self.loglik = passes.smooth(epoch, means)
-        self.mean = means[:n_states]
+        super().__init__(passes, epoch, n_states)
+        self._pieces = passes.pieces(self._epoch)
+        self.loglik = epoch_loglik(epoch, self._pieces[-1].after)
 
-    def _covariances(self, entries: Array) -> Covariances:
-        return self._passes.smoothed_covariances(self._gaps, entries)
+    def _rows(self, states: Array) -> Array:
+        means = np.empty((len(states), self._shape[1]))
+        with self._lock:
+            for _ in self._passes.smooth(self._epoch, self._pieces, states, means):
+                pass
+        return means
+
+    def _covariances(self, entries: Array, lag_one: bool = False) -> Covariances:
+        with self._lock:
+            return self._passes.smoothed_covariances(self._epoch, entries, lag_one)
 
     @cached_property
     def lag_one_cov(self) -> Array:
-        n, n_times = self.mean.shape
+        n, n_times = self._shape
         out = result_array((n * n, n_times - 1), CHEAPER)
         entries = pairs(np.arange(n)[:, None], np.arange(n))
-        self._passes.smoothed_covariances(self._gaps, entries, lag_one=True).write(out)
+        self._covariances(entries, lag_one=True).write(out)
         return out.reshape(n, n, n_times - 1)
 
 
