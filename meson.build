@@ -9,13 +9,13 @@ project(
 
 python = import('python').find_installation(pure: false)
 compiler = meson.get_compiler('c')
-if compiler.get_id() not in ['gcc', 'clang', 'clang-cl']
-  error('oscss uses the vector types of GCC and Clang: set CC to one of them (clang-cl on Windows)')
+if compiler.get_id() not in ['gcc', 'clang']
+  error('oscss uses the vector types of GCC and Clang: set CC to one of them')
 endif
 
 instruction_sets = {'portable': []}
 dispatch_args = []
-if host_machine.cpu_family() == 'x86_64' and compiler.get_id() != 'clang-cl'
+if host_machine.cpu_family() == 'x86_64'
   instruction_sets += {
     'avx2': ['-mavx2', '-mfma'],
     'avx512': ['-mavx512f', '-mavx512dq', '-mavx512vl', '-mfma', '-mprefer-vector-width=512'],

@@ -38,7 +38,13 @@ def chaotic_mixtures(n_seeds, n_times=8192):
     rng = np.random.default_rng(0)
     systems = (lorenz, 0.01, 4), (thomas, 0.1, 12)
     sources = np.stack(
-        [trajectory(f, rng.standard_normal((3, n_seeds)), *steps, n_times) for f, *steps in systems], axis=1
+        [
+            trajectory(f, rng.standard_normal((3, n_seeds)), *steps, n_times)
+            for f, *steps in systems
+        ],
+        axis=1,
     )
     clean = MIXING @ sources
-    return clean + 0.1 * clean.std(axis=2, keepdims=True) * rng.standard_normal(clean.shape), sources
+    return clean + 0.1 * clean.std(axis=2, keepdims=True) * rng.standard_normal(
+        clean.shape
+    ), sources

@@ -19,9 +19,13 @@ def four_oscillators(fs=250.0, n_channels=1):
     """The same rhythms, of the same width and power, at any rate."""
     rng, components = np.random.default_rng(0), []
     for frequency, damping, drive in zip(*PARAMETERS, strict=True):
-        loading = np.r_[1, rng.standard_normal((n_channels - 1, 2)) @ [1, 1j]] if n_channels > 1 else None
+        loading = (
+            np.r_[1, rng.standard_normal((n_channels - 1, 2)) @ [1, 1j]] if n_channels > 1 else None
+        )
         a = damping ** (250 / fs)
-        components.append(oscss.Oscillator(frequency, a, drive * (1 - a * a) / (1 - damping**2), loading))
+        components.append(
+            oscss.Oscillator(frequency, a, drive * (1 - a * a) / (1 - damping**2), loading)
+        )
     return oscss.Model(components, 1.0, fs)
 
 
@@ -41,7 +45,9 @@ def celerite(terms, t, y, diag):
     """Its likelihood for new parameters, reusing its buffers as an optimiser's loop would."""
     import celerite2
 
-    process = celerite2.GaussianProcess(celerite2.terms.TermSum(*terms) if len(terms) > 1 else terms[0])
+    process = celerite2.GaussianProcess(
+        celerite2.terms.TermSum(*terms) if len(terms) > 1 else terms[0]
+    )
     process.compute(t, diag=diag)
 
     def loglik():
@@ -69,7 +75,9 @@ def statsmodels(system, y, **options):
     smoother = KalmanSmoother(len(system.H), len(system.F), **options)
     smoother.bind(np.ascontiguousarray(np.atleast_2d(y).T))
     matrices = system.F, system.Q, system.H, system.R, np.eye(len(system.F))
-    for name, matrix in zip(("transition", "state_cov", "design", "obs_cov", "selection"), matrices, strict=True):
+    for name, matrix in zip(
+        ("transition", "state_cov", "design", "obs_cov", "selection"), matrices, strict=True
+    ):
         smoother[name] = matrix.copy()
     smoother.initialize_known(system.mean0.copy(), system.cov0.copy())
     return smoother
@@ -108,7 +116,13 @@ def timing_table(title):
 def faster(work, ours, peer, theirs, target):
     ratio = theirs / ours
     verdict = f"{target:g}×" + ("" if ratio >= target else ", missed")
-    row(work, duration(ours), f"{peer}, {duration(theirs)}", f"{float(f'{ratio:.3g}'):g}× faster", verdict)
+    row(
+        work,
+        duration(ours),
+        f"{peer}, {duration(theirs)}",
+        f"{float(f'{ratio:.3g}'):g}× faster",
+        verdict,
+    )
 
 
 def within(work, ours, base, theirs, target):
@@ -120,7 +134,12 @@ def within(work, ours, base, theirs, target):
 def environment():
     cpu = Path("/proc/cpuinfo")
     lines = cpu.read_text().splitlines() if cpu.exists() else []
-    name = next((line.partition(":")[2].strip() for line in lines if "model name" in line), platform.machine())
+    name = next(
+        (line.partition(":")[2].strip() for line in lines if "model name" in line),
+        platform.machine(),
+    )
     threads = max(pool["num_threads"] for pool in threadpool_info())
-    packages = ", ".join(f"{p} {version(p)}" for p in ("numpy", "scipy", "celerite2", "statsmodels", "pykalman"))
+    packages = ", ".join(
+        f"{p} {version(p)}" for p in ("numpy", "scipy", "celerite2", "statsmodels", "pykalman")
+    )
     return f"{name}, {INSTRUCTION_SET}, {threads} BLAS thread(s); Python {platform.python_version()}, {packages}."

@@ -50,9 +50,13 @@ def engine():
     for theirs in filters:
         h.agree(wide.loglik(many), theirs())
     mine, *peers = h.race(partial(wide.loglik, many), *filters, rounds=2)
-    h.faster("likelihood, 32 channels, 10⁵ samples", mine, "statsmodels' fastest filter", min(peers), 50)
+    h.faster(
+        "likelihood, 32 channels, 10⁵ samples", mine, "statsmodels' fastest filter", min(peers), 50
+    )
     peaks = [peak_memory(partial(model.loglik, data)) for data in (y, np.tile(y, 10))]
-    print(f"\nThe likelihood allocates {peaks[0]:.2f} MB at 10⁶ samples and {peaks[1]:.2f} MB at 10⁷.")
+    print(
+        f"\nThe likelihood allocates {peaks[0]:.2f} MB at 10⁶ samples and {peaks[1]:.2f} MB at 10⁷."
+    )
 
 
 def searches():
@@ -64,13 +68,17 @@ def searches():
     y = model.simulate(7500, rng=0)
     fit = oscss.decompose(y, 250)
     assert len(fit.frequencies) == 4 and fit.loglik >= model.loglik(y)  # noqa: PT018
-    h.faster("30 s at 250 Hz", h.race(partial(oscss.decompose, y, 250)), "somata (stated)", 138, 300)
+    h.faster(
+        "30 s at 250 Hz", h.race(partial(oscss.decompose, y, 250)), "somata (stated)", 138, 300
+    )
     if not h.SHARED.is_dir():
         return
     sunspots = np.load(h.SHARED / "osc_decomp_matlab.npz")["sunspot_y"]
     mine = h.race(lambda: list(oscss.decompose(sunspots, 12, max_oscillators=6).candidates))
     h.faster("sunspots, 2 channels, K = 1..6", mine, "MATLAB (stated)", 275, 200)
-    eeg = np.array([signal.data for signal in oscss.io.read(h.SHARED / "eeg_21ch_filtered.edf")[:19]])
+    eeg = np.array(
+        [signal.data for signal in oscss.io.read(h.SHARED / "eeg_21ch_filtered.edf")[:19]]
+    )
     for band in ("auto", None):
         start = time.perf_counter()
         fit = oscss.decompose(eeg, 500, n_oscillators=6, band=band)
@@ -78,7 +86,13 @@ def searches():
         filters = h.statsmodels_filters(fit.model.state_space(), centred)
         h.agree(fit.loglik, filters[1](), 1e-6)
         peer = min(h.race(*filters, rounds=2))
-        h.within(f"19 EEG channels, 6 oscillators, band={band!r}", mine, "statsmodels' fastest likelihood", peer, 30)
+        h.within(
+            f"19 EEG channels, 6 oscillators, band={band!r}",
+            mine,
+            "statsmodels' fastest likelihood",
+            peer,
+            30,
+        )
 
 
 def long():
@@ -92,14 +106,18 @@ def long():
         np.testing.assert_allclose(fit.frequencies, h.PARAMETERS[0], atol=0.15)
         return fit
 
-    whole, gapped, peer = h.race(partial(search, hour), partial(search, gappy), h.celerite_oscillators(model, hour))
+    whole, gapped, peer = h.race(
+        partial(search, hour), partial(search, gappy), h.celerite_oscillators(model, hour)
+    )
     h.within("1 hour", whole, "a celerite2 likelihood", peer, 3)
     h.within("1 hour, a 1 s gap every 30 s", gapped, "without gaps", whole, 5)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "night.npy")
         np.save(path, np.hstack([model.simulate(3_600_000, rng=seed) for seed in range(10)]))
         night = np.load(path, mmap_mode="r")
-        h.within("10 hours, memory-mapped", h.race(partial(search, night), rounds=2), "1 hour", whole, 11)
+        h.within(
+            "10 hours, memory-mapped", h.race(partial(search, night), rounds=2), "1 hour", whole, 11
+        )
         allocated = peak_memory(partial(search, night))
     everything = h.race(lambda: list(search(hour).candidates), rounds=1)
     print(f"\nThe 10 hours allocate {allocated:.0f} MB at most (target: 300).", end=" ")
@@ -110,11 +128,19 @@ def parallel():
     h.timing_table("Many recordings, and live phase")
     model = h.four_oscillators()
     channels = np.array([model.simulate(75_000, rng=seed) for seed in range(64)])
-    two, one = h.race(*(partial(oscss.decompose_many, channels, 250, n, progress=False) for n in (2, 1)), rounds=2)
+    two, one = h.race(
+        *(partial(oscss.decompose_many, channels, 250, n, progress=False) for n in (2, 1)), rounds=2
+    )
     h.faster("64 channels of 5 minutes, 2 processes", two, "1 process", one, 1.8)
 
     system, tracker = model.state_space(), oscss.PhaseTracker(model)
-    F, Q, row, R, state = system.F, system.Q, system.H[0], system.R[0, 0], [system.mean0, system.cov0]
+    F, Q, row, R, state = (
+        system.F,
+        system.Q,
+        system.H[0],
+        system.R[0, 0],
+        [system.mean0, system.cov0],
+    )
 
     def in_numpy(sample):
         a, P = state
@@ -133,7 +159,12 @@ def parallel():
 
     times = np.empty((2, 20_000))
     for i, sample in enumerate(channels[0, :20_000].tolist()):
-        start, ours, middle, theirs = time.perf_counter(), in_oscss(sample), time.perf_counter(), in_numpy(sample)
+        start, ours, middle, theirs = (
+            time.perf_counter(),
+            in_oscss(sample),
+            time.perf_counter(),
+            in_numpy(sample),
+        )
         times[:, i] = middle - start, time.perf_counter() - middle
     h.agree(np.ravel(ours[:2]), np.ravel(theirs[:2]))
     mine, peer = np.median(times, axis=1)
@@ -171,11 +202,20 @@ def em():
 
     h.timing_table("EM: two ARMA(2, 1) sources, 8192 samples")
     y = ARMA_SOURCES.simulate(8192, rng=0)
-    system = replace(ARMA_SOURCES, components=[c.generalised() for c in ARMA_SOURCES.components]).state_space()
+    system = replace(
+        ARMA_SOURCES, components=[c.generalised() for c in ARMA_SOURCES.components]
+    ).state_space()
     smoother = h.statsmodels(system, y)
-    smoother.set_smoother_output(0, smoother_state=True, smoother_state_cov=True, smoother_state_autocov=True)
+    smoother.set_smoother_output(
+        0, smoother_state=True, smoother_state_cov=True, smoother_state_autocov=True
+    )
     h.agree(system.smooth(y).mean, smoother.smooth().smoothed_state)
-    names = ["transition_matrices", "observation_matrices", "transition_covariance", "observation_covariance"]
+    names = [
+        "transition_matrices",
+        "observation_matrices",
+        "transition_covariance",
+        "observation_covariance",
+    ]
     matrices = dict(zip(names, (system.F, system.H, system.Q, system.R), strict=True))
 
     def pykalman():
@@ -185,7 +225,9 @@ def em():
     h.agree(system.fit(y, max_iterations=1).system.H, pykalman().observation_matrices)
     steps = partial(system.fit, y, orders=(2, 2), max_iterations=100, tolerance=0)
     mine, smoothing, theirs = h.race(steps, smoother.smooth, pykalman, rounds=2)
-    h.faster("one step, averaged over 100", mine / 100, "statsmodels' smoother alone", smoothing, 100)
+    h.faster(
+        "one step, averaged over 100", mine / 100, "statsmodels' smoother alone", smoothing, 100
+    )
     h.faster("the same", mine / 100, "a pykalman step", theirs, 1000)
 
 
@@ -193,7 +235,9 @@ def imports():
     h.timing_table("Import")
     statements = "import oscss", "import numpy, scipy.linalg"
     run = partial(subprocess.run, check=True, cwd=tempfile.gettempdir())
-    ours, base = h.race(*(partial(run, [sys.executable, "-c", code]) for code in statements), rounds=5)
+    ours, base = h.race(
+        *(partial(run, [sys.executable, "-c", code]) for code in statements), rounds=5
+    )
     h.within("`import oscss`", ours, "numpy and scipy.linalg", base, 1.5)
 
 

@@ -1,6 +1,6 @@
 """Split time series into oscillations with state-space models."""
 
-from oscss import baselines, compat, datasets, io
+from oscss import baselines, compat, datasets, io, plot
 from oscss.analysis.tracker import PhaseTracker
 from oscss.components.arma import ARMA
 from oscss.components.damped_harmonic import DampedHarmonic
@@ -20,8 +20,28 @@ from oscss.storage import load
 
 __version__ = "0.1.0"
 __all__ = [
-    "ARMA", "DampedHarmonic", "DataWarning", "Decomposition", "Epochs", "Fit", "Matern", "Model",
-    "Oscillator", "PhaseTracker", "Separation", "StateSpace", "baselines", "compat", "datasets",
-    "decompose", "decompose_many", "decompose_windows", "fit_gp", "io", "load", "separate",
+    "ARMA",
+    "DampedHarmonic",
+    "DataWarning",
+    "Decomposition",
+    "Epochs",
+    "Fit",
+    "Matern",
+    "Model",
+    "Oscillator",
+    "PhaseTracker",
+    "Separation",
+    "StateSpace",
+    "baselines",
+    "compat",
+    "datasets",
+    "decompose",
+    "decompose_many",
+    "decompose_windows",
+    "fit_gp",
+    "io",
+    "load",
+    "plot",
+    "separate",
     "separation_error",
 ]

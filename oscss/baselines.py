@@ -18,7 +18,14 @@ from oscss.statespace.recording import as_recording
 __all__ = ["ar_phase", "fit_ar", "hilbert_phase"]
 
 
-def fit_ar(y: Any, fs: float | None = None, *, order: int | None = None, max_order: int = 20, noise: bool = False) -> Fit:
+def fit_ar(
+    y: Any,
+    fs: float | None = None,
+    *,
+    order: int | None = None,
+    max_order: int = 20,
+    noise: bool = False,
+) -> Fit:
     """The maximum-likelihood autoregression of one channel, its order chosen by AIC.
 
     Parameters
@@ -44,10 +51,15 @@ def fit_ar(y: Any, fs: float | None = None, *, order: int | None = None, max_ord
     if data.recording.n_channels > 1:
         raise ValueError("fit_ar is for one channel: pass y of shape (n_times,)")
     lowest = 1 if order is None else checks.count("order", order)
-    highest = order or max(min(checks.count("max_order", max_order), data.recording.n_observed // 3), 1)
+    highest = order or max(
+        min(checks.count("max_order", max_order), data.recording.n_observed // 3), 1
+    )
     screening.require(lowest + 2)
     C = autocovariances(data, highest + 1)
-    return min((most_likely(data, C, p, noise) for p in range(lowest, highest + 1)), key=lambda fit: fit.aic)
+    return min(
+        (most_likely(data, C, p, noise) for p in range(lowest, highest + 1)),
+        key=lambda fit: fit.aic,
+    )
 
 
 def ar_phase(model: Model, y: Any) -> tuple[Array, Array]:
@@ -71,16 +83,24 @@ def ar_phase(model: Model, y: Any) -> tuple[Array, Array]:
     >>> frequencies.round(1), phase.shape
     (array([0.1]), (1, 114))
     """
-    if not isinstance(model, Model) or len(model.components) > 1 or not getattr(model.components[0], "ar", ()):
+    if (
+        not isinstance(model, Model)
+        or len(model.components) > 1
+        or not getattr(model.components[0], "ar", ())
+    ):
         raise TypeError("ar_phase takes a model of one ARMA component, such as fit_ar(y).model")
     system = model.state_space()
     roots, vectors = np.linalg.eig(system.F)
     modes = (system.H[0] @ vectors)[:, None] * np.linalg.solve(vectors, model.smooth(y).mean)
     upper = [k for k in np.argsort(np.angle(roots)) if roots[k].imag >= 0]
-    return np.angle(roots[upper]) * model.fs / (2 * np.pi), angle(modes[upper].real, modes[upper].imag)
+    return np.angle(roots[upper]) * model.fs / (2 * np.pi), angle(
+        modes[upper].real, modes[upper].imag
+    )
 
 
-def hilbert_phase(y: Any, fs: float, band: tuple[float, float], *, n_taps: int | None = None) -> Array:
+def hilbert_phase(
+    y: Any, fs: float, band: tuple[float, float], *, n_taps: int | None = None
+) -> Array:
     """The phase of the analytic signal, after a band-pass FIR filter run forwards and backwards.
 
     Parameters

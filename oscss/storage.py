@@ -74,7 +74,17 @@ def load(path: str | os.PathLike[str]) -> Any:
                     raise KeyError("format")
                 if header["version"] <= VERSION:
                     return _to_item(header, _arrays(archive))
-        except (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, LookupError, TypeError, ValueError, AttributeError) as error:
+        except (
+            zipfile.BadZipFile,
+            zlib.error,
+            OSError,
+            EOFError,
+            RuntimeError,
+            LookupError,
+            TypeError,
+            ValueError,
+            AttributeError,
+        ) as error:
             raise ValueError(
                 f"{path} is damaged, or is not a file that oscss saved ({type(error).__name__}: "
                 f"{error}): copy or save it again"
@@ -119,7 +129,9 @@ def _from_model(model: Model) -> dict[str, Any]:
         if isinstance(component, Oscillator) and component.loading is not None:
             arguments["loading"] = [[c.real, c.imag] for c in arguments["loading"]]
         components.append({"type": type(component).__name__, **arguments})
-    numbers = {name: np.asarray(getattr(model, name)).tolist() for name in ("noise_variance", "fs", "mean")}
+    numbers = {
+        name: np.asarray(getattr(model, name)).tolist() for name in ("noise_variance", "fs", "mean")
+    }
     return {"components": components, **numbers}
 
 
@@ -144,7 +156,10 @@ def _from_fit(fit: Fit, errors: bool) -> dict[str, Any]:
         "n_fitted": fit._n_fitted,
         "n_shown": fit._n_shown,
         "estimated": [names[i] for i in entries],
-        "bounds": {names[i]: [end if np.isfinite(end) else None for end in ends] for i, ends in fit._bounds.items()},
+        "bounds": {
+            names[i]: [end if np.isfinite(end) else None for end in ends]
+            for i, ends in fit._bounds.items()
+        },
     }
     affordable = fit._data.held is not None and len(entries) <= MOST_PARAMETERS_FOR_ERRORS
     if "_uncertainty" in vars(fit) or (errors and affordable):
@@ -163,12 +178,26 @@ def _to_fit(saved: dict[str, Any], data: Data) -> Fit:
         for name, (low, high) in saved["bounds"].items()
     }
     history = frozen(np.array(saved["history"], float))
-    fit = Fit(model, saved["converged"], history, data, saved["n_fitted"], entries, bounds, saved["n_shown"])
+    fit = Fit(
+        model,
+        saved["converged"],
+        history,
+        data,
+        saved["n_fitted"],
+        entries,
+        bounds,
+        saved["n_shown"],
+    )
     vars(fit)["loglik"] = saved["loglik"]
     if "covariance" in saved:
-        covariance, notes = np.zeros((len(names), len(names))), dict(zip(entries, saved["notes"], strict=True))
+        covariance, notes = (
+            np.zeros((len(names), len(names))),
+            dict(zip(entries, saved["notes"], strict=True)),
+        )
         covariance[np.ix_(entries, entries)] = saved["covariance"]
-        vars(fit)["_uncertainty"] = Uncertainty(covariance, [notes.get(i, "fixed") for i in range(len(names))])
+        vars(fit)["_uncertainty"] = Uncertainty(
+            covariance, [notes.get(i, "fixed") for i in range(len(names))]
+        )
     return fit
 
 
@@ -186,7 +215,9 @@ def _from_data(data: Data, arrays: dict[str, Array] | None) -> dict[str, Any]:
         held = data.observations
         saved.update(n_epochs=len(held.recording.epochs), flat=held.recording.flat)
         for k, epoch in enumerate(held.recording.epochs):
-            arrays[f"y{k}"] = epoch.read(0, epoch.n_times) if np.ma.isMaskedArray(epoch.data) else epoch.data
+            arrays[f"y{k}"] = (
+                epoch.read(0, epoch.n_times) if np.ma.isMaskedArray(epoch.data) else epoch.data
+            )
         extras = {"t": held.t, "yerr_squared": held.variances, "order": held.order}
         arrays.update({name: array for name, array in extras.items() if array is not None})
     return saved
@@ -195,7 +226,9 @@ def _from_data(data: Data, arrays: dict[str, Array] | None) -> dict[str, Any]:
 def _to_data(saved: dict[str, Any], arrays: dict[str, Array]) -> Data:
     held = None
     if saved["n_epochs"]:
-        recording = Recording((Epoch(arrays[f"y{k}"]) for k in range(saved["n_epochs"])), saved["flat"])
+        recording = Recording(
+            (Epoch(arrays[f"y{k}"]) for k in range(saved["n_epochs"])), saved["flat"]
+        )
         t = None if saved["regular"] else arrays["t"]
         held = Observations(recording, t, arrays.get("yerr_squared"), arrays.get("order"))
     band = saved["band"] and Band(*_tuples(saved["band"]))

@@ -58,7 +58,10 @@ def rts(F, steps):
     for step in reversed(steps):
         J = solve(step.next_cov, F @ step.cov)[0].T
         lag = cov @ J.T
-        mean, cov = step.mean + J @ (mean - step.next_mean), step.cov + J @ (cov - step.next_cov) @ J.T
+        mean, cov = (
+            step.mean + J @ (mean - step.next_mean),
+            step.cov + J @ (cov - step.next_cov) @ J.T,
+        )
         yield mean, cov, lag
 
 

@@ -30,7 +30,9 @@ def oscillator_systems(draw):
         drive = np.maximum(drive, 1e-2)
     unit = draw(scales) ** 2
     Q, cov0 = (np.diag(np.repeat(v, 2)) * unit for v in (drive, drive / (1 - a**2)))
-    return oscss.StateSpace(block_diag(*rotations.transpose(2, 0, 1)), Q, H, noise * unit, None, cov0)
+    return oscss.StateSpace(
+        block_diag(*rotations.transpose(2, 0, 1)), Q, H, noise * unit, None, cov0
+    )
 
 
 @st.composite
@@ -86,9 +88,13 @@ def grid_models(draw, channels=(1, 2, 3), max_components=3):
             extra = rng.uniform(0.2, 1, p * (p - 1) // 2) if kind == "generalised" else ()
             components.append(oscss.ARMA(ar, ma, unit * rng.uniform(0.3, 1.5, m), extra))
         elif kind == "matern":
-            components.append(oscss.Matern(rng.choice([0.5, 1.5, 2.5]), rng.uniform(1, 20) / fs, variance))
+            components.append(
+                oscss.Matern(rng.choice([0.5, 1.5, 2.5]), rng.uniform(1, 20) / fs, variance)
+            )
         else:
-            components.append(oscss.DampedHarmonic(fs * rng.uniform(0.02, 0.3), rng.uniform(0.2, 8), variance))
+            components.append(
+                oscss.DampedHarmonic(fs * rng.uniform(0.02, 0.3), rng.uniform(0.2, 8), variance)
+            )
     noise = rng.uniform(0.3, 2, draw(st.sampled_from([1, m]))) * unit**2
     return oscss.Model(components, noise, fs, rng.standard_normal(m) * unit)
 
@@ -96,21 +102,29 @@ def grid_models(draw, channels=(1, 2, 3), max_components=3):
 @st.composite
 def continuous_models(draw):
     rng, unit, components = draw(generators), draw(scales), []
-    for kind in draw(st.lists(st.sampled_from(["oscillator", "matern", "harmonic"]), min_size=1, max_size=3)):
+    for kind in draw(
+        st.lists(st.sampled_from(["oscillator", "matern", "harmonic"]), min_size=1, max_size=3)
+    ):
         variance, scale = rng.uniform(0.2, 2) * unit**2, 10 ** rng.uniform(-1, 1)
         if kind == "oscillator":
-            components.append(oscss.Oscillator(rng.uniform(0.1, 2), rng.uniform(0.8, 0.99), variance / 10))
+            components.append(
+                oscss.Oscillator(rng.uniform(0.1, 2), rng.uniform(0.8, 0.99), variance / 10)
+            )
         elif kind == "matern":
             components.append(oscss.Matern(draw(st.sampled_from([0.5, 1.5, 2.5])), scale, variance))
         else:
             quality = draw(st.sampled_from([0.01, 0.3, 0.5 - 1e-9, 0.5, 0.5 + 1e-9, 0.7, 5, 300]))
             components.append(oscss.DampedHarmonic(1 / scale, quality, variance))
-    return oscss.Model(components, rng.uniform(0.05, 1) * unit**2, 5.0, rng.standard_normal() * unit)
+    return oscss.Model(
+        components, rng.uniform(0.05, 1) * unit**2, 5.0, rng.standard_normal() * unit
+    )
 
 
 @st.composite
 def times(draw, sizes=(1, 2, 9, 70)):
     """Unsorted, with repeats, and with steps from 1e-9 to 1e6."""
     rng, size = draw(generators), draw(st.sampled_from(sizes))
-    steps = rng.exponential(0.3, size) * rng.choice([0, 1e-9, 1e-3, 1, 1e6], size, p=[0.05, 0.05, 0.1, 0.78, 0.02])
+    steps = rng.exponential(0.3, size) * rng.choice(
+        [0, 1e-9, 1e-3, 1, 1e6], size, p=[0.05, 0.05, 0.1, 0.78, 0.02]
+    )
     return rng.permutation(np.cumsum(steps)) if draw(st.booleans()) else np.cumsum(steps)

@@ -54,11 +54,17 @@ def filtered(model, name, seconds, seed):
 
 
 def narrow(fit):
-    return [r["frequency"] for r in fit.table() if r["share"] > 0.02 and r["bandwidth"] < min(r["frequency"] / 2, 4)]
+    return [
+        r["frequency"]
+        for r in fit.table()
+        if r["share"] > 0.02 and r["bandwidth"] < min(r["frequency"] / 2, 4)
+    ]
 
 
 @pytest.mark.parametrize("name", FILTERS)
-@pytest.mark.parametrize(("fs", "seconds", "noise"), [(250, 120, 0.05), (500, 60, 1.0), (1000, 100, 0.3)])
+@pytest.mark.parametrize(
+    ("fs", "seconds", "noise"), [(250, 120, 0.05), (500, 60, 1.0), (1000, 100, 0.3)]
+)
 def test_only_the_true_rhythms_are_found(name, fs, seconds, noise):
     fit = oscss.decompose(filtered(eeg_like(fs, noise), name, seconds, seed=fs), fs)
     assert fit.band is not None
@@ -71,7 +77,10 @@ def test_only_the_true_rhythms_are_found(name, fs, seconds, noise):
 
 def test_several_filtered_channels_with_gaps():
     loadings = [1, 0.7, -0.4], [1, 0.8j, 0.5], [1, -1, 1j]
-    peaks = [peak(f, w, v, 250, c) for f, w, v, c in zip((0, 10, 21), (3, 0.6, 1.5), (10, 4, 1.5), loadings, strict=True)]
+    peaks = [
+        peak(f, w, v, 250, c)
+        for f, w, v, c in zip((0, 10, 21), (3, 0.6, 1.5), (10, 4, 1.5), loadings, strict=True)
+    ]
     y = filtered(oscss.Model(peaks, 0.3, 250), "fir 1 to 45", 120, seed=0)
     y[:, 5000:5500] = y[1, 20_000:20_300] = y[2, 12_345] = np.nan
     fit = oscss.decompose(y, 250, max_oscillators=4)
@@ -84,8 +93,15 @@ def test_several_filtered_channels_with_gaps():
 @given(generators)
 def test_unfiltered_data_has_no_band(rng):
     top, K = rng.choice([40, 125]), rng.integers(1, 7)
-    oscillators = [oscss.Oscillator(rng.uniform(0, top), 1 - 10 ** rng.uniform(-4, -1), 10 ** rng.uniform(-2, 0)) for _ in range(K)]
-    y = oscss.Model(oscillators, 10 ** rng.uniform(-4, 1), 250).simulate(int(10 ** rng.uniform(2, 5)), rng=rng)
+    oscillators = [
+        oscss.Oscillator(
+            rng.uniform(0, top), 1 - 10 ** rng.uniform(-4, -1), 10 ** rng.uniform(-2, 0)
+        )
+        for _ in range(K)
+    ]
+    y = oscss.Model(oscillators, 10 ** rng.uniform(-4, 1), 250).simulate(
+        int(10 ** rng.uniform(2, 5)), rng=rng
+    )
     y[rng.random(len(y)) < rng.choice([0, 0.05])] = np.nan
     assert choose_band(prepare(as_source(y, 250))[0], "auto") is None
 
@@ -105,4 +121,8 @@ def test_the_bundled_eeg():
     fit = oscss.decompose(*oscss.datasets.eeg())
     assert 15 < fit.band[1] < 30
     assert fit.frequencies[fit.nearest(13.5)] == pytest.approx(13.5, abs=0.3)
-    assert all(11.5 < row["frequency"] < 14.5 for row in fit.table() if row["kind"] == "rhythm" and row["bandwidth"] < 2)
+    assert all(
+        11.5 < row["frequency"] < 14.5
+        for row in fit.table()
+        if row["kind"] == "rhythm" and row["bandwidth"] < 2
+    )

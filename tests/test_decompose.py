@@ -34,11 +34,18 @@ def test_it_finds_the_model():
     assert_close(fit.model.mean + fit.components.sum(axis=0) + fit.residual, expected)
     assert np.array_equal(pickle.loads(pickle.dumps(fit)).phase, fit.phase)
     assert "BIC chose 2 of 1 to 8" in fit.summary()
-    assert "stopped at max_oscillators" in oscss.decompose(expected, 100.0, max_oscillators=2).summary()
+    assert (
+        "stopped at max_oscillators"
+        in oscss.decompose(expected, 100.0, max_oscillators=2).summary()
+    )
 
 
 @pytest.mark.parametrize("scale", [1e-13, 1e-6, 1e6])
-@pytest.mark.parametrize("y", [LYNX, TWO.simulate(3000, rng=0), THREE_CHANNELS.simulate(700, rng=0)], ids=["lynx", "long", "joint"])
+@pytest.mark.parametrize(
+    "y",
+    [LYNX, TWO.simulate(3000, rng=0), THREE_CHANNELS.simulate(700, rng=0)],
+    ids=["lynx", "long", "joint"],
+)
 def test_scale_changes_nothing(y, scale):
     expected, fit = (oscss.decompose(factor * y, 100.0, max_oscillators=3) for factor in (1, scale))
     np.testing.assert_allclose(fit.frequencies, expected.frequencies, rtol=1e-6)
@@ -52,7 +59,9 @@ def test_lynx_reaches_the_best_known_aic():
 
 
 def test_the_papers_procedure_reaches_matlabs_aic(matlab):
-    fit = oscss.decompose(matlab["lynx_y"], 1.0, max_oscillators=6, search="ar", criterion="aic", band=None)
+    fit = oscss.decompose(
+        matlab["lynx_y"], 1.0, max_oscillators=6, search="ar", criterion="aic", band=None
+    )
     assert np.all([c.aic for c in fit.candidates] < matlab["lynx_aic"] + 0.02)
 
 
@@ -88,24 +97,34 @@ def test_several_channels(search):
     y = THREE_CHANNELS.simulate(3000, rng=0)
     y[1, 500:700] = np.nan
     fit = oscss.decompose(y, 100.0, max_oscillators=3, search=search)
-    assert_close(fit.gains * np.exp(1j * fit.phase_lags), [c.loading for c in THREE_CHANNELS.components], 0.06)
+    assert_close(
+        fit.gains * np.exp(1j * fit.phase_lags),
+        [c.loading for c in THREE_CHANNELS.components],
+        0.06,
+    )
     assert fit.projections.shape == (2, 3, 3000)
     assert fit.n_parameters == 15
 
 
 def test_a_noise_variance_for_each_channel_and_a_deaf_first_channel():
-    true = oscss.Model([peak(6, 1, 2, 100, [1, 1j, 2]), peak(22, 2, 1, 100, [1e-6, 1, -1j])], [0.2, 1, 3], 100.0)
+    true = oscss.Model(
+        [peak(6, 1, 2, 100, [1, 1j, 2]), peak(22, 2, 1, 100, [1e-6, 1, -1j])], [0.2, 1, 3], 100.0
+    )
     y = true.simulate(5000, rng=0)
     fit = oscss.decompose(y, 100.0, max_oscillators=3, noise="per_channel")
     np.testing.assert_allclose(fit.model.noise_variance, [0.2, 1, 3], rtol=0.12)
     assert fit.converged
     assert fit.loglik > true.loglik(y)
-    assert fit.phase_lags[1, 2] - fit.phase_lags[1, 1] == pytest.approx(-np.pi / 2, abs=0.15) or fit.phase_lags[1, 2] - fit.phase_lags[1, 1] == pytest.approx(3 * np.pi / 2, abs=0.15)
+    assert fit.phase_lags[1, 2] - fit.phase_lags[1, 1] == pytest.approx(
+        -np.pi / 2, abs=0.15
+    ) or fit.phase_lags[1, 2] - fit.phase_lags[1, 1] == pytest.approx(3 * np.pi / 2, abs=0.15)
 
 
 def test_ma_terms_help_where_the_spectrum_falls_fast():
     y = oscss.Model([oscss.Oscillator(0.08, 0.95, 1.0, ma=[1.2, 0.5])], 0.01).simulate(3000, rng=0)
-    plain, with_ma = (oscss.decompose(y, 1.0, max_oscillators=2, band=None, ma_order=q) for q in (0, 2))
+    plain, with_ma = (
+        oscss.decompose(y, 1.0, max_oscillators=2, band=None, ma_order=q) for q in (0, 2)
+    )
     assert with_ma.aic < plain.aic - 100
     assert len(with_ma.frequencies) == 1
     assert with_ma.n_parameters == 6
@@ -147,8 +166,14 @@ def test_a_memory_map_gives_the_same_fit(tmp_path):
 
 @pytest.mark.parametrize(
     "y",
-    [np.sin(np.arange(3000) * 0.3), np.arange(200.0), np.arange(50) % 2, np.random.default_rng(0).standard_normal(10),
-     np.random.default_rng(0).standard_normal(5000).cumsum().cumsum(), np.eye(1, 300, 150)[0]],
+    [
+        np.sin(np.arange(3000) * 0.3),
+        np.arange(200.0),
+        np.arange(50) % 2,
+        np.random.default_rng(0).standard_normal(10),
+        np.random.default_rng(0).standard_normal(5000).cumsum().cumsum(),
+        np.eye(1, 300, 150)[0],
+    ],
     ids=["noiseless tone", "ramp", "alternating", "ten samples", "integrated walk", "spike"],
 )
 @pytest.mark.filterwarnings("ignore::oscss.DataWarning")
@@ -178,7 +203,10 @@ def spoiled(how):
     return np.clip(y, -5, 5) if how == "clipped" else y
 
 
-@pytest.mark.parametrize(("how", "message"), [("flat", "flat.*from sample 1000"), ("clipped", "clipped"), ("artefact", "artefacts")])
+@pytest.mark.parametrize(
+    ("how", "message"),
+    [("flat", "flat.*from sample 1000"), ("clipped", "clipped"), ("artefact", "artefacts")],
+)
 def test_warnings_say_how_to_mark_samples_missing(how, message):
     with pytest.warns(oscss.DataWarning, match=f"{message}.*NaN") as caught:
         fit = oscss.decompose(spoiled(how), 250.0, n_oscillators=1)
@@ -188,7 +216,9 @@ def test_warnings_say_how_to_mark_samples_missing(how, message):
 
 @pytest.mark.filterwarnings("error")
 def test_coarse_quantisation_is_no_cause_for_warning():
-    assert oscss.decompose(np.rint(spoiled(None) / 2).astype(np.int8), 250.0, n_oscillators=1).converged
+    assert oscss.decompose(
+        np.rint(spoiled(None) / 2).astype(np.int8), 250.0, n_oscillators=1
+    ).converged
 
 
 Y, Y3 = ALPHA.simulate(300, rng=0), THREE_CHANNELS.simulate(300, rng=0)

@@ -14,12 +14,17 @@ import oscss
 
 
 def disturbed(model):
-    components = [replace(c, frequency=1.05 * c.frequency, damping=0.9, drive_variance=0.3) for c in model.components]
+    components = [
+        replace(c, frequency=1.05 * c.frequency, damping=0.9, drive_variance=0.3)
+        for c in model.components
+    ]
     return replace(model, components=components, noise_variance=1.0)
 
 
 @pytest.mark.parametrize("model", [TWO, THREE_CHANNELS], ids=["one channel", "three"])
-@pytest.mark.parametrize("method", ["numerical", "trust-region", "em", "relaxed-em", "zigzag", "nelder-mead"])
+@pytest.mark.parametrize(
+    "method", ["numerical", "trust-region", "em", "relaxed-em", "zigzag", "nelder-mead"]
+)
 def test_every_method_reaches_the_same_optimum(model, method):
     y = model.simulate(400, rng=0)
     y[..., 100:110] = np.nan
@@ -32,7 +37,12 @@ def test_every_method_reaches_the_same_optimum(model, method):
 
 
 @settings(max_examples=15)
-@given(st.sampled_from([TWO, THREE_CHANNELS, SOURCES]), st.sampled_from([30, 200, 2500]), generators, st.data())
+@given(
+    st.sampled_from([TWO, THREE_CHANNELS, SOURCES]),
+    st.sampled_from([30, 200, 2500]),
+    generators,
+    st.data(),
+)
 def test_em_never_lowers_the_likelihood(model, n_times, rng, data):
     y = data.draw(with_gaps(np.tile(model.simulate(n_times, rng=rng), 3)))
     start = replace(model, noise_variance=3.0) if model is SOURCES else disturbed(model)
@@ -46,14 +56,19 @@ def test_em_never_lowers_the_likelihood(model, n_times, rng, data):
 @pytest.mark.parametrize("method", ["quasi-newton", "trust-region", "em", "nelder-mead"])
 def test_fixed_and_bounded_parameters(method):
     y = TWO.simulate(600, rng=0)
-    constraints = {"fixed": {"damping": 0.95}, "bounds": {"frequency[0]": (7, 9), "noise_variance": (None, 0.3)}}
+    constraints = {
+        "fixed": {"damping": 0.95},
+        "bounds": {"frequency[0]": (7, 9), "noise_variance": (None, 0.3)},
+    }
     fit = TWO.fit(y, method=method, **constraints)
     assert [c.damping for c in fit.model.components] == [0.95, 0.95]
     assert (fit.frequencies[0], fit.model.noise_variance) == pytest.approx((7, 0.3), rel=1e-3)
     assert fit.n_parameters == 5
     assert fit.loglik == pytest.approx(TWO.fit(y, **constraints).loglik, abs=0.02)
     if method == "quasi-newton":
-        notes = [fit.confint()[name].note for name in ("frequency[0]", "damping[0]", "frequency[1]")]
+        notes = [
+            fit.confint()[name].note for name in ("frequency[0]", "damping[0]", "frequency[1]")
+        ]
         assert notes == ["on a boundary", "fixed", ""]
 
 
@@ -68,7 +83,9 @@ def test_nothing_free_and_no_iterations():
 @pytest.mark.parametrize("fixed", [(), "damping"])
 def test_a_start_on_the_wrong_scale(fixed):
     y = TWO.simulate(1000, rng=0)
-    np.testing.assert_allclose(TWO.fit(1e-13 * y, fixed=fixed).frequencies, TWO.fit(y, fixed=fixed).frequencies, 1e-4)
+    np.testing.assert_allclose(
+        TWO.fit(1e-13 * y, fixed=fixed).frequencies, TWO.fit(y, fixed=fixed).frequencies, 1e-4
+    )
 
 
 def test_the_mean_can_be_fitted():
@@ -83,11 +100,22 @@ def test_standard_errors_are_the_inverse_hessians():
     fit = THREE_CHANNELS.fit(y)
     intervals = fit.confint(0.999)
     errors = [intervals[name].std_error for name in fit.model.parameter_names]
-    np.testing.assert_allclose(errors, np.sqrt(np.linalg.inv(-fit.model.hessian(y)).diagonal()), 1e-4)
-    truths = {"period[0]": 1 / 6, "bandwidth[1]": 2, "gain[1,1]": 1.5, "phase_lag[0,1]": np.pi / 2, "delay[0,1]": 1 / 24}
+    np.testing.assert_allclose(
+        errors, np.sqrt(np.linalg.inv(-fit.model.hessian(y)).diagonal()), 1e-4
+    )
+    truths = {
+        "period[0]": 1 / 6,
+        "bandwidth[1]": 2,
+        "gain[1,1]": 1.5,
+        "phase_lag[0,1]": np.pi / 2,
+        "delay[0,1]": 1 / 24,
+    }
     for name, value in truths.items():
         assert 0.5 * value < intervals[name].low < value < intervals[name].high < 2 * value
-    assert pickle.loads(pickle.dumps(intervals))["delay[0,1]"].std_error == intervals["delay[0,1]"].std_error
+    assert (
+        pickle.loads(pickle.dumps(intervals))["delay[0,1]"].std_error
+        == intervals["delay[0,1]"].std_error
+    )
 
 
 def test_frequency_intervals_cover():
@@ -120,7 +148,9 @@ def test_a_pure_tone_has_a_sharp_frequency():
 
 def test_twins_are_not_identified():
     twins = oscss.Model([peak(6, 1, 1, 100), peak(6, 1, 1, 100), peak(22, 2, 1, 100)], 0.5, 100.0)
-    intervals = twins.fit(TWO.simulate(2000, rng=0), fixed=["frequency[0]", "frequency[1]", "damping"]).confint()
+    intervals = twins.fit(
+        TWO.simulate(2000, rng=0), fixed=["frequency[0]", "frequency[1]", "damping"]
+    ).confint()
     assert intervals["drive_variance[0]"].note
     assert intervals["frequency[2]"].high - intervals["frequency[2]"].low < 1
 
@@ -130,7 +160,11 @@ def test_diagnostics_tell_a_right_model_from_a_wrong_one(band):
     y = TWO.simulate(6000, rng=0)
     y[1000:1100] = np.nan
     right = TWO.fit(y, band=band).diagnostics()
-    wrong = replace(TWO, components=TWO.components[:1]).fit(y, band=band, fixed="frequency").diagnostics()
+    wrong = (
+        replace(TWO, components=TWO.components[:1])
+        .fit(y, band=band, fixed="frequency")
+        .diagnostics()
+    )
     assert right.p_value > 0.01 > 1e-6 > wrong.p_value
     assert np.nanstd(right.innovations) == pytest.approx(1, abs=0.04)
     assert np.isnan(right.innovations[0, 1000:1100]).all()

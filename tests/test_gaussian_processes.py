@@ -17,10 +17,18 @@ from oscss.statespace.irregular import transitions
 def textbook_kernel(component, lag, fs):
     lag = np.abs(lag)
     if isinstance(component, oscss.Oscillator):
-        return component.variance * component.damping ** (lag * fs) * np.cos(2 * np.pi * component.frequency * lag)
+        return (
+            component.variance
+            * component.damping ** (lag * fs)
+            * np.cos(2 * np.pi * component.frequency * lag)
+        )
     if isinstance(component, oscss.Matern):
         x = np.sqrt(2 * component.nu) * lag / component.length_scale
-        return component.variance * np.exp(-x) * {0.5: 1, 1.5: 1 + x, 2.5: 1 + x + x * x / 3}[component.nu]
+        return (
+            component.variance
+            * np.exp(-x)
+            * {0.5: 1, 1.5: 1 + x, 2.5: 1 + x + x * x / 3}[component.nu]
+        )
     z, x = 1 / (2 * component.quality), component.w0 * lag
     if z == 1:
         return component.variance * np.exp(-x) * (1 + x)
@@ -44,7 +52,9 @@ def data(model, t, rng):
 def test_against_the_dense_process(instruction_set, kernel, model, t, t_new, rng):
     y, yerr = data(model, t, rng)
     seen, t_new = ~np.isnan(y), np.r_[t_new - 1, t]
-    covariance = gram(model, t[seen], t[seen]).sum(axis=0) + np.diag(model.noise_variance + yerr[seen] ** 2)
+    covariance = gram(model, t[seen], t[seen]).sum(axis=0) + np.diag(
+        model.noise_variance + yerr[seen] ** 2
+    )
     loglik, precision = condition(covariance, y[seen] - model.mean)
     assert model.loglik(y, t=t, yerr=yerr) == pytest.approx(loglik, rel=1e-8)
 
@@ -57,8 +67,12 @@ def test_against_the_dense_process(instruction_set, kernel, model, t, t_new, rng
     assert_close(predicted.component_variance, variances, 1e-8)
     assert_close(predicted.variance, prior.sum() - np.sum(total @ precision * total, axis=-1), 1e-8)
     assert_close(smoothed.components, means[:, -len(t) :], 1e-8)
-    assert_close(model.extract(y, "component_variance", t=t, yerr=yerr), variances[:, -len(t) :], 1e-8)
-    assert_close(model.kernel(t_new), gram(model, t_new, np.zeros(1)).sum(axis=0)[:, 0], 1e-8, prior.sum())
+    assert_close(
+        model.extract(y, "component_variance", t=t, yerr=yerr), variances[:, -len(t) :], 1e-8
+    )
+    assert_close(
+        model.kernel(t_new), gram(model, t_new, np.zeros(1)).sum(axis=0)[:, 0], 1e-8, prior.sum()
+    )
 
 
 @given(continuous_models(), times(sizes=(2, 70)), generators)
@@ -66,7 +80,11 @@ def test_the_gradient(instruction_set, kernel, model, t, rng):
     y, yerr = data(model, t, rng)
     layout = model._layout
     scales = layout.scales(layout.vector, 10.0)[layout.parameters]
-    expected = differences(lambda x: model.with_parameters(x).loglik(y, t=t, yerr=yerr), model.parameters, 1e-4 * scales)
+    expected = differences(
+        lambda x: model.with_parameters(x).loglik(y, t=t, yerr=yerr),
+        model.parameters,
+        1e-4 * scales,
+    )
     assert_close(model.gradient(y, t=t, yerr=yerr) * scales, expected * scales, 1e-6, scale=1)
 
 
@@ -78,7 +96,9 @@ def test_even_times_take_the_fast_path_to_the_same_result(model, step, rng):
     assert (model._likelihood(y, t, None).t is None) == (scale_free or step == 0.2)
     uneven = {"y": np.r_[y, np.nan], "t": np.r_[t, 1e4]}
     assert model.loglik(y, t=t) == pytest.approx(model.loglik(**uneven), rel=1e-9)
-    assert_close(model.gradient(y, t=t) * model.parameters, model.gradient(**uneven) * model.parameters, 1e-7)
+    assert_close(
+        model.gradient(y, t=t) * model.parameters, model.gradient(**uneven) * model.parameters, 1e-7
+    )
     t_new = t[-3:] + 5 * step
     assert_close(model.predict(y, t_new, t=t).mean, model.predict(t_new=t_new, **uneven).mean, 1e-8)
 
@@ -96,7 +116,14 @@ def test_transitions_in_high_precision(instruction_set, component, step):
         P = mpmath.matrix(np.rint(3 * P)) / 3
         F = mpmath.expm(mpmath.matrix(A) * step)
         F, Q = (np.array(M.tolist(), float) for M in (F, P - F * P * F.T))
-    found = [[M[0] for M in transitions([component._dynamics(component._values, 1)], np.array([step], float))]]
+    found = [
+        [
+            M[0]
+            for M in transitions(
+                [component._dynamics(component._values, 1)], np.array([step], float)
+            )
+        ]
+    ]
     found += [component._matrices(component._values, 1 / step)[:2]] if step else []
     for actual_F, actual_Q in found:
         assert np.abs(actual_F - F).max() < 1e-12
@@ -107,13 +134,22 @@ def test_transitions_in_high_precision(instruction_set, component, step):
 def test_against_celerite2(Q):
     celerite2 = pytest.importorskip("celerite2")
     rng = np.random.default_rng(0)
-    t, t_new, yerr = np.sort(rng.uniform(0, 50, 300)), np.linspace(-2, 55, 40), rng.uniform(0.1, 0.3, 300)
-    term, theirs = oscss.DampedHarmonic.from_celerite(2.0, 0.7, Q), celerite2.terms.SHOTerm(w0=2.0, S0=0.7, Q=Q)
+    t, t_new, yerr = (
+        np.sort(rng.uniform(0, 50, 300)),
+        np.linspace(-2, 55, 40),
+        rng.uniform(0.1, 0.3, 300),
+    )
+    term, theirs = (
+        oscss.DampedHarmonic.from_celerite(2.0, 0.7, Q),
+        celerite2.terms.SHOTerm(w0=2.0, S0=0.7, Q=Q),
+    )
     model, process = oscss.Model([term], 0.0), celerite2.GaussianProcess(theirs, t=t, yerr=yerr)
     y = model.simulate(t=t, yerr=yerr, rng=rng)
     assert model.loglik(y, t=t, yerr=yerr) == pytest.approx(process.log_likelihood(y), rel=1e-9)
     predicted = model.predict(y, t_new, t=t, yerr=yerr)
-    assert_close([predicted.mean, predicted.variance], process.predict(y, t_new, return_var=True), 1e-8)
+    assert_close(
+        [predicted.mean, predicted.variance], process.predict(y, t_new, return_var=True), 1e-8
+    )
     same = celerite2.terms.SHOTerm(rho=term.period, tau=term.damping_time, sigma=term.variance**0.5)
     assert (same.w0, same.S0, same.Q) == pytest.approx((term.w0, term.S0, Q))
 
@@ -137,7 +173,10 @@ def test_critical_damping_is_matern_and_smooth():
         assert_close(model.gradient(y, t=t), models[1].gradient(y, t=t), 1e-7)
 
 
-@pytest.mark.parametrize("component", [oscss.Matern(2.5, 0.2, 3), oscss.DampedHarmonic(5, 0.1, 3), oscss.DampedHarmonic(5, 3, 3)])
+@pytest.mark.parametrize(
+    "component",
+    [oscss.Matern(2.5, 0.2, 3), oscss.DampedHarmonic(5, 0.1, 3), oscss.DampedHarmonic(5, 3, 3)],
+)
 def test_julian_dates_with_long_gaps_revert_to_the_prior(component):
     t = 2.46e6 + (1000 * np.arange(4)[:, None] + np.random.default_rng(0).uniform(0, 1, 20)).ravel()
     model = oscss.Model([component], 0.0, mean=7.0)
@@ -150,12 +189,21 @@ def test_julian_dates_with_long_gaps_revert_to_the_prior(component):
 
 
 def test_draws_have_the_prior_and_posterior_moments():
-    model = oscss.Model([oscss.Matern(2.5, 1, 1), oscss.DampedHarmonic(0.4, 3, 0.5)], 0.05, mean=2.0)
+    model = oscss.Model(
+        [oscss.Matern(2.5, 1, 1), oscss.DampedHarmonic(0.4, 3, 0.5)], 0.05, mean=2.0
+    )
     t, t_new = np.array([1.3, 0.0, 0.4, 0.4]), np.array([0.9, -0.5, 3.0])
-    prior = model.simulate(t=(t + 1e3 * np.arange(20_000)[:, None]).ravel(), yerr=0.2, rng=0).reshape(-1, 4)
+    prior = model.simulate(
+        t=(t + 1e3 * np.arange(20_000)[:, None]).ravel(), yerr=0.2, rng=0
+    ).reshape(-1, 4)
     assert_close(np.cov(prior.T), gram(model, t, t).sum(axis=0) + 0.09 * np.eye(4), 0.04)
-    draws, predicted = model.sample(prior[0], t_new, 800, t=t, yerr=0.2, rng=0), model.predict(prior[0], t_new, t=t, yerr=0.2)
-    assert np.all(np.abs(draws.mean(axis=0) - predicted.mean) < 4 * np.sqrt(predicted.variance / 800))
+    draws, predicted = (
+        model.sample(prior[0], t_new, 800, t=t, yerr=0.2, rng=0),
+        model.predict(prior[0], t_new, t=t, yerr=0.2),
+    )
+    assert np.all(
+        np.abs(draws.mean(axis=0) - predicted.mean) < 4 * np.sqrt(predicted.variance / 800)
+    )
     np.testing.assert_allclose(draws.var(axis=0), predicted.variance, rtol=0.2)
 
 
@@ -169,13 +217,21 @@ def test_a_discrete_source_is_forecast_on_its_grid():
 
 def test_fitting_recovers_the_parameters_with_intervals():
     t = np.random.default_rng(0).uniform(0, 400, 1500)
-    true = oscss.Model([oscss.DampedHarmonic(1.7, 25, 1.0), oscss.Matern(1.5, 12, 2.0)], 0.04, mean=1e3)
+    true = oscss.Model(
+        [oscss.DampedHarmonic(1.7, 25, 1.0), oscss.Matern(1.5, 12, 2.0)], 0.04, mean=1e3
+    )
     y = true.simulate(t=t, yerr=0.2, rng=0)
     fit = oscss.fit_gp(y, t, 0.2, kernels=["matern32", "harmonic"])
     assert fit.converged
     assert fit.loglik > true.loglik(y, t=t, yerr=0.2)
     intervals = fit.confint(0.999)
-    for name, value in {"frequency[1]": 1.7, "quality[1]": 25, "length_scale[0]": 12, "noise_variance": 0.04, "mean": 1e3}.items():
+    for name, value in {
+        "frequency[1]": 1.7,
+        "quality[1]": 25,
+        "length_scale[0]": 12,
+        "noise_variance": 0.04,
+        "mean": 1e3,
+    }.items():
         assert intervals[name].low < value < intervals[name].high < 20 * value
     assert fit.diagnostics().p_value > 0.001
 

@@ -63,7 +63,9 @@ def test_singular_drive_with_no_noise(kernel, noise, ma):
 
 
 def test_a_random_walk_from_a_vague_start(kernel):
-    system = oscss.StateSpace([[1, 1], [0, 1]], np.diag([0.1, 0.01]), [1, 0], 1, None, 1e5 * np.eye(2))
+    system = oscss.StateSpace(
+        [[1, 1], [0, 1]], np.diag([0.1, 0.01]), [1, 0], 1, None, 1e5 * np.eye(2)
+    )
     check_against_reference(system, system.simulate(400, rng=0))
 
 

@@ -17,9 +17,16 @@ QUICK = {"max_oscillators": 3}
 
 
 def test_a_bad_recording_loses_no_other_and_jobs_change_nothing(capsys):
-    recordings = {"a": TWO.simulate(2000, rng=0), "flat": np.zeros(500), "text": "x", "b": THREE_CHANNELS.simulate(900, rng=1)}
+    recordings = {
+        "a": TWO.simulate(2000, rng=0),
+        "flat": np.zeros(500),
+        "text": "x",
+        "b": THREE_CHANNELS.simulate(900, rng=1),
+    }
     with pytest.warns(oscss.DataWarning, match="2 of 4 recordings failed"):
-        serial, parallel = (oscss.decompose_many(recordings, 100.0, n, progress=True, **QUICK) for n in (None, 2))
+        serial, parallel = (
+            oscss.decompose_many(recordings, 100.0, n, progress=True, **QUICK) for n in (None, 2)
+        )
     assert "4/4" in capsys.readouterr().err
     assert serial.table() == parallel.table()
     assert "constant" in serial.errors["flat"]
@@ -61,8 +68,18 @@ def test_dask_with_a_worker_killed_mid_run():
                 os.kill(victim, signal.SIGKILL)
 
     recordings = np.array([TWO.simulate(3000, rng=seed) for seed in range(16)])
-    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None, "silence_logs": logging.CRITICAL}
-    with LocalCluster(host="127.0.0.1", scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, **options) as cluster, Client(cluster) as client:
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "dashboard_address": None,
+        "silence_logs": logging.CRITICAL,
+    }
+    with (
+        LocalCluster(
+            host="127.0.0.1", scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, **options
+        ) as cluster,
+        Client(cluster) as client,
+    ):
         victim = min(client.run(os.getpid).values())
         client.register_plugin(Kill())
         with joblib.parallel_config(backend="dask"):
@@ -72,7 +89,12 @@ def test_dask_with_a_worker_killed_mid_run():
 
 
 def test_windows_follow_a_drifting_rhythm():
-    y = np.hstack([oscss.Model([peak(f, 0.5, 3, 100)], 1, 100).simulate(2000, rng=f) for f in (8, 9, 9, 10, 11)])
+    y = np.hstack(
+        [
+            oscss.Model([peak(f, 0.5, 3, 100)], 1, 100).simulate(2000, rng=f)
+            for f in (8, 9, 9, 10, 11)
+        ]
+    )
     y[4000:6000] = np.nan
     track = oscss.decompose_windows(y, 100.0, window=20, n_oscillators=1)
     np.testing.assert_allclose(track.frequencies, [[8, 9, np.nan, 10, 11]], atol=0.2)
@@ -96,7 +118,12 @@ def raw():
 def test_mne_raw(raw):
     fit = oscss.decompose(raw, **QUICK)
     assert fit.channels == ("O1", "Oz", "O2")
-    assert fit.model == oscss.decompose(raw.get_data([0, 1, 2], reject_by_annotation="NaN"), 100.0, **QUICK).model
+    assert (
+        fit.model
+        == oscss.decompose(
+            raw.get_data([0, 1, 2], reject_by_annotation="NaN"), 100.0, **QUICK
+        ).model
+    )
     assert np.flatnonzero(np.isnan(fit.residual[0])).tolist() == list(range(200, 300))
     back = fit.to_mne("phase")
     assert np.array_equal(back.get_data(), fit.phase)
@@ -125,8 +152,16 @@ def test_mne_epochs(raw):
 def test_pandas_gives_the_rate_and_the_gaps(form):
     y, t = ALPHA.simulate(1000, rng=0), np.arange(1000) / 250
     durations = pd.to_timedelta(t, "s")
-    index = {"dates": pd.Timestamp("2024-01-01", tz="UTC") + durations, "durations": durations, "seconds": t}
-    table = pd.DataFrame({"time_ms": 1000 * t, "Oz": y}) if form == "column" else pd.Series(y, index.get(form), name="Oz")
+    index = {
+        "dates": pd.Timestamp("2024-01-01", tz="UTC") + durations,
+        "durations": durations,
+        "seconds": t,
+    }
+    table = (
+        pd.DataFrame({"time_ms": 1000 * t, "Oz": y})
+        if form == "column"
+        else pd.Series(y, index.get(form), name="Oz")
+    )
     table = table.drop(table.index[300:320])
     y[300:320] = np.nan
     fit = oscss.decompose(table, 250.0 if form == "row numbers" else None, n_oscillators=1)

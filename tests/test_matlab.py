@@ -23,7 +23,9 @@ def test_likelihood_gradient_and_hessian(matlab, name, fs):
     assert_close(hessian / unit / unit[:, None], expected / unit / unit[:, None], 1e-6)
 
 
-@pytest.mark.parametrize(("name", "fs", "key"), [("lynx", 1, "lynx_k6"), ("sunspot", 12, "sunspot")])
+@pytest.mark.parametrize(
+    ("name", "fs", "key"), [("lynx", 1, "lynx_k6"), ("sunspot", 12, "sunspot")]
+)
 def test_the_smoother(matlab, name, fs, key):
     mean, cov = compat.osc_smooth(matlab[f"{name}_y"], fs, matlab[f"{key}_param"])
     assert_close(mean, matlab[f"{key}_mean"], 1e-8)
@@ -34,7 +36,13 @@ def test_the_smoother(matlab, name, fs, key):
 def test_osc_decomp_has_matlabs_layouts(matlab):
     y = matlab["sunspot_y"] + 1  # the mean is not removed
     param, aic, mean, cov, phase = compat.osc_decomp(y, 12, 3)
-    assert [x.shape for x in (param, aic, mean, cov, phase)] == [(3, 16), (3,), (6, 296, 3), (6, 6, 296, 3), (3, 296, 3)]
+    assert [x.shape for x in (param, aic, mean, cov, phase)] == [
+        (3, 16),
+        (3,),
+        (6, 296, 3),
+        (6, 6, 296, 3),
+        (3, 296, 3),
+    ]
     assert not param[1, 11:].any()
     assert not mean[4:, :, 1].any()
     for row in (param[1], param[1, :11]):

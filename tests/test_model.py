@@ -20,7 +20,9 @@ def scaled_differences(model, function):
     """Derivatives times each parameter's scale, which makes them comparable."""
     layout = model._layout
     scales = layout.scales(layout.vector, 1e3 / model.fs)[layout.parameters]
-    found = differences(lambda x: function(model.with_parameters(x)), model.parameters, 1e-4 * scales)
+    found = differences(
+        lambda x: function(model.with_parameters(x)), model.parameters, 1e-4 * scales
+    )
     return (found.T * scales).T, scales
 
 
@@ -38,7 +40,9 @@ def test_likelihood_and_gradient(instruction_set, kernel, problem):
 def test_the_forward_recursions_give_the_gradient_and_hessian(problem):
     model, y = problem
     layout = model._layout
-    gradient, hessian = model._likelihood(y, None, None).hessian_by_recursions(layout.vector, layout.parameters)
+    gradient, hessian = model._likelihood(y, None, None).hessian_by_recursions(
+        layout.vector, layout.parameters
+    )
     expected, scales = scaled_differences(model, lambda m: m.gradient(y))
     assert_close(gradient * scales, model.gradient(y) * scales, scale=1)
     assert_close(hessian * scales * scales[:, None], expected * scales, 1e-6, scale=1)
@@ -60,7 +64,9 @@ def test_the_hessian_of_long_data_matches_the_recursions(monkeypatch):
 def test_the_gradient_near_a_pure_tone(gap):
     model = oscss.Model([oscss.Oscillator(0.2, 1 - gap, gap), oscss.Oscillator(0, 0.9, 1)], 1.0)
     y = model.simulate(6000, rng=0)
-    by_recursions, _ = model._likelihood(y, None, None).hessian_by_recursions(model._layout.vector, model._layout.parameters)
+    by_recursions, _ = model._likelihood(y, None, None).hessian_by_recursions(
+        model._layout.vector, model._layout.parameters
+    )
     np.testing.assert_allclose(model.gradient(y), by_recursions, rtol=1e-6, atol=1e-8)
 
 
@@ -68,7 +74,11 @@ def test_the_gradient_near_a_pure_tone(gap):
 def test_spectrum_kernel_and_variance_agree(model):
     frequencies = (np.arange(4096) + 0.5) / 8192 * model.fs
     csd, lags = model.cross_spectrum(frequencies).csd, np.array([-3, 0, 1]) / model.fs
-    expected = (csd[..., None] * np.exp(-2j * np.pi * np.outer(frequencies, lags))).real.mean(axis=2) * model.fs / 2
+    expected = (
+        (csd[..., None] * np.exp(-2j * np.pi * np.outer(frequencies, lags))).real.mean(axis=2)
+        * model.fs
+        / 2
+    )
     expected[..., 1] -= np.eye(model.n_channels) * model.noise_variance
     assert_close(model.kernel(lags), expected.squeeze(), 1e-8)
     assert_close(model.spectrum(frequencies), np.einsum("iif->if", csd).real.squeeze())
@@ -83,7 +93,11 @@ def test_spectra_are_in_the_units_of_welch():
     cross = THREE_CHANNELS.cross_spectrum(frequencies)
     assert np.abs((cross.csd - csd) / np.abs(cross.csd).max(axis=(0, 1)))[..., 1:-1].mean() < 0.03
     assert cross.phase[0, 1, 61] == pytest.approx(-np.pi / 2, abs=0.05)  # channel 1 lags at 6 Hz
-    assert_close(np.abs(cross.coherency[0, 2]) ** 2, signal.coherence(y[0], y[2], 100.0, nperseg=1024)[1], 0.12)
+    assert_close(
+        np.abs(cross.coherency[0, 2]) ** 2,
+        signal.coherence(y[0], y[2], 100.0, nperseg=1024)[1],
+        0.12,
+    )
 
 
 def test_projections_add_up_and_phase_is_zero_at_a_crest():
@@ -116,13 +130,17 @@ def test_intervals_and_phase_errors_are_calibrated():
 
 
 def test_degenerate_planes_have_finite_intervals():
-    model = oscss.Model([oscss.Oscillator(0, 0.9, 1), oscss.Matern(0.5, 3, 1), oscss.Oscillator(0.5, 0.9, 1)], 0.0)
+    model = oscss.Model(
+        [oscss.Oscillator(0, 0.9, 1), oscss.Matern(0.5, 3, 1), oscss.Oscillator(0.5, 0.9, 1)], 0.0
+    )
     for y in (model.simulate(50, rng=0), np.zeros(5), np.full(5, np.nan)):
         low, high = model.smooth(y).phase_interval()
         assert np.all((high - low >= 0) & (high - low <= 2 * np.pi))
 
 
-@pytest.mark.parametrize("quantity", ["components", "component_variance", "amplitude", "phase", "phase_std"])
+@pytest.mark.parametrize(
+    "quantity", ["components", "component_variance", "amplitude", "phase", "phase_std"]
+)
 def test_extract_equals_the_one_pass_result(kernel, quantity, tmp_path):
     y = TWO.simulate(5000, rng=0)
     y[2000:2050] = np.nan
@@ -161,8 +179,15 @@ def test_models_are_immutable_values(model):
 
 
 def test_parameter_names():
-    assert ALPHA.parameter_names == ("frequency[0]", "damping[0]", "drive_variance[0]", "noise_variance")
-    assert THREE_CHANNELS.parameter_names[3:7] == tuple(f"loading_{p}[0,{j}]" for p in ("real", "imag") for j in (1, 2))
+    assert ALPHA.parameter_names == (
+        "frequency[0]",
+        "damping[0]",
+        "drive_variance[0]",
+        "noise_variance",
+    )
+    assert THREE_CHANNELS.parameter_names[3:7] == tuple(
+        f"loading_{p}[0,{j}]" for p in ("real", "imag") for j in (1, 2)
+    )
 
 
 @pytest.mark.parametrize(
@@ -182,7 +207,10 @@ def test_parameter_names():
         (lambda: oscss.Model(ALPHA.components, [1, 2], 250), "noise_variance must be one number"),
         (lambda: oscss.Model(ALPHA.components, 1.0, 0), "fs must be positive"),
         (lambda: oscss.Model([], 1.0), "one or more components"),
-        (lambda: oscss.Model(ALPHA.components + THREE_CHANNELS.components, 1, 250), "different numbers of channels"),
+        (
+            lambda: oscss.Model(ALPHA.components + THREE_CHANNELS.components, 1, 250),
+            "different numbers of channels",
+        ),
         (lambda: ALPHA.spectrum([200]), "between 0 and fs / 2"),
         (lambda: ALPHA.smooth([0.0]).phase_interval(95), "level must lie between 0 and 1"),
         (lambda: ALPHA.extract(np.zeros(9), span=(0, 10)), "span must have"),

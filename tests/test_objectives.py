@@ -78,24 +78,38 @@ def test_the_whittle_likelihood_and_its_derivatives(model, rng):
 
     def loglik(x):
         f, power = spectrum(x), binned.power.reshape(-1, m, m)
-        return -binned.counts @ (np.linalg.slogdet(2 * np.pi * f)[1] + np.einsum("bii->b", np.linalg.solve(f, power)).real)
+        return -binned.counts @ (
+            np.linalg.slogdet(2 * np.pi * f)[1]
+            + np.einsum("bii->b", np.linalg.solve(f, power)).real
+        )
 
     whittle, x = Whittle(layout, binned), model.parameters
     value, gradient = whittle.value_and_gradient(layout.vector)
     assert value == pytest.approx(loglik(x), rel=1e-10)
     assert_close(gradient[entries] * scales, differences(loglik, x, 1e-4 * scales) * scales, 1e-6)
-    relative = np.linalg.solve(spectrum(x), differences(spectrum, x, 1e-4 * scales)) * scales[:, None, None, None]
+    relative = (
+        np.linalg.solve(spectrum(x), differences(spectrum, x, 1e-4 * scales))
+        * scales[:, None, None, None]
+    )
     expected = np.einsum("b,pbij,qbji->pq", binned.counts, relative, relative).real
-    assert_close(whittle.information(layout.vector)[np.ix_(entries, entries)] * scales * scales[:, None], expected, 1e-6)
+    assert_close(
+        whittle.information(layout.vector)[np.ix_(entries, entries)] * scales * scales[:, None],
+        expected,
+        1e-6,
+    )
 
 
 @pytest.mark.parametrize("model", [TWO, THREE_CHANNELS, oscss.Model([peak(0.3, 1e-5, 1, 1)], 1.0)])
 def test_the_compiled_oscillators_match_the_general_model(instruction_set, model):
     data = data_of(y := model.simulate(700, rng=0), model.fs)
     layout = osc.OscillatorLayout(np.zeros(model.n_channels), shared_noise=True)
-    x = np.r_[np.ravel([osc.to_row(c, model.fs) for c in model.components]), np.log(model.noise_variance)]
+    x = np.r_[
+        np.ravel([osc.to_row(c, model.fs) for c in model.components]), np.log(model.noise_variance)
+    ]
     whittle, exact = Whittle(layout, data.binned), Exact(layout, data.abridger)
-    assert whittle.value(x) == pytest.approx(Whittle(model._layout, data.binned).value(model._layout.vector), rel=1e-10)
+    assert whittle.value(x) == pytest.approx(
+        Whittle(model._layout, data.binned).value(model._layout.vector), rel=1e-10
+    )
     assert exact.value(x) == pytest.approx(model.loglik(y), rel=1e-10)
     for likelihood in (whittle, exact, Exact(layout, data.abridger, profile=True)):
         expected = differences(likelihood.value, x, np.full(len(x), 1e-6))
@@ -105,7 +119,9 @@ def test_the_compiled_oscillators_match_the_general_model(instruction_set, model
 def test_bins_hold_the_mean_density_even_of_a_line():
     model = oscss.Model([peak(0.123, 1e-7, 2.0, 1)], 0.0)
     edges = np.linspace(0, np.pi, 31)
-    w = model._layout.densities(model._layout.vector, oscss.model.layout.Bins(edges[:-1], edges[1:])).w
+    w = model._layout.densities(
+        model._layout.vector, oscss.model.layout.Bins(edges[:-1], edges[1:])
+    ).w
     assert w.mean() == pytest.approx(2.0, rel=1e-8)
 
 
@@ -126,7 +142,9 @@ def test_trial_points_that_break_down_never_end_a_climb():
         return (np.nan if x[1] < -1.1 else -np.sum((x - [1, -1]) ** 2)), -2 * (x - [1, -1])
 
     wide = np.full(2, np.inf)
-    objective = Objective(evaluate, -wide, wide, lambda x: np.full(2, 50.0), lambda x: 1e-3 * np.eye(2))
+    objective = Objective(
+        evaluate, -wide, wide, lambda x: np.full(2, 50.0), lambda x: 1e-3 * np.eye(2)
+    )
     ascent = QuasiNewton(objective, np.zeros(2)).run(1e-10, 100)
     assert ascent.converged
     assert_close(ascent.x, [1, -1], 1e-4)

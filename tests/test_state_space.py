@@ -11,7 +11,9 @@ from strategies import general_systems, oscillator_systems, problems
 
 import oscss
 
-SYSTEM = oscss.StateSpace([[0.8, -0.3], [0.3, 0.8]], np.eye(2), [[1, 0], [0.5, 1]], [[1, 0.4], [0.4, 1]])
+SYSTEM = oscss.StateSpace(
+    [[0.8, -0.3], [0.3, 0.8]], np.eye(2), [[1, 0], [0.5, 1]], [[1, 0.4], [0.4, 1]]
+)
 
 
 @pytest.mark.parametrize("dtype", ["f4", "i2", "u1", ">f8", np.longdouble])
@@ -45,14 +47,18 @@ def test_forecast_is_the_filter_over_missing_samples():
     expected = kalman(SYSTEM, np.c_[y, np.full((2, 7), np.nan)])
     forecast = SYSTEM.forecast(y, 7)
     assert_close(forecast.mean, SYSTEM.H @ expected.mean[:, 40:])
-    assert_close(forecast.variance, np.einsum("ci,ijt,cj->ct", SYSTEM.H, expected.cov[..., 40:], SYSTEM.H))
+    assert_close(
+        forecast.variance, np.einsum("ci,ijt,cj->ct", SYSTEM.H, expected.cov[..., 40:], SYSTEM.H)
+    )
 
 
 def test_simulation_has_the_stationary_moments():
     y, H, P = SYSTEM.simulate(200_000, rng=1), SYSTEM.H, SYSTEM.cov0
     assert_close(np.cov(y), H @ P @ H.T + SYSTEM.R, 0.02)
     assert_close(y[:, 1:] @ y[:, :-1].T / 200_000, H @ SYSTEM.F @ P @ H.T, 0.02)
-    assert np.array_equal(SYSTEM.simulate(9, rng=3), pickle.loads(pickle.dumps(SYSTEM)).simulate(9, rng=3))
+    assert np.array_equal(
+        SYSTEM.simulate(9, rng=3), pickle.loads(pickle.dumps(SYSTEM)).simulate(9, rng=3)
+    )
     assert_close(np.cov(SYSTEM.filter(y).innovations), np.eye(2), 0.02)
 
 
@@ -73,19 +79,25 @@ def test_the_square_root_form_matches_the_plain_one(instruction_set, problem):
 def test_the_square_root_form_over_several_blocks():
     y = SYSTEM.simulate(2500, rng=0)
     for name in ("mean", "cov", "lag_one_cov"):
-        assert_close(getattr(SYSTEM.smooth(y, square_root=True), name), getattr(SYSTEM.smooth(y), name))
+        assert_close(
+            getattr(SYSTEM.smooth(y, square_root=True), name), getattr(SYSTEM.smooth(y), name)
+        )
 
 
 def test_the_square_root_form_survives_ill_conditioning():
     # Two nearly identical, nearly exact measurements: d² is below the precision of a float.
     d = 2.0**-30
-    system = oscss.StateSpace(np.eye(3), np.zeros((3, 3)), [[1, 1, 1], [1, 1, 1 + d]], d * d, None, np.eye(3))
+    system = oscss.StateSpace(
+        np.eye(3), np.zeros((3, 3)), [[1, 1, 1], [1, 1, 1 + d]], d * d, None, np.eye(3)
+    )
     y = system.simulate(4, rng=0)
     with mpmath.workdps(60):
         H, data = mpmath.matrix(np.tile(system.H, (4, 1))), mpmath.matrix(y.T.ravel())
         S = H * H.T + mpmath.eye(8) * d * d
         cov = np.array((mpmath.eye(3) - H.T * S**-1 * H).tolist(), float)
-        loglik = float(-(mpmath.log(mpmath.det(2 * mpmath.pi * S)) + (data.T * S**-1 * data)[0]) / 2)
+        loglik = float(
+            -(mpmath.log(mpmath.det(2 * mpmath.pi * S)) + (data.T * S**-1 * data)[0]) / 2
+        )
     smoothed = system.smooth(y, square_root=True)
     assert smoothed.loglik == pytest.approx(loglik, rel=1e-7)
     assert_close(smoothed.cov[..., 0], cov, 1e-6)

@@ -14,10 +14,18 @@ FIXTURE = Path(__file__).parent / "fixtures" / "version_1.oscss"
 T = np.random.default_rng(0).uniform(0, 9, 150)
 FITS = {
     "band": lambda: oscss.decompose(TWO.simulate(900, rng=0), 100, max_oscillators=3, band=(1, 40)),
-    "joint": lambda: oscss.decompose(np.ma.masked_greater(THREE_CHANNELS.simulate(300, rng=0), 3), 100, n_oscillators=2),
-    "epochs": lambda: oscss.decompose([TWO.simulate(n, rng=n) for n in (300, 200)], 100, n_oscillators=1, background=0.5),
-    "bounded": lambda: TWO.fit(TWO.simulate(300, rng=0), fixed="damping", bounds={"frequency[0]": (7, None)}),
-    "gp": lambda: oscss.fit_gp(np.sin(3 * T) + 0.1 * np.random.default_rng(1).standard_normal(150), T, 0.05),
+    "joint": lambda: oscss.decompose(
+        np.ma.masked_greater(THREE_CHANNELS.simulate(300, rng=0), 3), 100, n_oscillators=2
+    ),
+    "epochs": lambda: oscss.decompose(
+        [TWO.simulate(n, rng=n) for n in (300, 200)], 100, n_oscillators=1, background=0.5
+    ),
+    "bounded": lambda: TWO.fit(
+        TWO.simulate(300, rng=0), fixed="damping", bounds={"frequency[0]": (7, None)}
+    ),
+    "gp": lambda: oscss.fit_gp(
+        np.sin(3 * T) + 0.1 * np.random.default_rng(1).standard_normal(150), T, 0.05
+    ),
     "separation": lambda: oscss.separate(SOURCES.simulate(500, rng=0), 1, noise="full"),
 }
 
@@ -48,7 +56,9 @@ def test_fits(tmp_path, kind):
             assert getattr(copy, name) == getattr(fit, name)
         assert copy.summary() == fit.summary()
         assert copy.confint() == fit.confint()
-        assert [c.bic for c in getattr(copy, "candidates", ())] == [c.bic for c in getattr(fit, "candidates", ())]
+        assert [c.bic for c in getattr(copy, "candidates", ())] == [
+            c.bic for c in getattr(fit, "candidates", ())
+        ]
     np.testing.assert_equal(loaded.phase, fit.phase)
     np.testing.assert_equal(loaded.residual, fit.residual)
     with pytest.raises(ValueError, match=r"apply fit\.model"):
@@ -59,7 +69,9 @@ def test_a_version_1_file_still_opens():
     fit = oscss.load(FIXTURE)
     assert fit.frequencies == pytest.approx([6, 22], abs=0.5)
     assert (fit.band, fit.channels, fit.criterion) == ((1, 45), ("a", "b", "c"), "bic")
-    assert fit.loglik == pytest.approx(fit.model.loglik(fit.residual + (fit.projections.sum(axis=0).T + fit.model.mean).T))
+    assert fit.loglik == pytest.approx(
+        fit.model.loglik(fit.residual + (fit.projections.sum(axis=0).T + fit.model.mean).T)
+    )
     assert len(fit.candidates) == 3
     assert fit.confint()["frequency[0]"].std_error < 0.5
     assert fit.model.smooth(THREE_CHANNELS.simulate(50, rng=1)).phase.shape == (2, 50)
@@ -76,14 +88,20 @@ def test_nothing_is_overwritten_unasked(tmp_path):
 def test_damage_is_reported_or_harmless(tmp_path):
     whole, expected, path = FIXTURE.read_bytes(), oscss.load(FIXTURE), tmp_path / "damaged"
     damaged = [whole[:n] for n in (0, 10, len(whole) // 2, len(whole) - 1)]
-    damaged += [whole[:i] + bytes([whole[i] ^ 4]) + whole[i + 1 :] for i in range(0, len(whole), 97)]
+    damaged += [
+        whole[:i] + bytes([whole[i] ^ 4]) + whole[i + 1 :] for i in range(0, len(whole), 97)
+    ]
     for content in damaged:
         path.write_bytes(content)
         try:
             outcome = oscss.load(path)
         except ValueError as error:
             outcome = str(error)
-        assert "is damaged" in outcome if isinstance(outcome, str) else np.array_equal(outcome.phase, expected.phase)
+        assert (
+            "is damaged" in outcome
+            if isinstance(outcome, str)
+            else np.array_equal(outcome.phase, expected.phase)
+        )
 
 
 def test_a_newer_file(tmp_path):

@@ -60,7 +60,9 @@ def diagnose(fit: Fit, n_lags: int) -> Diagnostics:
     correlation, statistic = np.zeros((m, n_lags)), np.zeros(m)
     for c in range(m):
         sums, pairs = (
-            lagged_products(Recording(Epoch(f(x[[c]])) for x in innovations), np.zeros(1), max(n_lags + 1, 256))[: n_lags + 1, 0, 0]
+            lagged_products(
+                Recording(Epoch(f(x[[c]])) for x in innovations), np.zeros(1), max(n_lags + 1, 256)
+            )[: n_lags + 1, 0, 0]
             for f in (np.asarray, np.isfinite)
         )
         correlation[c], n = sums[1:] / sums[0], pairs[0]
@@ -70,10 +72,16 @@ def diagnose(fit: Fit, n_lags: int) -> Diagnostics:
     periodogram = Periodogram(Recording(Epoch(np.nan_to_num(x)) for x in innovations), np.zeros(m))
     present = recording.observed / recording.n_times
     frequencies = periodogram.angles[1:] / (2 * np.pi) * (data.fs if data.regular else 1)
-    fitted = np.flatnonzero(data.band.covers(frequencies)) if data.band else np.arange(len(frequencies))
+    fitted = (
+        np.flatnonzero(data.band.covers(frequencies)) if data.band else np.arange(len(frequencies))
+    )
     count = periodogram.count * present.mean()
-    groups = np.array_split(fitted, int(np.clip(len(fitted) * count // 16, 1, min(SPECTRUM_BINS, len(fitted)))))
-    spectrum = np.stack([periodogram.power[:, 1:][:, g].mean(axis=1) / present for g in groups], axis=1)
+    groups = np.array_split(
+        fitted, int(np.clip(len(fitted) * count // 16, 1, min(SPECTRUM_BINS, len(fitted))))
+    )
+    spectrum = np.stack(
+        [periodogram.power[:, 1:][:, g].mean(axis=1) / present for g in groups], axis=1
+    )
     counts = count * np.array([len(group) for group in groups])
 
     terms = n_lags

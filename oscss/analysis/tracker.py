@@ -61,7 +61,9 @@ class PhaseTracker:
 
     def __init__(self, model: Model) -> None:
         if not isinstance(model, Model):
-            raise TypeError(f"PhaseTracker takes a Model, such as fit.model, not {type(model).__name__}")
+            raise TypeError(
+                f"PhaseTracker takes a Model, such as fit.model, not {type(model).__name__}"
+            )
         self.model, layout = model, model._layout
         self._planes, self._matrices = Planes(layout), layout.matrices(layout.vector)
         self._moves: dict[bytes, tuple[Array, Array]] = {}

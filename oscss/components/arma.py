@@ -114,7 +114,9 @@ class ARMA(Component):
         weights = _minimum_phase(numerator - floor * np.eye(n)[0])
         root = np.linalg.cholesky(np.outer(weights, weights) + floor / n * np.eye(n))
         unit, extra = root[0, 0], root[1:, 1:][np.tril_indices(n - 1)]
-        return replace(self, ma=root[1:, 0] / unit, loading=self.loading * unit, extra_root=extra / unit)
+        return replace(
+            self, ma=root[1:, 0] / unit, loading=self.loading * unit, extra_root=extra / unit
+        )
 
     def _numerator(self) -> Array:
         """The autocovariances of the moving-average side."""
@@ -167,4 +169,6 @@ def _minimum_phase(autocovariances: Array) -> Array:
     used = np.trim_zeros(autocovariances, "b")
     roots = np.roots(np.r_[used[:0:-1], used])
     weights = np.atleast_1d(np.poly(roots[np.argsort(np.abs(roots))[: len(used) - 1]]).real)
-    return np.pad(weights * np.sqrt(used[0] / (weights @ weights)), (0, len(autocovariances) - len(used)))
+    return np.pad(
+        weights * np.sqrt(used[0] / (weights @ weights)), (0, len(autocovariances) - len(used))
+    )

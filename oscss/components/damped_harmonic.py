@@ -52,7 +52,9 @@ class DampedHarmonic(Continuous):
     def from_period(cls, period: float, damping_time: float, variance: float) -> Self:
         """From celerite2's ``rho``, ``tau`` and ``sigma ** 2``."""
         frequency = 1 / checks.positive("period", period)
-        return cls(frequency, pi * frequency * checks.positive("damping_time", damping_time), variance)
+        return cls(
+            frequency, pi * frequency * checks.positive("damping_time", damping_time), variance
+        )
 
     @property
     def w0(self) -> float:

@@ -124,7 +124,9 @@ class Oscillator(Component):
         Y = (1 - a) ** 2 * np.cos(low) * np.cos(high) + (1 + a) ** 2 * np.sin(low) * np.sin(high)
         with np.errstate(divide="ignore", invalid="ignore"):
             angle = np.arctan(X / Y) + np.pi * (Y.real < 0)
-            mean = np.where(upper > lower, np.sinc((upper - lower) / (2 * np.pi)) * angle / X, 1 / Y)
+            mean = np.where(
+                upper > lower, np.sinc((upper - lower) / (2 * np.pi)) * angle / X, 1 / Y
+            )
         return drive * mean * cosine_sum_squared(np.r_[1, values[3:]], (lower + upper) / 2)
 
     def _bandwidth(self, values: Array, fs: float) -> float:

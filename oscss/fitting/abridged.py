@@ -134,7 +134,9 @@ class Exact:
         self._last = vector.tobytes()
         totals = passes.gradient(pieces, 1 / self.scale)
         if steady and cut:
-            log_determinant += cut.n_removed * steady.log_determinant_gradient(totals, cut.n_removed)
+            log_determinant += cut.n_removed * steady.log_determinant_gradient(
+                totals, cut.n_removed
+            )
         deviance = log_determinant + squares / self.scale + n_observed * np.log(self.scale)
         gradient = self.layout.pull_back(vector, totals) + d_removed / (2 * self.scale)
         return gaussian_loglik(n_observed, deviance), gradient

@@ -18,11 +18,15 @@ class Fitted(NamedTuple):
     roots: ar.Roots
 
 
-def most_likely(data: Data, C: Array, order: int, noise: bool, tolerance: float | None = None) -> Fit:
+def most_likely(
+    data: Data, C: Array, order: int, noise: bool, tolerance: float | None = None
+) -> Fit:
     """The maximum-likelihood autoregression of one channel, with or without observation noise."""
     start = ar.with_noise(data, C, order)[0] if noise else ar.yule_walker(C, order, 0.0)
     model = start.model(data)
-    return climb(model, data, model._layout.parameters[: None if noise else -1], tolerance=tolerance)
+    return climb(
+        model, data, model._layout.parameters[: None if noise else -1], tolerance=tolerance
+    )
 
 
 def _fitted(data: Data, C: Array, order: int) -> Fitted:

@@ -15,7 +15,18 @@ from oscss.fitting.data import Band, Data
 
 CLIFF = 20.0  # unfiltered peaks, even closely packed, stay within this factor of the rule
 DIP = 3.0
-FLANKS = (-6, -5, -4, -3, -2, 2, 3, 4, 5, 6)  # the least of many: a valley between peaks is no notch
+FLANKS = (
+    -6,
+    -5,
+    -4,
+    -3,
+    -2,
+    2,
+    3,
+    4,
+    5,
+    6,
+)  # the least of many: a valley between peaks is no notch
 PEAK = 1.1
 FALSE_ALARM = 1e-6
 FEWEST_ORDINATES = 128
@@ -27,7 +38,9 @@ def check_band(band: Any) -> None:
         return
     if np.shape(band) != (2,):
         raise ValueError(f'band must be "auto", None or (low, high), not {band!r}')
-    if not checks.non_negative("band's low edge", band[0]) < checks.real("band's high edge", band[1]):
+    if not checks.non_negative("band's low edge", band[0]) < checks.real(
+        "band's high edge", band[1]
+    ):
         raise ValueError(f"band must have low < high, not {band!r}")
 
 
@@ -43,7 +56,9 @@ def choose_band(data: Data, band: Any, passband: tuple[float, float] | None = No
             # Headers often state limits that the data is too short, or too slow, to show.
             low = passband[0] if passband[0] > data.periodogram.resolution * nyquist / np.pi else 0
             low, high, notches = max(found.low, low), min(found.high, passband[1]), found.notches
-            found = Band(low, high, notches) if _size(data, Band(low, high)) >= FEWEST_FITTED else found
+            found = (
+                Band(low, high, notches) if _size(data, Band(low, high)) >= FEWEST_FITTED else found
+            )
         usable = found != Band(0, nyquist) and _size(data, found) >= FEWEST_FITTED
         return found if usable else None
     low, high = map(float, band)
@@ -80,7 +95,11 @@ def detect(data: Data) -> Band:
             start, stop = notches[-1][0], max(stop, notches.pop()[1])
         if stop > low and start < high:
             notches.append((start, stop))
-    return Band(_rounded(low), _rounded(high) if highs else high, tuple((_rounded(a), _rounded(b)) for a, b in notches))
+    return Band(
+        _rounded(low),
+        _rounded(high) if highs else high,
+        tuple((_rounded(a), _rounded(b)) for a, b in notches),
+    )
 
 
 def _rounded(frequency: float) -> float:
@@ -144,7 +163,9 @@ class _Spectrum:
         held = np.minimum(flattened[1 : cliff + 1], flattened[:cliff]) >= 0.6 * implied[cliff]
         edge = self.centres[np.flatnonzero(held)[-1] + 1 if held.any() else cliff]
         near = self.level[(self.centres > 0.4 * edge) & (self.centres < edge)]
-        if len(near) < 4 or (near[1:] / np.minimum.accumulate(near)[:-1])[len(near) // 3 :].max() > PEAK * self.wobble(edge):
+        if len(near) < 4 or (near[1:] / np.minimum.accumulate(near)[:-1])[
+            len(near) // 3 :
+        ].max() > PEAK * self.wobble(edge):
             return edge  # a rhythm's flank accounts for the fall so far
         before, recent = (self.floor(edge * a, edge * 1.7 * a) for a in (0.2, 0.4))
         exponent = np.clip(np.log2(recent / before), -2, 0)

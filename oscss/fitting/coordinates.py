@@ -32,19 +32,25 @@ class Coordinates:
         for part, domain, _ in layout.groups:
             members = np.flatnonzero((entries >= part.start) & (entries < part.stop))
             whole = len(members) == part.stop - part.start
-            if not domain.elementwise and not (whole and bounds.keys().isdisjoint(entries[members])):
+            if not domain.elementwise and not (
+                whole and bounds.keys().isdisjoint(entries[members])
+            ):
                 domain = real()  # an unstable trial point is then refused instead of unreachable
             if len(members):
                 self.groups.append((members, domain))
 
         self.start, (self.lower, self.upper) = self.free(self.vector), np.empty((2, len(entries)))
         for members, domain in self.groups:
-            centre, limit = (self.start[members], LOG_RANGE) if domain is POSITIVE else (0, domain.limit)
+            centre, limit = (
+                (self.start[members], LOG_RANGE) if domain is POSITIVE else (0, domain.limit)
+            )
             self.lower[members], self.upper[members] = centre - limit, centre + limit
             for i in members:
                 if entries[i] in bounds:
                     with np.errstate(divide="ignore"):
-                        low, high = domain.free(np.clip(bounds[entries[i]], domain.low, domain.high))
+                        low, high = domain.free(
+                            np.clip(bounds[entries[i]], domain.low, domain.high)
+                        )
                     self.lower[i], self.upper[i] = (
                         low if np.isfinite(low) else min(self.lower[i], high),
                         high if np.isfinite(high) else max(self.upper[i], low),

@@ -78,7 +78,15 @@ def decompose(
     13
     """
     settings = Settings(
-        n_oscillators, max_oscillators, criterion, search, band, ma_order, noise, background, remove_mean
+        n_oscillators,
+        max_oscillators,
+        criterion,
+        search,
+        band,
+        ma_order,
+        noise,
+        background,
+        remove_mean,
     )
     return find_oscillators(as_source(y, fs, picks), settings)
 
@@ -111,7 +119,7 @@ class Settings:
             )
 
 
-def find_oscillators(source: Source, settings: Settings, warn: bool = True) -> Decomposition:
+def find_oscillators(source: Source, settings: Settings) -> Decomposition:
     data, screening = prepare(source, settings.remove_mean)
     m, given, shared = data.recording.n_channels, settings.n_oscillators, settings.noise == "shared"
     most = given or settings.max_oscillators
@@ -120,8 +128,10 @@ def find_oscillators(source: Source, settings: Settings, warn: bool = True) -> D
     others = (1 if shared else m) + 2 * (settings.background is not None)
     screening.require((given or 1) * each + others)
     if max(epoch.census[0].max() for epoch in data.recording.epochs) < FEWEST_SAMPLES:
-        raise ValueError(f"y is too short: a decomposition needs {FEWEST_SAMPLES} samples at the least")
-    data.labels = data.labels._replace(cautions=screening.warn() if warn else screening.cautions())
+        raise ValueError(
+            f"y is too short: a decomposition needs {FEWEST_SAMPLES} samples at the least"
+        )
+    data.labels = data.labels._replace(cautions=screening.warn())
     data.band = choose_band(data, settings.band, data.labels.passband)
     if not given:  # beyond this, parameters would outnumber half the data
         most = int(np.clip((data.n_fitted / 2 - others) // each, 1, most))
@@ -142,14 +152,18 @@ def prepare(source: Source, remove_mean: bool = True) -> tuple[Data, Screening]:
     screening = Screening(recording, source.labels.channels)
     centre = screening.mean if remove_mean else np.zeros(recording.n_channels)
     variances = screening.variances + (screening.mean - centre) ** 2
-    return Data(Observations(recording), source.fs, centre, variances, None, source.labels), screening
+    return Data(
+        Observations(recording), source.fs, centre, variances, None, source.labels
+    ), screening
 
 
 def _background(background: Any, data: Data) -> Matern | None:
     if background is None:
         return None
     if data.recording.n_channels > 1:
-        raise ValueError("a Matérn background is for one channel: use decompose_many, or leave it out")
+        raise ValueError(
+            "a Matérn background is for one channel: use decompose_many, or leave it out"
+        )
     if isinstance(background, Matern):  # its variance is only a start, and may be on any scale
         return replace(background, variance=data.variance / 2)
     bins, counts, power = data.binned
@@ -161,7 +175,9 @@ def _background(background: Any, data: Data) -> Matern | None:
 class Candidates(Sequence[Fit]):
     """The fit for each number of oscillators. One that cannot win is polished only if asked for."""
 
-    def __init__(self, landscape: Landscape, summits: list[searching.Summit], ma_order: int) -> None:
+    def __init__(
+        self, landscape: Landscape, summits: list[searching.Summit], ma_order: int
+    ) -> None:
         self.landscape, self.summits, self.ma_order = landscape, summits, ma_order
         self.fits: dict[int, Fit] = {}
 

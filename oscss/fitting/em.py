@@ -163,7 +163,9 @@ class _Steps:
         matrices, n = kernel_form(*point, self.system.mean0, self.system.cov0), self.n
         loglik, m = expect(Passes(*matrices.compiled(), self.recording, dense=True), matrices)
         if self.full:  # the noise is among the states
-            m = Moments(m.xx[:n, :n], m.vx[:n, :n], m.vv[:n, :n], m.xx[n:, :n], m.xx[n:, n:], m.start)
+            m = Moments(
+                m.xx[:n, :n], m.vx[:n, :n], m.vv[:n, :n], m.xx[n:, :n], m.xx[n:, n:], m.start
+            )
         return loglik, m
 
     def transition(self, point: tuple[Array, ...], m: Moments) -> tuple[Array, ...]:
@@ -175,7 +177,9 @@ class _Steps:
         for at in self.sources:
             cross = m.vx[at, at.start]
             change = cross / m.xx[at.start, at.start]
-            root = constrained_root(m.vv[at, at] - change[:, None] * cross, Q[at.start, at.start] ** 0.5)
+            root = constrained_root(
+                m.vv[at, at] - change[:, None] * cross, Q[at.start, at.start] ** 0.5
+            )
             F[at, at.start] += change
             Q[at, at] = root.T @ root
         return F, Q, H, R
@@ -216,7 +220,12 @@ def fit_system(
     if not steps.recording.observed.all():
         raise ValueError("a channel of y is all missing: leave it out")
     joint = checks.choice("update", update, ("joint", "separate")) == "joint"
-    start: tuple[Array, ...] = (system.F, system.Q, system.H, system.R if full else system.R.diagonal())
+    start: tuple[Array, ...] = (
+        system.F,
+        system.Q,
+        system.H,
+        system.R if full else system.R.diagonal(),
+    )
     with explained():
         point, history, converged = iterate(
             start,
@@ -228,7 +237,9 @@ def fit_system(
             over_relax,
         )
     F, Q, H, R = point
-    return SystemFit(StateSpace(F, Q, H, R, system.mean0, system.cov0), np.array(history), converged)
+    return SystemFit(
+        StateSpace(F, Q, H, R, system.mean0, system.cov0), np.array(history), converged
+    )
 
 
 def _symmetric(matrix: Array) -> Array:

@@ -127,7 +127,10 @@ def _on_the_datas_scale(model: Model, data: Data, entries: Array) -> Array:
 
 def objective_of(coordinates: Coordinates, data: Data) -> optimise.Objective:
     """The likelihood in these coordinates, with an approximate curvature."""
-    layout, likelihood = coordinates.layout, data.likelihood(coordinates.layout, coordinates.entries)
+    layout, likelihood = (
+        coordinates.layout,
+        data.likelihood(coordinates.layout, coordinates.entries),
+    )
     evaluate = coordinates.evaluator(likelihood)
     reach = partial(coordinates.reach, duration=Likelihood(layout, data.observations).duration)
 
@@ -138,13 +141,19 @@ def objective_of(coordinates: Coordinates, data: Data) -> optimise.Objective:
         return coordinates.curvature(x, information)
 
     patience = data.patience(not data.band) if isinstance(likelihood, Exact | Whittle) else 50
-    return optimise.Objective(evaluate, coordinates.lower, coordinates.upper, reach, curvature, patience)
+    return optimise.Objective(
+        evaluate, coordinates.lower, coordinates.upper, reach, curvature, patience
+    )
 
 
 def _ascend(
     coordinates: Coordinates, data: Data, method: str, tolerance: float, iterations: int
 ) -> optimise.Ascent:
-    layout, entries, objective = coordinates.layout, coordinates.entries, objective_of(coordinates, data)
+    layout, entries, objective = (
+        coordinates.layout,
+        coordinates.entries,
+        objective_of(coordinates, data),
+    )
     general, likelihood = Likelihood(layout, data.observations), data.likelihood(layout, entries)
 
     def value(x: Array) -> float:
@@ -153,11 +162,19 @@ def _ascend(
     def exact(x: Array) -> Array:
         vector = coordinates.natural(x)
         if data.band:
-            hessian = hessian_by_differences(likelihood, vector, entries, general.steps(vector)[entries])
+            hessian = hessian_by_differences(
+                likelihood, vector, entries, general.steps(vector)[entries]
+            )
         else:
             hessian = general.hessian(vector, entries)
-        gradient, slopes = likelihood.value_and_gradient(vector)[1], coordinates.slopes(x)[:, entries]
-        bend = [(coordinates.slopes(x + d) - coordinates.slopes(x - d)) @ gradient for d in 1e-5 * np.eye(len(x))]
+        gradient, slopes = (
+            likelihood.value_and_gradient(vector)[1],
+            coordinates.slopes(x)[:, entries],
+        )
+        bend = [
+            (coordinates.slopes(x + d) - coordinates.slopes(x - d)) @ gradient
+            for d in 1e-5 * np.eye(len(x))
+        ]
         return -slopes @ hessian @ slopes.T - np.array(bend) / 2e-5
 
     if method == "numerical":

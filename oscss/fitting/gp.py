@@ -113,7 +113,9 @@ def _harmonics(t: Array, y: Array, highest: float, variance: float) -> list[Comp
         for frequency in periodogram_peaks(t, y, highest, 4)
         for quality in (10, np.sqrt(30 * frequency * span), 3 * frequency * span)
     ]
-    return starts + [DampedHarmonic(f, 1, variance) for f in np.geomspace(2 / span, len(t) / span / 4, 4)]
+    return starts + [
+        DampedHarmonic(f, 1, variance) for f in np.geomspace(2 / span, len(t) / span / 4, 4)
+    ]
 
 
 def periodogram_peaks(t: Array, y: Array, highest: float, number: int) -> Array:

@@ -42,7 +42,9 @@ class Landscape:
     def origin(self) -> Array:
         """The point with no oscillator: white noise at the level of the spectrum's lower part."""
         power = self.data.binned.power
-        levels = np.quantile(power[:, None] if self.m == 1 else np.einsum("bcc->bc", power).real, 0.25, axis=0)
+        levels = np.quantile(
+            power[:, None] if self.m == 1 else np.einsum("bcc->bc", power).real, 0.25, axis=0
+        )
         noise = np.log(levels if self.n_noise > 1 else levels.mean(keepdims=True))
         return np.r_[self.coordinates(0).start[:-1], noise] if self.background else noise
 
@@ -84,7 +86,9 @@ class Landscape:
                 return coordinates.curvature(x, whittle.information(coordinates.natural(x)))
 
             evaluate = coordinates.evaluator(likelihood)
-        return QuasiNewton(Objective(evaluate, lower, upper, self._reach, curvature, self.data.patience(exact)), x)
+        return QuasiNewton(
+            Objective(evaluate, lower, upper, self._reach, curvature, self.data.patience(exact)), x
+        )
 
     def settle(self, ascent: QuasiNewton) -> Array:
         """The ascent's point, with any scale that its objective profiled out put back in."""
@@ -117,12 +121,17 @@ class Landscape:
         low, high, level = self.rows(lower), self.rows(upper), np.log(self.data.variance)
         low[:, DAMP], high[:, DAMP] = -DAMPING.limit, DAMPING.limit
         low[:, DRIVE], high[:, DRIVE] = level - 50, level + 15
-        lower[-self.n_noise :], upper[-self.n_noise :] = np.log(self.data.variances.min()) - 30, level + 15
+        lower[-self.n_noise :], upper[-self.n_noise :] = (
+            np.log(self.data.variances.min()) - 30,
+            level + 15,
+        )
         if self.background:
             coordinates, part = self.coordinates(len(low)), slice(-self.n_tail, -self.n_noise)
             lower[part], upper[part] = coordinates.lower[part], coordinates.upper[part]
         if not exact:
-            high[:, DAMP] = min(osc.damp_for(1e-3 * self.data.periodogram.resolution), DAMPING.limit)
+            high[:, DAMP] = min(
+                osc.damp_for(1e-3 * self.data.periodogram.resolution), DAMPING.limit
+            )
         if self.data.band:
             # Outside the band nothing would check a narrow peak, so only a broad one may go there.
             first, last = (2 * np.pi * edge / self.data.fs for edge in self.data.band[:2])

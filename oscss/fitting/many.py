@@ -1,11 +1,10 @@
 """Many recordings, each decomposed by itself, in parallel."""
 
 import inspect
-import sys
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,9 @@ import numpy as np
 from oscss import _checks as checks
 from oscss._optional import require
 from oscss.fitting.decompose import Settings, decompose, find_oscillators
+from oscss.fitting.parallel import attempt, in_parallel
 from oscss.fitting.results import Decomposition
-from oscss.fitting.screening import DataWarning
+from oscss.fitting.screening import DataWarning, silenced
 from oscss.io.objects import Source, as_source, library_class, split_channels
 from oscss.model.observations import Observations
 from oscss.statespace.recording import as_recording
@@ -53,7 +53,10 @@ class Batch(Sequence[Decomposition | None]):
                 "warning": (fit and "; ".join(fit._data.labels.cautions)) or None,
                 "error": self.errors.get(name),
             }
-            rows += [{"recording": name, **row, **about} for row in (fit.table() if fit else [dict.fromkeys(COLUMNS)])]
+            rows += [
+                {"recording": name, **row, **about}
+                for row in (fit.table() if fit else [dict.fromkeys(COLUMNS)])
+            ]
         return rows
 
     def to_frame(self) -> Any:
@@ -135,7 +138,9 @@ def _sources(recordings: Any, fs: float | None, picks: Any) -> dict[Any, Source 
                 "last axis. Pass its transpose, or a list of the recordings"
             )
     if isinstance(recordings, str) or not isinstance(recordings, Iterable):
-        raise TypeError("recordings must be a list, dict or array; to read files, use oscss.io.read")
+        raise TypeError(
+            "recordings must be a list, dict or array; to read files, use oscss.io.read"
+        )
     items = dict(recordings.items() if isinstance(recordings, Mapping) else enumerate(recordings))
     if not items:
         raise ValueError("recordings is empty")
@@ -145,56 +150,8 @@ def _sources(recordings: Any, fs: float | None, picks: Any) -> dict[Any, Source 
 
 
 def _decompose(settings: Settings, source: Source) -> Decomposition:
-    fit = find_oscillators(source, settings, warn=False)
+    with silenced():  # the table has them
+        fit = find_oscillators(source, settings)
     fit.loglik  # noqa: B018  (computed now, while the data is at hand)
     fit._data.release()
     return fit
-
-
-def attempt(function: Callable[[Any], Any], item: Any) -> Any:
-    """The function's result, or as a string what went wrong."""
-    try:
-        return function(item)
-    except Exception as error:
-        expected = isinstance(error, ValueError | TypeError | OSError | ImportError | MemoryError)
-        return " ".join((str(error) if expected else repr(error)).split())
-
-
-@dataclass
-class _Job:
-    """Opaque on purpose: Dask would scatter a bare array, and lose it with a worker that dies."""
-
-    function: Callable[[Any], Any]
-    item: Any
-
-    def __call__(self) -> Any:
-        with _thread_pools().limit(limits=1):
-            return attempt(self.function, self.item)
-
-
-@cache
-def _thread_pools() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
-def _run(job: _Job) -> Any:
-    return job()
-
-
-def in_parallel(
-    function: Callable[[Any], Any], items: Sequence[Any], n_jobs: int | None, progress: bool | None, unit: str
-) -> Iterator[Any]:
-    """`attempt` on each item, in order, with one BLAS thread each."""
-    from joblib import Parallel, delayed
-
-    if n_jobs is not None and not checks.count("n_jobs", n_jobs, -1024):
-        raise ValueError("n_jobs must not be 0: use 1 for this process, or -1 for all cores")
-    jobs = (delayed(_run)(_Job(function, item)) for item in items)
-    outcomes = Parallel(n_jobs, return_as="generator")(jobs)
-    if progress or (progress is None and ("ipykernel" in sys.modules or sys.stderr.isatty())):
-        from tqdm.auto import tqdm
-
-        outcomes = tqdm(outcomes, total=len(items), unit=unit)
-    return iter(outcomes)

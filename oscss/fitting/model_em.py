@@ -31,7 +31,9 @@ def expectation_maximisation(
     if sources:  # EM cannot move an exact ARMA source, but it can move an equivalent one
         components = [c.generalised() if isinstance(c, ARMA) else c for c in given.components]
         layout = Layout(components, *given.unpack(given.vector)[1:], given.fs)
-        entries = layout.parameters[(layout.vector[layout.parameters] != 0) | (layout.parameters < layout.noise.start)]
+        entries = layout.parameters[
+            (layout.vector[layout.parameters] != 0) | (layout.parameters < layout.noise.start)
+        ]
         coordinates = Coordinates(layout, entries)
     limits = np.array([layout.vector, layout.vector])
     limits[:, entries] = [[-np.inf], [np.inf]]
@@ -43,7 +45,9 @@ def expectation_maximisation(
         return em.expect(likelihood.passes(vector, dense=True), layout.matrices(vector))
 
     def m_step(vector: Array, moments: em.Moments) -> Array:
-        return _maximise(layout, vector, moments, limits, len(data.recording.epochs) / data.recording.n_times)
+        return _maximise(
+            layout, vector, moments, limits, len(data.recording.epochs) / data.recording.n_times
+        )
 
     def blend(old: Array, new: Array, share: float) -> Array:
         with np.errstate(all="ignore"):
@@ -59,14 +63,18 @@ def expectation_maximisation(
     if sources:
         fitted, noise, mean = layout.unpack(layout.folded(vector))
         components = [
-            new.invertible() if isinstance(new, ARMA) and new._values.size > old._values.size else new
+            new.invertible()
+            if isinstance(new, ARMA) and new._values.size > old._values.size
+            else new
             for new, old in zip(fitted, given.components, strict=True)
         ]
         vector = Layout(components, noise, mean, given.fs).vector
     return vector, history, converged
 
 
-def _require_closed_form(layout: Layout, data: Data, entries: Array, bounds: Mapping[int, object]) -> None:
+def _require_closed_form(
+    layout: Layout, data: Data, entries: Array, bounds: Mapping[int, object]
+) -> None:
     obstacle = None
     if data.observations.t is not None or data.observations.variances is not None:
         obstacle = "t or yerr"
@@ -89,13 +97,17 @@ def _maximise(layout: Layout, vector: Array, m: em.Moments, limits: Array, start
     """`limits` holds each entry's lowest and highest value; `starts` is epochs over times."""
     new, F = vector.copy(), layout.matrices(vector).F
     places = np.full((layout.m, layout.n), -1)  # of each entry of H in the vector
-    for component, (values, real, imaginary, at) in zip(layout.components, layout.slots, strict=True):
+    for component, (values, real, imaginary, at) in zip(
+        layout.components, layout.slots, strict=True
+    ):
         xx, vx, vv, A = m.xx[at, at], m.vx[at, at], m.vv[at, at], F[at, at]
         places[:, at.start] = np.arange(real.start, real.stop)
         if isinstance(component, ARMA):
             change = vx[:, 0] / xx[0, 0]
             root = em.constrained_root(vv - np.outer(change, vx[:, 0])).T
-            new[values] = np.r_[A[:, 0] + change, root[1:, 0], root[1:, 1:][np.tril_indices(len(A) - 1)]]
+            new[values] = np.r_[
+                A[:, 0] + change, root[1:, 0], root[1:, 1:][np.tril_indices(len(A) - 1)]
+            ]
         else:
             places[:, at.start + 1] = np.arange(imaginary.start, imaginary.stop)
             new[values] = _oscillator(
@@ -117,7 +129,15 @@ def _maximise(layout: Layout, vector: Array, m: em.Moments, limits: Array, start
 
 
 def _oscillator(
-    values: Array, limits: Array, fs: float, F: Array, xx: Array, vx: Array, vv: Array, start: Array, starts: float
+    values: Array,
+    limits: Array,
+    fs: float,
+    F: Array,
+    xx: Array,
+    vx: Array,
+    vv: Array,
+    start: Array,
+    starts: float,
 ) -> Array:
     """The best frequency, then damping, then drive variance, stationary start included."""
     _, damping, drive = values

@@ -24,7 +24,10 @@ def restricted(objective: Objective, origin: Array, basis: Array) -> Objective:
     """The objective at origin + basis @ z, for columns that are of unit length and do not overlap."""
     lead = np.abs(basis).argmax(axis=0)
     alone = np.count_nonzero(basis, axis=0) == 1
-    lower, upper = (np.where(alone, (end - origin)[lead], sign * np.inf) for end, sign in ((objective.lower, -1), (objective.upper, 1)))
+    lower, upper = (
+        np.where(alone, (end - origin)[lead], sign * np.inf)
+        for end, sign in ((objective.lower, -1), (objective.upper, 1))
+    )
 
     def evaluate(z: Array) -> tuple[float, Array]:
         value, gradient = objective.evaluate(origin + basis @ z)
@@ -89,7 +92,14 @@ class QuasiNewton(Ascent):
         if self.B is None or (not self.fresh and len(self.history) % patience == 0):
             self.B, self.fresh = np.ascontiguousarray(curvature(self.x)), True
         step, promise = core.damped_step(
-            self.B, self.gradient, self.x, lower, upper, reach(self.x), tolerance / 10, self.last_gain or np.inf
+            self.B,
+            self.gradient,
+            self.x,
+            lower,
+            upper,
+            reach(self.x),
+            tolerance / 10,
+            self.last_gain or np.inf,
         )
         if promise < tolerance and self.last_gain < 10 * tolerance:
             self.converged = True
@@ -119,7 +129,9 @@ class TrustRegion(Ascent):
 
     def step(self, tolerance: float) -> bool:
         _, lower, upper, reach, curvature, _ = self.objective
-        held = ((self.x <= lower) & (self.gradient <= 0)) | ((self.x >= upper) & (self.gradient >= 0))
+        held = ((self.x <= lower) & (self.gradient <= 0)) | (
+            (self.x >= upper) & (self.gradient >= 0)
+        )
         B, unit = curvature(self.x), reach(self.x) * ~held
         values, vectors = np.linalg.eigh(B * unit * unit[:, None])
         slopes = vectors.T @ (self.gradient * unit)
@@ -165,7 +177,9 @@ def differenced_curvature(evaluate: Evaluate, x: Array, reach: Array) -> Array:
     return (vectors * np.maximum(np.abs(values), 1e-3)) @ vectors.T / reach / reach[:, None]
 
 
-def nelder_mead(ascent: Ascent, value: Callable[[Array], float], tolerance: float, iterations: int) -> None:
+def nelder_mead(
+    ascent: Ascent, value: Callable[[Array], float], tolerance: float, iterations: int
+) -> None:
     """Move `ascent` by the simplex method, which needs no gradient."""
     from scipy.optimize import minimize
 

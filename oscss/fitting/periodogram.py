@@ -67,11 +67,14 @@ class Periodogram:
         fitted = (self.angles > 0) if fitted is None else fitted & (self.angles > 0)
         pooled = np.mean(self.power / self.power.mean(axis=1, keepdims=True), axis=0)
         edges = np.union1d(
-            _edges(pooled, self.count, np.count_nonzero(fitted), 1.5 * min(self.m, 4)), np.flatnonzero(np.diff(fitted)) + 1
+            _edges(pooled, self.count, np.count_nonzero(fitted), 1.5 * min(self.m, 4)),
+            np.flatnonzero(np.diff(fitted)) + 1,
         )
         starts, stops = edges[:-1][fitted[edges[:-1]]], edges[1:][fitted[edges[:-1]]]
         if self.m == 1:
-            power = np.add.reduceat(self.power[0], edges[:-1])[fitted[edges[:-1]]] / (stops - starts)
+            power = np.add.reduceat(self.power[0], edges[:-1])[fitted[edges[:-1]]] / (
+                stops - starts
+            )
         else:
             power = np.zeros((len(starts), self.m, self.m), complex)
             for transform in self._transforms():
@@ -98,7 +101,9 @@ def _edges(power: Array, count: float, n_fitted: int, slack: float) -> Array:
         mean, starts = (left + right) / 2, 2 * width * np.arange(pairs)
         difference = 2 * count * width * (2 * np.log(mean) - np.log(left) - np.log(right))
         joined = whole[: 2 * pairs : 2] & whole[1::2] & (difference < DISTINCT)
-        joined &= 2 * width <= np.minimum(WIDEST_RELATIVE_BIN * starts, WIDEST_BIN * n_fitted) * slack
+        joined &= (
+            2 * width <= np.minimum(WIDEST_RELATIVE_BIN * starts, WIDEST_BIN * n_fitted) * slack
+        )
         whole[: 2 * pairs] &= ~np.repeat(joined, 2)
         edges.append(width * np.flatnonzero(whole))
         level, whole, width = mean, joined, 2 * width
@@ -136,7 +141,9 @@ def _segments(recording: Recording) -> list[tuple[Epoch, int, int]]:
         # A stretch much shorter than the rest would only blur the spectrum.
         if stop - start >= lengths @ lengths / lengths.sum() / 8:
             cuts = np.linspace(start, stop, -((start - stop) // LONGEST_SEGMENT) + 1).astype(int)
-            segments += [(epoch, a, b) for a, b in zip(cuts[:-1].tolist(), cuts[1:].tolist(), strict=True)]
+            segments += [
+                (epoch, a, b) for a, b in zip(cuts[:-1].tolist(), cuts[1:].tolist(), strict=True)
+            ]
     return segments
 
 

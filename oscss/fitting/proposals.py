@@ -46,7 +46,9 @@ def splits(landscape: Landscape, x: Array) -> list[Array]:
     proposals = []
     for k, rate in enumerate(osc.decay_rates(landscape.rows(x))):
         rows = np.vstack([landscape.rows(x), landscape.rows(x)[k]])
-        rows[[k, -1], ANGLE] += np.array([-0.7, 0.7]) * min(rate, 1) + landscape.data.periodogram.resolution / 8
+        rows[[k, -1], ANGLE] += (
+            np.array([-0.7, 0.7]) * min(rate, 1) + landscape.data.periodogram.resolution / 8
+        )
         rows[[k, -1], DAMP] += 0.2
         rows[[k, -1], DRIVE] -= 1
         proposals.append(refreshed(landscape, landscape.with_rows(x, rows)))

@@ -57,7 +57,9 @@ class Fit:
     ) -> "Fit":
         entries = model._layout.parameters if entries is None else entries
         values, shown = checks.frozen(np.array(history)), len(model.components)
-        return Fit(model, bool(converged), values, data, data.n_fitted, entries, bounds or {}, shown)
+        return Fit(
+            model, bool(converged), values, data, data.n_fitted, entries, bounds or {}, shown
+        )
 
     def _fields(self) -> list[Any]:
         return [getattr(self, field.name) for field in fields(Fit)]
@@ -176,11 +178,15 @@ class Fit:
 
     def component_interval(self, level: float = 0.95) -> Any:
         """The lower and upper credible limits of :attr:`components`."""
-        return self._each_epoch(lambda e: tuple(x[: self._n_shown] for x in e.component_interval(level)))
+        return self._each_epoch(
+            lambda e: tuple(x[: self._n_shown] for x in e.component_interval(level))
+        )
 
     def phase_interval(self, level: float = 0.95) -> Any:
         """The lower and upper credible limits of :attr:`phase`, not wrapped into [-π, π)."""
-        return self._each_epoch(lambda e: tuple(x[: self._n_shown] for x in e.phase_interval(level)))
+        return self._each_epoch(
+            lambda e: tuple(x[: self._n_shown] for x in e.phase_interval(level))
+        )
 
     @cached_property
     def residual(self) -> Any:
@@ -235,13 +241,16 @@ class Fit:
 
     def to_mne(self, quantity: str = "components") -> Any:
         """Components, "amplitude", "phase" or "phase_std" as an MNE Raw, or Epochs."""
-        values = self._shown(checks.choice("quantity", quantity, ("components", "amplitude", "phase", "phase_std")))
+        values = self._shown(
+            checks.choice("quantity", quantity, ("components", "amplitude", "phase", "phase_std"))
+        )
         return to_mne(values, self._names(), self.model.fs, self._data.labels)
 
-    def _names(self) -> list[str]:
+    def _names(self, every: bool = False) -> list[str]:
         return [
-            f"{row['component']}: {row['kind']}" + ("" if row["frequency"] is None else f" {row['frequency']:.3g}")
-            for row in self.table()[: self._n_shown]
+            f"{row['component']}: {row['kind']}"
+            + ("" if row["kind"] in ("background", "source") else f" {row['frequency']:.3g}")
+            for row in self.table()[: None if every else self._n_shown]
         ]
 
     def summary(self) -> str:
@@ -266,9 +275,9 @@ class Fit:
 
     def plot(self, kind: str = "overview", **options: Any) -> Any:
         """Draw with the function of :mod:`oscss.plot` named ``kind``, and return the figure."""
-        from oscss.plot import draw
+        from oscss import plot
 
-        return draw(self, kind, **options)
+        return getattr(plot, checks.choice("kind", kind, plot.__all__))(self, **options)
 
     def save(self, path: Any, *, overwrite: bool = False, data: bool = True) -> None:
         """Write a file that :func:`load` reads. Without the data it is small, but has no arrays."""

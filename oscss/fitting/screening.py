@@ -2,7 +2,9 @@
 
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import numpy as np
 
@@ -18,6 +20,19 @@ MARK = "set those samples to NaN (in MNE, annotate them as BAD) and they will be
 
 class DataWarning(UserWarning):
     """The data holds something that will distort the fit."""
+
+
+_silent = ContextVar("silent", default=False)
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Record cautions without warning of them. Unlike warning filters, this is safe in threads."""
+    token = _silent.set(True)
+    try:
+        yield
+    finally:
+        _silent.reset(token)
 
 
 class Screening:
@@ -79,7 +94,9 @@ class Screening:
         if n <= m + 1:
             return
         spread = np.sqrt(self.variances)
-        values, vectors = np.linalg.eigh((products - np.outer(sums, sums) / n) / n / np.outer(spread, spread))
+        values, vectors = np.linalg.eigh(
+            (products - np.outer(sums, sums) / n) / n / np.outer(spread, spread)
+        )
         if n_dependent := np.count_nonzero(values < DEPENDENT):
             involved = np.linalg.norm(vectors[:, :n_dependent], axis=1) > 1e-4
             raise ValueError(
@@ -89,15 +106,18 @@ class Screening:
             )
 
     def warn(self) -> tuple[str, ...]:
-        for caution in (cautions := self.cautions()):
+        cautions = self._cautions()
+        for caution in () if _silent.get() else cautions:
             warnings.warn(caution, DataWarning, stacklevel=_callers_level())
         return cautions
 
-    def cautions(self) -> tuple[str, ...]:
+    def _cautions(self) -> tuple[str, ...]:
         """What there is to say of flat stretches, clipping and huge artefacts."""
         recording, m = self.recording, self.recording.n_channels
         step = max(recording.n_times // 4096, 1)
-        some = np.hstack([np.ma.filled(e.data[:, ::step].astype(float), np.nan) for e in recording.epochs])
+        some = np.hstack(
+            [np.ma.filled(e.data[:, ::step].astype(float), np.nan) for e in recording.epochs]
+        )
         some = np.where(np.isnan(some).all(axis=1, keepdims=True), self.mean[:, None], some)
         centre, spread = np.zeros((2, m))
         for c, row in enumerate(some):
@@ -109,7 +129,9 @@ class Screening:
         for start, block in (pair for epoch in recording.epochs for pair in epoch.blocks()):
             flat = np.minimum(flat, start + _first_flat_stretch(block))
             for c in range(m):
-                at_limit[c] += np.count_nonzero((block[c] == self.low[c]) | (block[c] == self.high[c]))
+                at_limit[c] += np.count_nonzero(
+                    (block[c] == self.low[c]) | (block[c] == self.high[c])
+                )
         clipped = at_limit > np.maximum(10, CLIPPED_SHARE * recording.observed)
         for block in recording.blocks() if clipped.any() else ():
             # Coarse quantisation also repeats the extremes, but less often than their neighbours.
@@ -119,11 +141,19 @@ class Screening:
         clipped &= at_limit > (near_limit - at_limit) / 8
 
         problems = (
-            (flat < np.inf, f"is flat for {FLAT} samples or more, first from sample {flat.min():.0f}"),
+            (
+                flat < np.inf,
+                f"is flat for {FLAT} samples or more, first from sample {flat.min():.0f}",
+            ),
             (clipped & np.isinf(flat), "looks clipped, with many samples at its extreme values"),
-            ((peak > ARTEFACT * spread) & (spread > 0), f"has artefacts over {ARTEFACT:g} times its usual size"),
+            (
+                (peak > ARTEFACT * spread) & (spread > 0),
+                f"has artefacts over {ARTEFACT:g} times its usual size",
+            ),
         )
-        return tuple(f"{self.label(found)} {what}: {MARK}" for found, what in problems if found.any())
+        return tuple(
+            f"{self.label(found)} {what}: {MARK}" for found, what in problems if found.any()
+        )
 
 
 def _callers_level() -> int:

@@ -34,7 +34,9 @@ def summit(landscape: Landscape, ascent: QuasiNewton, exact: bool) -> Summit:
     return Summit(landscape.settle(ascent), ascent.history, ascent.converged, exact)
 
 
-def race(landscape: Landscape, starts: Iterable[Array], exact: bool, to_beat: float = -np.inf) -> Summit:
+def race(
+    landscape: Landscape, starts: Iterable[Array], exact: bool, to_beat: float = -np.inf
+) -> Summit:
     """Climb from every start a little, and from the most promising all the way."""
     rough = ROUGH * landscape.m
     field = [landscape.ascent(start, exact) for start in starts]
@@ -115,7 +117,9 @@ def polish(landscape: Landscape, rough: Summit) -> Summit:
     if data.band is None and not rough.exact:
         # Whittle's bins place a narrow peak only roughly, so it starts wide enough to find itself.
         least = data.periodogram.resolution / 2
-        for row, loading in zip(landscape.rows(x), osc.row_loadings(landscape.rows(x)), strict=True):
+        for row, loading in zip(
+            landscape.rows(x), osc.row_loadings(landscape.rows(x)), strict=True
+        ):
             if osc.decay_rates(row) < least:
                 row[:] = osc.make_row(row[osc.ANGLE], least, osc.variances(row), loading)
         x = proposals.refreshed(landscape, x)

@@ -10,11 +10,11 @@ from oscss import _checks as checks
 from oscss._checks import Array
 from oscss.components.arma import ARMA
 from oscss.fitting import source_starts as starts
+from oscss.fitting.coordinates import Coordinates
 from oscss.fitting.data import Data
 from oscss.fitting.decompose import prepare
 from oscss.fitting.fit import METHODS, climb, objective_of
 from oscss.fitting.optimise import QuasiNewton, restricted
-from oscss.fitting.coordinates import Coordinates
 from oscss.fitting.results import Fit
 from oscss.io.objects import as_source
 from oscss.model.model import Model
@@ -131,17 +131,21 @@ def separate(
     data, screening = prepare(as_source(y, fs, picks, default_fs=1.0))
     m = data.recording.n_channels
     if n_sources is None:
-        counts = range(1, checks.count("max_sources", m + 1 if max_sources is None else max_sources) + 1)
+        counts = range(
+            1, checks.count("max_sources", m + 1 if max_sources is None else max_sources) + 1
+        )
     else:
         counts = range(checks.count("n_sources", n_sources), n_sources + 1)
     highest = checks.count("max_order", max_order)
-    given = None if order is None else [checks.count("order", p) for p in np.atleast_1d(order).tolist()]
+    given = (
+        None if order is None else [checks.count("order", p) for p in np.atleast_1d(order).tolist()]
+    )
     if np.ndim(order) and len(given or ()) != n_sources:
         raise ValueError(f"order must be one number, or one for each of n_sources, not {order!r}")
     most = max(given or [highest])
     check_size(counts[-1] * most, m)
     screening.require(counts[-1] * (2 * most - 1 + m) + m)
-    screening.warn()
+    data.labels = data.labels._replace(cautions=screening.warn())
 
     search = _Search(data, start, method, full)
     with explained():
@@ -193,7 +197,12 @@ class _Search:
         if orders in self.explored:
             return self.explored[orders]
         if self.start == "paper":
-            return climb(starts.papers_start(self.data, orders), self.data, method="em", iterations=EM_ITERATIONS).model
+            return climb(
+                starts.papers_start(self.data, orders),
+                self.data,
+                method="em",
+                iterations=EM_ITERATIONS,
+            ).model
         trials: list[Model] = []
         if len(orders) <= len(self.data.centre):
             trials += starts.from_lagged_covariances(self.data, orders)
@@ -201,9 +210,14 @@ class _Search:
             splits = starts.with_one_more(self.explore(orders[:-1]), self.data, orders[-1])
             trials += sorted(splits, key=lambda m: -m.loglik(self.data.observations))[:6]
         if min(orders) > 2:
-            trials.append(starts.with_orders(self.explore(tuple(p - 1 for p in orders)), orders, self.data))
+            trials.append(
+                starts.with_orders(self.explore(tuple(p - 1 for p in orders)), orders, self.data)
+            )
         for iterations, kept in ((10, 3), (100, 1)):
-            fits = [climb(_exact(trial), self.data, iterations=iterations, tolerance=0.01) for trial in trials]
+            fits = [
+                climb(_exact(trial), self.data, iterations=iterations, tolerance=0.01)
+                for trial in trials
+            ]
             trials = [fit.model for fit in sorted(fits, key=lambda fit: -fit.loglik)[:kept]]
         self.explored[orders] = trials[0]
         return trials[0]
@@ -224,8 +238,14 @@ class _Search:
 
         best = min((self.fit((p,) * n_sources) for p in range(1, highest + 1)), key=score)
         for k, step in ((k, step) for k in range(n_sources) for step in (-1, 1)):
-            while 1 <= (orders := np.array(_orders(best)) + step * (np.arange(n_sources) == k))[k] <= highest:
-                trial = self.fit(tuple(orders), starts.with_orders(best.model, orders.tolist(), self.data))
+            while (
+                1
+                <= (orders := np.array(_orders(best)) + step * (np.arange(n_sources) == k))[k]
+                <= highest
+            ):
+                trial = self.fit(
+                    tuple(orders), starts.with_orders(best.model, orders.tolist(), self.data)
+                )
                 if score(trial) >= score(best):
                     break
                 best = trial
@@ -244,20 +264,29 @@ def _with_full_noise(model: Model) -> tuple[Model, Array]:
     m, K = model.n_channels, len(model.components)
     noise = np.broadcast_to(model.noise_variance, m)
     white = [ARMA((), (), np.sqrt(noise) * unit) for unit in np.eye(m)[:-1]]
-    model = replace(model, components=[*model.components, *white], noise_variance=noise * np.eye(m)[-1])
+    model = replace(
+        model, components=[*model.components, *white], noise_variance=noise * np.eye(m)[-1]
+    )
     layout = model._layout
     held = [slots.real.start + c for j, slots in enumerate(layout.slots[K:]) for c in range(j)]
-    return model, np.setdiff1d(layout.parameters, [*held, *range(layout.noise.start, layout.noise.stop - 1)])
+    return model, np.setdiff1d(
+        layout.parameters, [*held, *range(layout.noise.start, layout.noise.stop - 1)]
+    )
 
 
 def _tidy(fit: Fit, n_sources: int) -> Fit:
     sources = [source.invertible() for source in fit.model.components[:n_sources]]
-    sources = [replace(s, loading=s.loading * np.sign(s.loading[np.abs(s.loading).argmax()])) for s in sources]
+    sources = [
+        replace(s, loading=s.loading * np.sign(s.loading[np.abs(s.loading).argmax()]))
+        for s in sources
+    ]
     sources.sort(key=lambda source: -source.variance * (source.loading @ source.loading))
     model = replace(fit.model, components=[*sources, *fit.model.components[n_sources:]])
     layout = model._layout
     boundary = layout.slots[n_sources - 1].imaginary.stop  # only what comes before it has moved
-    entries = np.r_[layout.parameters[layout.parameters < boundary], fit._entries[fit._entries >= boundary]]
+    entries = np.r_[
+        layout.parameters[layout.parameters < boundary], fit._entries[fit._entries >= boundary]
+    ]
     return fit._replace(model=model, _entries=entries, _n_shown=n_sources)
 
 
@@ -279,9 +308,14 @@ def separation_error(estimated: Any, true: Any) -> float:
     """
     from scipy.optimize import linear_sum_assignment
 
-    a, b = (np.atleast_2d(checks.finite_array(*pair)) for pair in (("estimated", estimated), ("true", true)))
+    a, b = (
+        np.atleast_2d(checks.finite_array(*pair))
+        for pair in (("estimated", estimated), ("true", true))
+    )
     if a.ndim != 2 or a.shape[1:] != b.shape[1:] or max(len(a), len(b)) >= a.shape[1]:
-        raise ValueError(f"both must be (n_sources, n_times) over the same times, not {a.shape} and {b.shape}")
+        raise ValueError(
+            f"both must be (n_sources, n_times) over the same times, not {a.shape} and {b.shape}"
+        )
     if not (np.ptp(a, axis=1).all() and np.ptp(b, axis=1).all()):
         raise ValueError("a source is constant, so it has no correlation")
     correlation = np.abs(np.corrcoef(a, b)[: len(a), len(a) :])

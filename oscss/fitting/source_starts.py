@@ -36,7 +36,9 @@ def from_lagged_covariances(data: Data, orders: Sequence[int]) -> Iterator[Model
 
 def _source(autocovariance: Array, pattern: Array, order: int) -> ARMA:
     fitted = yule_walker(autocovariance[:, None, None], order, -1e-6 * autocovariance[0])
-    return ARMA(fitted.coefficients.ravel(), np.zeros(order - 1), pattern * np.sqrt(fitted.drive[0]))
+    return ARMA(
+        fitted.coefficients.ravel(), np.zeros(order - 1), pattern * np.sqrt(fitted.drive[0])
+    )
 
 
 def with_one_more(model: Model, data: Data, order: int) -> Iterator[Model]:
@@ -48,7 +50,9 @@ def with_one_more(model: Model, data: Data, order: int) -> Iterator[Model]:
         (twin,) = with_orders(replace(model, components=[source]), [order], data).components
         for angle, radius in ((0.1, 0.9), (-0.1, 0.9), (0.5, 0.5)):
             kept = replace(source, loading=0.8 * (source.loading - angle * turn))
-            new = ARMA(_shrunk(np.array(twin.ar), radius), twin.ma, 0.6 * (source.loading + angle * turn))
+            new = ARMA(
+                _shrunk(np.array(twin.ar), radius), twin.ma, 0.6 * (source.loading + angle * turn)
+            )
             components = [*model.components[:k], kept, *model.components[k + 1 :], new]
             yield replace(model, components=components, noise_variance=noise)
 
@@ -78,7 +82,9 @@ def papers_start(data: Data, orders: Sequence[int]) -> Model:
         if K == 3 and p == 2:
             poles = np.array([k + 1, 9 - k]) / 10
         elif K <= 2:
-            poles = np.array([1, *range(p + 2, 2 * p + 1)] if k == 0 else range(2, p + 2)) / (2 * p + 1)
+            poles = np.array([1, *range(p + 2, 2 * p + 1)] if k == 0 else range(2, p + 2)) / (
+                2 * p + 1
+            )
         else:
             poles = (np.arange(p) * K + k + 1) / (p * K + 1)
         extra = np.full(p * (p - 1) // 2, 0.1)  # the root of min(i, k) / 100

@@ -20,7 +20,12 @@ def describe(model: Model, band: tuple[float, float] | None) -> list[dict[str, A
     layout, rows = model._layout, []
     shares = _shares(model, band)
     for k, (component, share) in enumerate(zip(model.components, shares, strict=True)):
-        row: dict[str, Any] = {"component": k, "kind": "background", "frequency": None, "bandwidth": None}
+        row: dict[str, Any] = {
+            "component": k,
+            "kind": "background",
+            "frequency": None,
+            "bandwidth": None,
+        }
         if component._has_phase:
             width = float(component._bandwidth(component._values, model.fs))
             kind = _kind(component.frequency, width, model.fs, band)
@@ -61,10 +66,14 @@ def nearest(rows: list[dict[str, Any]], frequency: float) -> int:
     def distance(row: dict[str, Any]) -> float:
         return float(abs(row["frequency"] - frequency))
 
-    meant = [r for r in candidates if r["kind"] == "rhythm" or (r["kind"] == "mains" and distance(r) < 1)]
+    meant = [
+        r for r in candidates if r["kind"] == "rhythm" or (r["kind"] == "mains" and distance(r) < 1)
+    ]
     closest = min(meant or candidates, key=distance)
     # A sliver on the flank of a far stronger rhythm is not what anyone means.
-    rivals = [r for r in meant if distance(r) < r["bandwidth"] and r["share"] > 10 * closest["share"]]
+    rivals = [
+        r for r in meant if distance(r) < r["bandwidth"] and r["share"] > 10 * closest["share"]
+    ]
     return int(min(rivals or [closest], key=distance)["component"])
 
 
@@ -90,27 +99,53 @@ def summary(fit: "Fit", notes: list[str]) -> str:
     shown = [0, 1, *[2] * rated, *[3] * with_errors, *[4] * rated, 5, 6]
     cells = []
     for k, row in enumerate(rows):
-        cell = [str(k), row["kind"], "", "", "", f"{row['variance'] ** 0.5:.3g}", f"{row['share']:.1%}"]
+        cell = [
+            str(k),
+            row["kind"],
+            "",
+            "",
+            "",
+            f"{row['variance'] ** 0.5:.3g}",
+            f"{row['share']:.1%}",
+        ]
         if row["frequency"] is not None:
             interval = intervals.get(f"frequency[{k}]")
-            digits = _digits(max(row["frequency"], row["bandwidth"]), interval.std_error if interval else np.inf)
+            digits = _digits(
+                max(row["frequency"], row["bandwidth"]), interval.std_error if interval else np.inf
+            )
             cell[2], cell[4] = f"{row['frequency']:.{digits}f}", f"{row['bandwidth']:.3g}"
             if interval:
-                cell[3] = interval.note or f"{interval.low:.{digits}f} to {interval.high:.{digits}f}"
+                cell[3] = (
+                    interval.note or f"{interval.low:.{digits}f} to {interval.high:.{digits}f}"
+                )
         cells.append(cell)
     noise_share = max(1 - sum(row["share"] for row in rows), 0)
-    cells.append(["", "noise", "", "", "", f"{np.mean(model.noise_variance) ** 0.5:.3g}", f"{noise_share:.1%}"])
+    cells.append(
+        [
+            "",
+            "noise",
+            "",
+            "",
+            "",
+            f"{np.mean(model.noise_variance) ** 0.5:.3g}",
+            f"{noise_share:.1%}",
+        ]
+    )
 
     lines = [fit._heading(), ""]
     lines += table([header[i] for i in shown], [[cell[i] for i in shown] for cell in cells])
-    lines += [f"{k}: {c!r}" for k, c in enumerate(model.components) if not c._has_phase and c._scale_field]
+    lines += [
+        f"{k}: {c!r}" for k, c in enumerate(model.components) if not c._has_phase and c._scale_field
+    ]
     if model.n_channels > 1:
         lines += ["", *_loadings(fit)]
     measure = "band log-likelihood" if fit.band else "log-likelihood"
     lines += ["", f"{measure} {fit.history[-1]:.2f}, AIC {fit.aic:.2f}, BIC {fit.bic:.2f}"]
     if fit.band:
         notches = "".join(f", less a notch at {low:g} to {high:g}" for low, high in fit.notches)
-        lines.append(f"Fitted on the band {fit.band[0]:g} to {fit.band[1]:g}{notches}; shares of variance are within it.")
+        lines.append(
+            f"Fitted on the band {fit.band[0]:g} to {fit.band[1]:g}{notches}; shares of variance are within it."
+        )
     if rated and not with_errors:
         lines.append("For intervals, call confint().")
     if not fit.converged:
@@ -134,6 +169,9 @@ def _loadings(fit: "Fit") -> list[str]:
     def cell(loading: complex, turns: bool) -> str:
         return f"{abs(loading):.3g} ({np.angle(loading):+.2f})" if turns else f"{loading:.3g}"
 
-    rows = [[name, *(cell(c._loading[j], c._has_phase) for c in components)] for j, name in enumerate(names)]
+    rows = [
+        [name, *(cell(c._loading[j], c._has_phase) for c in components)]
+        for j, name in enumerate(names)
+    ]
     title = "Gain (and phase lag in radians) in each channel:" if turning else "Mixing:"
     return [title, *table(["channel", *map(str, range(len(components)))], rows, left=1)]

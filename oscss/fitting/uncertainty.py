@@ -78,7 +78,9 @@ class Uncertainty(NamedTuple):
     notes: list[str]
 
 
-def assess(layout: Layout, data: Data, entries: Array, bounds: Mapping[int, tuple[float, float]]) -> Uncertainty:
+def assess(
+    layout: Layout, data: Data, entries: Array, bounds: Mapping[int, tuple[float, float]]
+) -> Uncertainty:
     """Parameters on a boundary are held there, and the information of the others is inverted."""
     vector, likelihood = layout.vector, data.likelihood(layout, entries)
     notes = ["" if i in entries else FIXED for i in range(len(vector))]
@@ -102,7 +104,9 @@ def assess(layout: Layout, data: Data, entries: Array, bounds: Mapping[int, tupl
     return Uncertainty(covariance, notes)
 
 
-def _mark_boundaries(layout: Layout, likelihood: Any, bounds: Mapping[int, Any], notes: list[str]) -> None:
+def _mark_boundaries(
+    layout: Layout, likelihood: Any, bounds: Mapping[int, Any], notes: list[str]
+) -> None:
     """A parameter is on a boundary if moving it there costs no likelihood."""
     vector = layout.vector
     best = likelihood.value(vector)
@@ -121,7 +125,9 @@ def _mark_boundaries(layout: Layout, likelihood: Any, bounds: Mapping[int, Any],
 
     for component, slots in zip(layout.components, layout.slots, strict=True):
         own = np.arange(slots.values.start, slots.imaginary.stop)
-        scales = {i: vector[i] * 1e-8 ** layout.scale_powers[i] for i in own if layout.scale_powers[i]}
+        scales = {
+            i: vector[i] * 1e-8 ** layout.scale_powers[i] for i in own if layout.scale_powers[i]
+        }
         if any(not notes[i] for i in scales) and costless(scales):
             mark(scales, BOUNDARY)
             mark(own, UNIDENTIFIED)
@@ -190,11 +196,16 @@ def intervals(layout: Layout, uncertainty: Uncertainty, entries: Array, level: f
             c, re, im = component._loading[j], slots.real.start + j, slots.imaginary.start + j
             if not c:
                 continue
-            turn, lag = {re: -c.imag / abs(c) ** 2, im: c.real / abs(c) ** 2}, np.angle(c / reference)
+            turn, lag = (
+                {re: -c.imag / abs(c) ** 2, im: c.real / abs(c) ** 2},
+                np.angle(c / reference),
+            )
             add(f"gain[{k},{j}]", abs(c), {re: c.real / abs(c), im: c.imag / abs(c)}, POSITIVE)
             add(f"phase_lag[{k},{j}]", lag, turn, anywhere)
             if f.estimate > 0:
                 speed = 2 * np.pi * f.estimate
                 turn = {entry: slope / speed for entry, slope in turn.items()}
-                add(f"delay[{k},{j}]", lag / speed, {**turn, i: -lag / speed / f.estimate}, anywhere)
+                add(
+                    f"delay[{k},{j}]", lag / speed, {**turn, i: -lag / speed / f.estimate}, anywhere
+                )
     return Intervals(found)

@@ -38,7 +38,9 @@ class Whittle:
         Q, rest, a, unit = span.Q, span.rest, span.inverse, span.unit
         along = _times(self.power, Q / unit[:, None]) / unit[:, None]
         inside, outside = Q.T @ along, rest @ along @ a
-        remainder = np.diag(rest @ (np.tensordot(counts, self.power, 1).real / unit / unit[:, None]) @ rest)
+        remainder = np.diag(
+            rest @ (np.tensordot(counts, self.power, 1).real / unit / unit[:, None]) @ rest
+        )
         ratio = a @ inside
         excess = ratio @ a - determinant * a
 
@@ -51,7 +53,9 @@ class Whittle:
         d_noise += remainder - determinant * counts.sum() * rest.diagonal()
         parts = [
             part
-            for slope, d, c in zip(slopes, d_w.reshape(K, -1), d_V[::2] + d_V[1::2].conj(), strict=True)
+            for slope, d, c in zip(
+                slopes, d_w.reshape(K, -1), d_V[::2] + d_V[1::2].conj(), strict=True
+            )
             for part in (slope.reshape(-1, 2 * B) @ d, c.real, c.imag)
         ]
         return (
@@ -67,7 +71,9 @@ class Whittle:
             f, slopes = self.layout.spectrum(vector, self.bins)
             scaled = slopes * (np.sqrt(self.counts) / f)
             return scaled @ scaled.T
-        information = _factor_information(*self.layout.differentiated(vector, self.bins), self.counts)
+        information = _factor_information(
+            *self.layout.differentiated(vector, self.bins), self.counts
+        )
         half = self.layout.from_factors(vector, information)
         return self.layout.from_factors(vector, half.T)
 
@@ -83,11 +89,15 @@ class _Span:
         w, loadings, noise = densities
         if noise.all():
             self.unit = np.sqrt(noise)
-            self.Q = np.linalg.qr(np.vstack([loadings.real, loadings.imag]).T / self.unit[:, None])[0]
+            self.Q = np.linalg.qr(np.vstack([loadings.real, loadings.imag]).T / self.unit[:, None])[
+                0
+            ]
         else:  # a channel with no noise has no such unit
             self.unit, self.Q = np.ones(len(noise)), np.eye(len(noise))
         size = self.Q.shape[1]
-        within = Densities(w, loadings / self.unit @ self.Q, np.ones(size) if noise.all() else noise)
+        within = Densities(
+            w, loadings / self.unit @ self.Q, np.ones(size) if noise.all() else noise
+        )
         self.rest = (np.eye(len(noise)) - self.Q @ self.Q.T) * (size < len(noise))
         self.V, self.inverse = within.vectors(), within.matrix()
         self.log_determinants = core.invert_hermitian(self.inverse.view(float))
@@ -114,13 +124,19 @@ def _factor_information(densities: Densities, slopes: list[Array], counts: Array
     # Values and noise scale terms u u^H: each a component's two, or one channel's.
     scalers = [(slope / 2, slice(2 * k, 2 * k + 2)) for k, slope in enumerate(slopes)]
     squares = (G.real**2 + G.imag**2) * counts[:, None, None]
-    stacked = np.concatenate([(slope.transpose(2, 0, 1) @ squares[:, own]) for slope, own in scalers], axis=1)
-    among_values = np.hstack([np.tensordot(stacked[..., own], slope, ([2, 0], [1, 2])) for slope, own in scalers])
+    stacked = np.concatenate(
+        [(slope.transpose(2, 0, 1) @ squares[:, own]) for slope, own in scalers], axis=1
+    )
+    among_values = np.hstack(
+        [np.tensordot(stacked[..., own], slope, ([2, 0], [1, 2])) for slope, own in scalers]
+    )
     with_noise = stacked[..., S:].sum(axis=0)
     scales = np.block([[among_values, with_noise], [with_noise.T, squares[:, S:, S:].sum(axis=0)]])
 
     mixed = [
-        np.tensordot((slope * counts).mT[..., None] * to_vectors[:, own], to_units[:, own], ([1, 2], [0, 1]))
+        np.tensordot(
+            (slope * counts).mT[..., None] * to_vectors[:, own], to_units[:, own], ([1, 2], [0, 1])
+        )
         for slope, own in scalers
     ]
     mixed.append((to_vectors[:, S:].transpose(1, 2, 0) * counts) @ to_units[:, S:].swapaxes(0, 1))
@@ -129,12 +145,22 @@ def _factor_information(densities: Densities, slopes: list[Array], counts: Array
     across = to_vectors[:, S:].reshape(B, -1)
     same = ((across.T * counts) @ across).reshape(m, S, m, S).transpose(1, 2, 3, 0)
     among = (G[:, :S, :S] * w[:, None] * w[:, :, None]).reshape(B, -1)
-    crossed = ((among.T * counts) @ G[:, S:, S:].reshape(B, -1)).reshape(S, S, m, m).transpose(0, 3, 1, 2)
-    half = _to_parts(same.reshape(S * m, -1), m) + _to_parts(crossed.reshape(S * m, -1).conj(), m).conj()
+    crossed = (
+        ((among.T * counts) @ G[:, S:, S:].reshape(B, -1)).reshape(S, S, m, m).transpose(0, 3, 1, 2)
+    )
+    half = (
+        _to_parts(same.reshape(S * m, -1), m)
+        + _to_parts(crossed.reshape(S * m, -1).conj(), m).conj()
+    )
     loadings = _to_parts(half.T, m).real / 2
 
-    n, values = len(scales), np.split(np.arange(len(scales) - m), np.cumsum([len(s) for s in slopes])[:-1])
-    order = [np.concatenate([own, n + 2 * m * k + np.arange(2 * m)]) for k, own in enumerate(values)]
+    n, values = (
+        len(scales),
+        np.split(np.arange(len(scales) - m), np.cumsum([len(s) for s in slopes])[:-1]),
+    )
+    order = [
+        np.concatenate([own, n + 2 * m * k + np.arange(2 * m)]) for k, own in enumerate(values)
+    ]
     entries = np.concatenate([*order, np.arange(n - m, n)])
     return np.block([[scales, mixed_block], [mixed_block.T, loadings]])[entries][:, entries]
 

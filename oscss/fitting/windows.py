@@ -122,7 +122,10 @@ def decompose_windows(
     if model is None:
         whole = find_oscillators(source, settings)
         model, band = whole.model, whole._data.band
-    elif not isinstance(model, Model) or (model.fs, model.n_channels) != (source.fs, epoch.n_channels):
+    elif not isinstance(model, Model) or (model.fs, model.n_channels) != (
+        source.fs,
+        epoch.n_channels,
+    ):
         raise ValueError("model must be a Model with the same fs and channels as y")
     else:
         band = choose_band(prepare(source)[0], settings.band, source.labels.passband)
@@ -135,7 +138,10 @@ def decompose_windows(
         try:
             data = _window(part, band, len(model.parameters), settings.remove_mean)
             with explained():
-                fits = [climb(replace(m, mean=data.centre), data) for m in dict.fromkeys([previous, model])]
+                fits = [
+                    climb(replace(m, mean=data.centre), data)
+                    for m in dict.fromkeys([previous, model])
+                ]
         except ValueError as error:
             models.append(None)
             errors[i] = str(error)
@@ -145,7 +151,9 @@ def decompose_windows(
         models.append(previous)
     if len(errors) == len(models):
         raise ValueError(f"no window could be fitted: {errors[0]}")
-    return Track((np.array(starts) + (length - 1) / 2) / source.fs, tuple(models), converged, errors)
+    return Track(
+        (np.array(starts) + (length - 1) / 2) / source.fs, tuple(models), converged, errors
+    )
 
 
 def _window(source: Source, band: Band | None, n_parameters: int, remove_mean: bool) -> Data:

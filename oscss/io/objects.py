@@ -35,10 +35,14 @@ class Source(NamedTuple):
 
 def as_source(y: Any, fs: float | None, picks: Any = None, default_fs: float = 0.0) -> Source:
     """Unwrap `y`. A rate that it carries must agree with `fs`."""
+    if isinstance(y, Source):
+        return y
     if fs is not None:
         fs = checks.positive("fs", fs)
     if kind := library_class(y):
-        source = _from_pandas(y, fs, picks) if kind in ("Series", "DataFrame") else _from_mne(y, picks)
+        source = (
+            _from_pandas(y, fs, picks) if kind in ("Series", "DataFrame") else _from_mne(y, picks)
+        )
     elif picks is not None:
         raise ValueError("picks is for MNE and pandas objects: index an array yourself")
     elif isinstance(y, Signal):
@@ -85,7 +89,9 @@ def _from_mne(instance: Any, picks: Any) -> Source:
     labels = Labels(tuple(names), passband(float(info["highpass"]), float(info["lowpass"]), fs))
     if library_class(instance) == "BaseRaw":
         y = np.array([signal.data for signal in mne_formats.signals(instance, indices)])
-        return Source(y[0] if len(y) == 1 else y, fs, labels._replace(start=float(instance.first_time)))
+        return Source(
+            y[0] if len(y) == 1 else y, fs, labels._replace(start=float(instance.first_time))
+        )
     y = instance.get_data(indices, verbose="error")
     labels = labels._replace(start=float(instance.tmin), mne_epochs=True)
     return Source(Epochs(y[:, 0] if len(names) == 1 else y), fs, labels)
@@ -103,7 +109,9 @@ def _from_pandas(table: Any, fs: float | None, picks: Any) -> Source:
     wanted = None if picks is None else [str(name) for name in np.atleast_1d(picks)]
     chosen = pick(names, wanted, default)
     if others := [names[i] for i in chosen if frame.dtypes.iloc[i].kind not in "iuf"]:
-        raise TypeError(f"column {listing(others)} does not hold numbers: choose others with picks=")
+        raise TypeError(
+            f"column {listing(others)} does not hold numbers: choose others with picks="
+        )
     y, rate = frame.iloc[:, chosen].to_numpy(float, na_value=np.nan).T, 0.0
     if _holds_times(index):
         grid = _grid(index, fs)
@@ -117,7 +125,11 @@ def _from_pandas(table: Any, fs: float | None, picks: Any) -> Source:
 
 def _holds_times(index: Any) -> bool:
     dated = index.dtype.kind in "mM" or hasattr(index, "to_timestamp")
-    return dated or index.dtype.kind == "f" or (index.dtype.kind in "iu" and names_time(str(index.name)))
+    return (
+        dated
+        or index.dtype.kind == "f"
+        or (index.dtype.kind in "iu" and names_time(str(index.name)))
+    )
 
 
 def _grid(index: Any, fs: float | None) -> Grid:

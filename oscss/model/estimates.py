@@ -1,7 +1,7 @@
 """Components, amplitudes and phases, read off a model's states."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from statistics import NormalDist
 from typing import Any
 
@@ -22,6 +22,7 @@ QUANTITIES: dict[str, Callable[..., Array]] = {
     "phase": phase.angle,
     "component_variance": lambda x, y, xx, xy, yy: xx,
     "phase_std": phase.spread,
+    "phase_margin": partial(phase.half_width, 0.95),
 }
 
 
@@ -171,7 +172,7 @@ def extract(
         raise ValueError("a span needs the samples in order of time: sort t and y first")
 
     covariances = None
-    if quantity in ("component_variance", "phase_std"):
+    if quantity not in ("components", "amplitude", "phase"):
         entries = pairs(planes.rows, planes.columns)
         covariances = passes.smoothed_covariances(epoch, entries, span=(first, last))
     pieces = [piece for piece in passes.pieces(epoch) if piece.stop > first]

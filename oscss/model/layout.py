@@ -178,7 +178,9 @@ class Layout:
     def system(self, vector: Array) -> tuple[core.System, core.Prediction]:
         return self.matrices(vector).compiled()
 
-    def pull_back(self, vector: Array, totals: core.Totals, d_dynamics: Array | None = None) -> Array:
+    def pull_back(
+        self, vector: Array, totals: core.Totals, d_dynamics: Array | None = None
+    ) -> Array:
         """The gradient in the vector, from that in the matrices and any continuous dynamics."""
         gradient, d = np.zeros(len(vector)), Matrices(*totals.arrays()[:-1])
         for k, (component, slots) in enumerate(zip(self.components, self.slots, strict=True)):

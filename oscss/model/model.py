@@ -145,7 +145,9 @@ class Model:
     def hessian(self, y: Any, *, t: Any = None, yerr: Any = None) -> Array:
         """The second derivatives of :meth:`loglik`: (n_parameters, n_parameters)."""
         with explained():
-            return self._likelihood(y, t, yerr).hessian(self._layout.vector, self._layout.parameters)
+            return self._likelihood(y, t, yerr).hessian(
+                self._layout.vector, self._layout.parameters
+            )
 
     def filter(self, y: Any, *, t: Any = None, yerr: Any = None) -> estimates.Estimates:
         """Each component given the data so far: causal phase and amplitude, and innovations."""
@@ -177,6 +179,7 @@ class Model:
         Parameters
         ----------
         quantity : "components", "component_variance", "amplitude", "phase" or "phase_std"
+            Or "phase_margin", half the width of the phase's 95% credible interval.
         components : int or sequence of int, optional
             Which components; all by default.
         span : (start, stop), optional

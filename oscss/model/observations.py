@@ -71,7 +71,9 @@ def as_times(name: str, t: Any) -> Array:
             f"such as ({name} - start) / np.timedelta64(1, 'D')"
         )
     if array.dtype.kind in "iu" and array.size and max(int(array.max()), -int(array.min())) > 2**53:
-        raise ValueError(f"{name} is too large to hold exactly as a float: subtract its first value")
+        raise ValueError(
+            f"{name} is too large to hold exactly as a float: subtract its first value"
+        )
     plain = type(t) is np.ndarray and t.dtype == float and t.ndim == 1 and t.flags.c_contiguous
     if not (plain and np.isfinite(t.sum())):
         t = checks.finite_vector(name, t)

@@ -70,9 +70,7 @@ def predict(layout: Layout, known: Observations, t_new: Any) -> ModelPrediction:
     mean = matrices.offset[:, None] + H @ means
     variance = np.maximum(np.einsum("ci,ijt,cj->ct", H, cov, H), 0)
     channels, own = 0 if known.recording.flat else slice(None), np.searchsorted(used, first)
-    return ModelPrediction(
-        mean[channels], variance[channels], means[own], cov[own, own]
-    )
+    return ModelPrediction(mean[channels], variance[channels], means[own], cov[own, own])
 
 
 def simulate(layout: Layout, when: Observations, rng: Seed) -> tuple[Array, Array]:

@@ -40,7 +40,9 @@ class CrossSpectrum:
 
 def _one_sided(layout: Layout, frequencies: Any) -> Densities:
     frequencies = checks.finite_array("frequencies", frequencies).ravel()
-    if frequencies.size and not 0 <= frequencies.min() <= frequencies.max() <= layout.fs * (0.5 + 1e-12):
+    if frequencies.size and not 0 <= frequencies.min() <= frequencies.max() <= layout.fs * (
+        0.5 + 1e-12
+    ):
         raise ValueError(
             f"frequencies must lie between 0 and fs / 2 = {layout.fs / 2:g}: give the model its "
             "sampling rate, or see a Gaussian process's unsampled spectrum with continuous=True"

@@ -54,7 +54,9 @@ class Covariances:
         widths = np.array([values.shape[1] for *_, values in self.parts])
         starts = np.array([start for start, *_ in self.parts])
         part = np.searchsorted(starts, times, side="right") - 1
-        columns = (np.cumsum(widths) - widths)[part] + np.minimum(times - starts[part], widths[part] - 1)
+        columns = (np.cumsum(widths) - widths)[part] + np.minimum(
+            times - starts[part], widths[part] - 1
+        )
         return np.hstack([values for *_, values in self.parts])[:, columns]
 
 
@@ -86,7 +88,9 @@ class Passes:
                 self.steady = core.Steady(system)
         self.general_length = max(GENERAL_PIECE // ((system.n + 2 * system.m) * (system.n + 4)), 32)
 
-    def _walk(self, epoch: Epoch, step: Step, margin: int | None = None, recorded: bool = True) -> Iterator[Piece]:
+    def _walk(
+        self, epoch: Epoch, step: Step, margin: int | None = None, recorded: bool = True
+    ) -> Iterator[Piece]:
         """Take `step` over each piece in turn.
 
         With a `margin`, the steady kernel starts only once the covariance has settled, and
@@ -196,7 +200,11 @@ class Passes:
         return Covariances(len(entries), parts)
 
     def smoothed_covariances(
-        self, epoch: Epoch, entries: Array, lag_one: bool = False, span: tuple[int, int] | None = None
+        self,
+        epoch: Epoch,
+        entries: Array,
+        lag_one: bool = False,
+        span: tuple[int, int] | None = None,
     ) -> Covariances:
         """Nothing changes in the middle of a long run, so the general kernel skips over it."""
 
@@ -215,7 +223,9 @@ class Passes:
                 values = values[:, :1]
             else:
                 y, values = epoch.read(start, stop), np.empty((len(entries), stop - start))
-                future = kernel.smooth_covariances(y, start, before, future, entries, values, lag_one)
+                future = kernel.smooth_covariances(
+                    y, start, before, future, entries, values, lag_one
+                )
             if start < last:
                 parts.append((start, stop, values))
         return Covariances(len(entries), parts[::-1])

@@ -151,9 +151,13 @@ def _as_array(y: Any) -> Array:
     try:
         array = y if np.ma.isMaskedArray(y) else np.asarray(y)
     except ValueError:
-        raise ValueError("the rows of y differ in length: for epochs, pass oscss.Epochs(y)") from None
+        raise ValueError(
+            "the rows of y differ in length: for epochs, pass oscss.Epochs(y)"
+        ) from None
     if array.dtype.kind == "c":
-        raise TypeError("y is complex: pass y.real, or the real and imaginary parts as two channels")
+        raise TypeError(
+            "y is complex: pass y.real, or the real and imaginary parts as two channels"
+        )
     if array.dtype.kind not in "biuf":
         raise TypeError(
             f"y must be an array of real numbers, with NaN where one is missing, "

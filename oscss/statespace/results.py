@@ -72,7 +72,9 @@ class States:
 
     def __repr__(self) -> str:
         n_states, n_times = self._shape
-        return f"<{type(self).__name__}: {n_states} states, {n_times} times, loglik {self.loglik:.6g}>"
+        return (
+            f"<{type(self).__name__}: {n_states} states, {n_times} times, loglik {self.loglik:.6g}>"
+        )
 
 
 class Filtered(States):
@@ -86,7 +88,10 @@ class Filtered(States):
 
     def __init__(self, passes: Passes, epoch: Epoch, n_states: int) -> None:
         super().__init__(passes, epoch, n_states)
-        means, self.innovations = np.empty((passes.system.n, epoch.n_times)), np.empty(epoch.data.shape)
+        means, self.innovations = (
+            np.empty((passes.system.n, epoch.n_times)),
+            np.empty(epoch.data.shape),
+        )
         self.loglik = passes.filter(epoch, means, self.innovations)
         vars(self)["mean"] = means[:n_states]
 

@@ -203,7 +203,11 @@ class StateSpace:
             ahead = Filtered(Passes(passes.system, start, unseen), unseen.epochs[0], n)
         mean = self.H @ ahead.mean
         variance = np.maximum(np.einsum("ci,ijt,cj->ct", self.H, ahead.cov, self.H), 0)
-        return Prediction(mean[0], variance[0]) if passes.recording.flat else Prediction(mean, variance)
+        return (
+            Prediction(mean[0], variance[0])
+            if passes.recording.flat
+            else Prediction(mean, variance)
+        )
 
     def simulate(self, n_times: int, *, rng: Seed = None) -> Array:
         """Draw data: (n_times,) for one channel, otherwise (n_channels, n_times)."""

@@ -1,0 +1,3 @@
+from oscss.cli.main import main
+
+raise SystemExit(main())

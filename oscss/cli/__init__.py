@@ -1,0 +1,1 @@
+"""The `oscss` command."""

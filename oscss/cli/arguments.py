@@ -1,0 +1,96 @@
+"""The command line's grammar."""
+
+import argparse
+from typing import Any, NoReturn
+
+import oscss
+from oscss.fitting.gp import KERNELS
+
+READING = ("fs", "channels", "variable", "transpose", "time", "date_format", "decimal", "encoding")
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break when a later flag shares its start.
+        super().__init__(allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"oscss: error: {message}; see {self.prog} --help\n")
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
+
+
+def band(text: str) -> Any:
+    words = {"auto": "auto", "none": None}
+    return words[text] if text in words else tuple(map(float, text.split(",")))
+
+
+def number(text: str) -> int | None:
+    return None if text == "auto" else int(text)
+
+
+def parser() -> argparse.ArgumentParser:
+    top = _Parser(prog="oscss", description=oscss.__doc__)
+    top.add_argument("--version", action="version", version=f"oscss {oscss.__version__}")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    model = _command(commands, "decompose", "split each channel into rhythms")
+    model("--joint", action="store_true", help="fit all the channels together")
+    model("--n-oscillators", type=int, metavar="K", help="default: chosen by the criterion")
+    model("--max-oscillators", type=int, metavar="K", help="default: 8")
+    model("--criterion", choices=["bic", "aic"], help="default: bic")
+    model("--search", choices=["thorough", "ar"], help="default: thorough")
+    model(
+        "--band", type=band, metavar="LOW,HIGH", help="frequencies to fit, or none; default: auto"
+    )
+    model("--ma-order", type=int, metavar="Q", help="moving-average terms in each oscillator")
+    model("--noise", choices=["shared", "per_channel"], help="default: shared")
+    model("--background", type=float, choices=[0.5, 1.5, 2.5], help="add a Matérn process")
+
+    model = _command(commands, "separate", "unmix the channels into independent ARMA sources")
+    model("--n-sources", type=number, metavar="K", required=True, help="a number, or auto")
+    model("--order", type=number, metavar="P", help="a number, or auto; default: 2")
+    model("--criterion", choices=["bic", "aic"], help="default: bic")
+    model("--noise", choices=["diagonal", "full"], help="default: diagonal")
+
+    model = _command(commands, "gp", "fit a Gaussian process to a table of time, value and error")
+    model(
+        "--kernels", type=_names, metavar="A,B", help=f"of {', '.join(KERNELS)}; default: harmonic"
+    )
+    model("--max-frequency", type=float, metavar="F", help="the highest frequency to start from")
+
+    demo = commands.add_parser("demo", help="decompose a bundled EEG channel")
+    _output(demo)
+    demo.set_defaults(jobs=None, scheduler=None)
+    return top
+
+
+def _command(commands: Any, name: str, summary: str) -> Any:
+    """Add a command that reads files. Returns the function that adds its model's options."""
+    command = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")
+    command.add_argument("files", nargs="+", metavar="FILE")
+    add = command.add_argument_group("reading").add_argument
+    add("--channels", type=_names, metavar="A,B", help="default: all the data channels")
+    if name != "gp":
+        add("--fs", type=float, metavar="HZ", help="the sampling rate, if the file has none")
+        add("--variable", metavar="NAME", help="the array in a .npz or .mat file")
+        add("--transpose", action="store_true", help="the array is stored as (times, channels)")
+    add("--time", metavar="NAME", help="a table's column of times, or none")
+    add("--date-format", metavar="FORMAT", help="such as %%d/%%m/%%Y")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="a table's decimal mark")
+    add("--encoding", metavar="NAME", help="a table's text encoding")
+    add = _output(command)
+    add("--jobs", type=int, metavar="N", help="processes to use; -1 for all cores")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+    # An option that is not given is left to the Python function's default.
+    return command.add_argument_group("model", argument_default=argparse.SUPPRESS).add_argument
+
+
+def _output(command: argparse.ArgumentParser) -> Any:
+    add = command.add_argument_group("running").add_argument
+    add("--out", metavar="DIR", help="write fits, tables, arrays and reports here; rerun to resume")
+    add("--overwrite", action="store_true", help="replace earlier results in --out")
+    add("--json", action="store_true", help="print JSON instead of tables")
+    return add

@@ -1,0 +1,144 @@
+"""A fit's folder, which appears whole or not at all."""
+
+import base64
+import csv
+import html
+import io
+import shutil
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from oscss import plot
+from oscss.fitting.results import Fit
+
+FIT, FINGERPRINT = "fit.oscss", ".fingerprint"
+PAGE = """<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<link rel="icon" href="data:,">
+<title>{title}</title>
+<style>
+body {{ font: 16px/1.5 system-ui, sans-serif; max-width: 60rem; margin: 2rem auto; padding: 0 1rem; color: #222 }}
+h1 {{ font-size: 1.5rem; overflow-wrap: anywhere }}
+h2 {{ font-size: 1.15rem; margin: 2rem 0 0 }}
+pre {{ background: #f5f5f5; padding: 1rem; overflow-x: auto; font-size: 0.85rem }}
+img {{ width: 100% }}
+</style>
+<h1>{title}</h1>
+<pre>{summary}</pre>
+{figures}
+</html>
+"""
+CAPTIONS = {
+    "spectrum": "The model should follow the data wherever the background is white.",
+    "components": "The first stretch of the data and of each component, with 95% credible bands.",
+    "sources": "The first stretch of one channel and of each source, with 95% credible bands.",
+    "prediction": "The data, and the signal that the model infers from it.",
+    "phases": "Zero is a crest. The 95% credible band widens where a rhythm is weak.",
+    "loadings": "How strongly, and how late, each channel sees each component.",
+    "criterion": "Lower is better.",
+    "diagnostics": "If the model is right, these stay mostly within the grey bands.",
+}
+
+
+def can_plot() -> bool:
+    return find_spec("matplotlib") is not None
+
+
+def fingerprint_of(folder: Path) -> str | None:
+    return (folder / FINGERPRINT).read_text() if (folder / FINGERPRINT).is_file() else None
+
+
+def write(
+    fit: Fit, folder: Path, file: str, channel: str, fingerprint: str, overwrite: bool
+) -> None:
+    if folder.exists() and fingerprint_of(folder) is None:
+        raise FileExistsError(
+            f"{folder} was not written by oscss; move it, or choose another --out"
+        )
+    partial = folder.with_name(f".{folder.name}.partial")
+    shutil.rmtree(partial, ignore_errors=True)  # what a killed run left
+    partial.mkdir(parents=True)
+    try:
+        _write_table(fit, partial / "table.csv", file, channel)
+        _write_arrays(fit, partial)
+        if can_plot():
+            (partial / "report.html").write_text(
+                report(fit, f"{file}: {channel}"), "utf-8", "replace"
+            )
+        fit.save(partial / FIT)
+        (partial / FINGERPRINT).write_text(fingerprint)
+        if overwrite and folder.exists():
+            _replace_ours(partial, folder)
+        else:
+            partial.rename(folder)
+    finally:
+        shutil.rmtree(partial, ignore_errors=True)
+
+
+def _replace_ours(partial: Path, folder: Path) -> None:
+    """File by file, so that a user's own files stay. Until the last, the folder matches no task."""
+    (folder / FINGERPRINT).write_text("")
+    for name in ("report.html", "phase.npy", "amplitude.npy"):
+        if not (partial / name).exists():
+            (folder / name).unlink(missing_ok=True)
+    for path in sorted(partial.iterdir(), key=lambda path: path.name == FINGERPRINT):
+        path.replace(folder / path.name)
+
+
+def _write_table(fit: Fit, path: Path, file: str, channel: str) -> None:
+    rows = [{"file": _as_text(file), "channel": _as_text(channel), **row} for row in fit.table()]
+    with path.open("w", newline="", encoding="utf-8-sig", errors="replace") as stream:
+        writer = csv.DictWriter(stream, list(rows[0]))
+        writer.writeheader()
+        writer.writerows(rows)
+
+
+def _as_text(cell: str) -> str:
+    """A spreadsheet would run a cell that starts like a formula."""
+    return "'" + cell if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+
+
+def _write_arrays(fit: Fit, folder: Path) -> None:
+    shape, which = (fit._n_shown, fit._data.recording.n_times), range(fit._n_shown)
+    for quantity in ("components", "phase", "amplitude")[: 3 if len(fit.frequencies) else 1]:
+        out = np.lib.format.open_memmap(folder / f"{quantity}.npy", "w+", float, shape)
+        fit.model.extract(fit._data.observations, quantity, components=which, out=out)
+        out.flush()
+
+
+def report(fit: Fit, title: str) -> str:
+    """A page that needs no other file."""
+    regular, series = fit._data.regular, "components" if len(fit.frequencies) else "sources"
+    wanted = {
+        "spectrum": regular,
+        series: regular,
+        "prediction": not regular,
+        "phases": regular and len(fit.frequencies) > 0,
+        "loadings": fit.model.n_channels > 1,
+        "criterion": len(getattr(fit, "candidates", ())) > 1,
+        "diagnostics": True,
+    }
+    sections = [
+        f'<h2>{kind.capitalize()}</h2>\n<p>{CAPTIONS[kind]}</p>\n<img alt="{kind}" src="{_image(fit, kind)}">'
+        for kind in wanted
+        if wanted[kind]
+    ]
+    return PAGE.format(
+        title=html.escape(title), summary=html.escape(fit.summary()), figures="\n".join(sections)
+    )
+
+
+def _image(fit: Fit, kind: str) -> str:
+    import matplotlib.pyplot as plt
+
+    plt.switch_backend("agg")
+    draw: Any = plot.sources if kind == "components" else getattr(plot, kind)
+    figure, buffer = draw(fit), io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=120)
+    plt.close(figure)
+    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()

@@ -1,0 +1,57 @@
+"""What all the figures share."""
+
+from typing import Any
+
+import numpy as np
+
+from oscss._checks import Array
+from oscss._optional import require
+
+DATA, MODEL = "0.6", "black"
+MOST_POINTS = 4000
+
+
+def colour(component: int) -> str:
+    return f"C{(0, 1, 2, 3, 4, 5, 6, 8, 9)[component % 9]}"  # C7 is the data's grey
+
+
+def new_figure(width: float, height: float) -> Any:
+    return require("matplotlib.pyplot", "plot").figure(
+        figsize=(width, height), layout="constrained"
+    )
+
+
+def panels(ax: Any, number: int = 1, height: float = 3.6, **sharing: Any) -> list[Any]:
+    """The caller's axes, or a new column of them."""
+    if ax is None:
+        ax = new_figure(9, height).subplots(number, **sharing)
+    axes = list(np.ravel(ax))
+    if len(axes) != number:
+        raise ValueError(f"this plot needs {number} axes, but ax holds {len(axes)}")
+    for each in axes:
+        each.spines[["top", "right"]].set_visible(False)
+    return axes
+
+
+def figure_of(ax: Any) -> Any:
+    return ax.figure.figure  # the whole figure, also from within a subfigure
+
+
+def plain(name: str) -> str:
+    """A name that matplotlib will not read as mathematics."""
+    return name.replace("$", r"\$")
+
+
+def fill(ax: Any, t: Array, low: Array, high: Array, **style: Any) -> None:
+    """Shade between two curves, reduced to their extremes if they have too many points to see."""
+    if len(t) > MOST_POINTS:
+        starts = np.arange(0, len(t), -(-len(t) // (MOST_POINTS // 2)))
+        t, low, high = t[starts], np.fmin.reduceat(low, starts), np.fmax.reduceat(high, starts)
+    ax.fill_between(t, low, high, **{"linewidth": 0, **style})
+
+
+def trace(ax: Any, t: Array, y: Array, colour: str, **style: Any) -> None:
+    if len(t) > MOST_POINTS:
+        fill(ax, t, y, y, color=colour, linewidth=0.5, **style)
+    else:
+        ax.plot(t, y, color=colour, linewidth=0.9, **style)

@@ -1,0 +1,47 @@
+"""Figures of what was estimated."""
+
+from typing import Any
+
+import numpy as np
+
+from oscss.fitting.results import Fit
+from oscss.plot import canvas
+
+
+def criterion(fit: Any, *, ax: Any = None) -> Any:
+    """AIC and BIC of each candidate, above their least, against the number of components."""
+    if not hasattr(fit, "candidates"):
+        raise ValueError("this fit has no candidates: they come from decompose and separate")
+    (ax,), sizes = canvas.panels(ax, height=3), [candidate._n_shown for candidate in fit.candidates]
+    style = "o-" if len(set(sizes)) == len(sizes) else "o"
+    for name in ("bic", "aic"):
+        values = np.array([getattr(candidate, name) for candidate in fit.candidates])
+        ax.plot(sizes, values - values.min(), style, label=name.upper(), clip_on=False)
+    ax.axvline(fit._n_shown, color="0.85", linewidth=8, zorder=0, label="chosen")
+    ax.set_yscale("symlog", linthresh=10)
+    ax.set(
+        xticks=sorted(set(sizes)),
+        xlabel="number of components",
+        ylabel="above the least",
+        ylim=(0, None),
+    )
+    ax.legend(frameon=False)
+    return canvas.figure_of(ax)
+
+
+def loadings(fit: Fit, *, ax: Any = None) -> Any:
+    """Each channel's gain, relative to the strongest, and its phase lag. ``ax`` holds two axes."""
+    above, below = canvas.panels(ax, 2, height=5, sharex=True)
+    channels, names = np.arange(fit.model.n_channels), fit._names()
+    for k, (gains, lags) in enumerate(zip(fit.gains, fit.phase_lags, strict=True)):
+        places, relative = channels + 0.7 * ((k + 0.5) / len(names) - 0.5), gains / gains.max()
+        above.bar(places, relative, 0.7 / len(names), color=canvas.colour(k), label=names[k])
+        below.scatter(places, lags, 4 + 36 * relative, color=canvas.colour(k), clip_on=False)
+    above.set_ylabel("relative gain")
+    above.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    below.axhline(0, color="0.85", zorder=0)
+    below.set(ylabel="phase lag", ylim=(-np.pi, np.pi), xlabel="channel")
+    below.set_yticks([-np.pi, 0, np.pi], ["−π", "0", "π"])
+    labels = [canvas.plain(str(name)) for name in fit.channels or channels]
+    below.set_xticks(channels, labels, rotation=90 * (len(channels) > 8))
+    return canvas.figure_of(above)

@@ -1,0 +1,166 @@
+"""Figures over time."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from oscss import _checks as checks
+from oscss._checks import Array
+from oscss.fitting.results import Fit
+from oscss.plot import canvas
+from oscss.statespace.recording import Recording
+
+Span = tuple[float, float] | None
+Z = 1.96
+CLOSE_UP = 1000  # samples
+
+
+class _View:
+    """A stretch of one epoch, in order of time. Only what is drawn gets smoothed into memory."""
+
+    def __init__(self, fit: Fit, span: Span, epoch: int, most: float = np.inf) -> None:
+        whole, self.model = fit._data.observations, fit.model
+        if checks.count("epoch", epoch, 0) >= len(whole.recording.epochs):
+            raise ValueError(f"epoch must be below {len(whole.recording.epochs)}, not {epoch}")
+        chosen = whole.recording.epochs[epoch]
+        self.observations = replace(whole, recording=Recording([chosen]), order=None)
+        first, last = 0, int(min(chosen.n_times, most))
+        if span is not None:
+            ends = checks.finite_vector("span", span)
+            places = (
+                np.ceil(ends * fit.model.fs) if whole.t is None else np.searchsorted(whole.t, ends)
+            )
+            first, last = np.clip(places, 0, chosen.n_times).astype(int).tolist()
+            if last - first < 2:
+                raise ValueError(
+                    f"span is (start, stop) in units of time, and {span} holds no data"
+                )
+        self.samples, self.y = (first, last), chosen.read(first, last)
+        self.t = np.arange(first, last) / fit.model.fs if whole.t is None else whole.t[first:last]
+
+    def get(self, quantity: str, which: list[int]) -> Array:
+        return self.model.extract(self.observations, quantity, components=which, span=self.samples)
+
+
+def _label(ax: Any, name: str) -> None:
+    ax.set_ylabel(
+        name.replace(": ", ":\n", 1), rotation=0, ha="right", va="center", fontsize="small"
+    )
+    ax.margins(x=0)
+
+
+def components(
+    fit: Fit, *, span: Span = None, channel: int = 0, epoch: int = 0, ax: Any = None
+) -> Any:
+    """One channel's data, and below it each component with its 95% credible band.
+
+    ``span`` is (start, stop) in units of time. ``ax`` holds one more axes than components.
+    """
+    view, names = _View(fit, span, epoch), fit._names()
+    top, *axes = canvas.panels(ax, len(names) + 1, 1.6 + 0.8 * len(names), sharex=True)
+    canvas.trace(top, view.t, view.y[channel], "0.3")
+    _label(top, canvas.plain(fit.channels[channel]) if fit.channels else "data")
+    which = list(range(len(names)))
+    means, variances = view.get("components", which), view.get("component_variance", which)
+    for k, (each, mean, variance) in enumerate(zip(axes, means, variances, strict=True)):
+        margin = Z * np.sqrt(variance)
+        canvas.fill(each, view.t, mean - margin, mean + margin, color=canvas.colour(k), alpha=0.3)
+        canvas.trace(each, view.t, mean, canvas.colour(k))
+        _label(each, names[k])
+    axes[-1].set_xlabel("time")
+    return canvas.figure_of(top)
+
+
+def sources(
+    fit: Fit, *, span: Span = None, channel: int = 0, epoch: int = 0, ax: Any = None
+) -> Any:
+    """As :func:`components`, for separated sources; by default, over the first 1000 samples."""
+    return components(
+        fit, span=span or (0, CLOSE_UP / fit.model.fs), channel=channel, epoch=epoch, ax=ax
+    )
+
+
+def phases(
+    fit: Fit, *, span: Span = None, which: Any = None, epoch: int = 0, ax: Any = None
+) -> Any:
+    """Phases with their 95% credible bands.
+
+    By default, those of the rhythms over a dozen cycles of the strongest. ``which`` chooses
+    components by index, and ``ax`` holds one axes for each.
+    """
+    turning = [row for row in fit.table() if row["frequency"] is not None]
+    rhythms = [row for row in turning if row["kind"] == "rhythm"] or turning
+    if not turning:
+        raise ValueError("no component of this model has a phase")
+    which = (
+        [row["component"] for row in rhythms] if which is None else np.atleast_1d(which).tolist()
+    )
+    cycle = max(rhythms, key=lambda row: row["share"])["frequency"] / fit.model.fs
+    most = (
+        np.clip(12 / max(cycle, 1e-9), 150, canvas.MOST_POINTS) if fit._data.regular else CLOSE_UP
+    )
+    view = _View(fit, span, epoch, most)
+    all_phases = view.get("phase", which)
+    axes = canvas.panels(ax, len(which), 0.9 + len(which), sharex=True)
+    step = -(-len(view.t) // (5 * canvas.MOST_POINTS))
+    # Too many cycles to follow are drawn as dots, with no band.
+    margins = view.get("phase_margin", which) if step == 1 else all_phases
+    for each, k, phase, margin in zip(axes, which, all_phases, margins, strict=True):
+        if step == 1:
+            _draw_wrapped(each, view.t, phase, margin, canvas.colour(k))
+        else:
+            each.plot(view.t[::step], phase[::step], ",", color=canvas.colour(k))
+        each.set_ylim(-np.pi, np.pi)
+        each.set_yticks([-np.pi, 0, np.pi], ["−π", "0", "π"])
+        _label(each, fit._names()[k])
+    axes[-1].set_xlabel("time")
+    return canvas.figure_of(axes[0])
+
+
+def _draw_wrapped(ax: Any, t: Array, phase: Array, margin: Array, colour: str) -> None:
+    """Each step is drawn unwrapped, a turn apart as often as shows, so no line spans the axes."""
+    reached = phase[:-1] + (np.diff(phase) + np.pi) % (2 * np.pi) - np.pi
+    gap = np.full(len(reached), np.nan)
+    wraps = np.abs(reached - phase[1:]) > np.pi
+    keep = np.c_[wraps, wraps, np.ones_like(wraps)]
+
+    def broken(first: float, arriving: Array, leaving: Array) -> Array:
+        return np.r_[first, np.c_[arriving, gap, leaving][keep]]
+
+    t, margin = (broken(x[0], x[1:], x[1:]) for x in (t, margin))
+    phase = broken(phase[0], reached, phase[1:])
+    for turn in (-2 * np.pi, 0, 2 * np.pi):
+        ax.fill_between(
+            t, phase + turn - margin, phase + turn + margin, color=colour, alpha=0.3, linewidth=0
+        )
+        ax.plot(t, phase + turn, color=colour, linewidth=0.9)
+
+
+def prediction(fit: Fit, *, t_new: Any = None, channel: int = 0, ax: Any = None) -> Any:
+    """The data with its errors, and the predicted signal with its 95% band.
+
+    ``t_new`` defaults to the data's span or, for a fast rhythm, its best-sampled twenty cycles.
+    """
+    view, (ax,) = _View(fit, None, 0), canvas.panels(ax)
+    t, y, variances = view.t, view.y[channel], view.observations.variances
+    if t_new is None:
+        width = 20 / max(fit.frequencies.max(initial=0), 20 / np.ptp(t))
+        start = t[np.argmax(np.searchsorted(t, t + width, "right") - np.arange(len(t)))]
+        t_new = np.linspace(start, start + width, 1500)
+        if any(component._is_discrete for component in fit.model.components):
+            t_new = t[(t >= start) & (t <= start + width)][:CLOSE_UP]
+    t_new = np.sort(checks.finite_vector("t_new", t_new))
+    predicted = fit.model.predict(view.observations, t_new)
+    mean, margin = predicted.mean[channel], Z * np.sqrt(predicted.variance[channel])
+    shown = np.flatnonzero((t >= t_new[0]) & (t <= t_new[-1]))
+    shown = shown[:: -(-len(shown) // (2 * canvas.MOST_POINTS)) or 1]
+    errors = None if variances is None else np.sqrt(variances[shown, channel])
+    ax.errorbar(
+        t[shown], y[shown], errors, fmt=".", color="0.25", markersize=3, linewidth=0.6, label="data"
+    )
+    canvas.fill(ax, t_new, mean - margin, mean + margin, color="C0", alpha=0.3)
+    canvas.trace(ax, t_new, mean, "C0", label="prediction, 95%")
+    ax.set_xlabel("time")
+    ax.legend(frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 1))
+    return canvas.figure_of(ax)

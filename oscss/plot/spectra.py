@@ -1,0 +1,104 @@
+"""Figures over frequency."""
+
+from typing import Any
+
+import numpy as np
+
+from oscss._checks import Array
+from oscss.fitting.results import Fit
+from oscss.model.layout import Bins
+from oscss.plot import canvas
+
+
+def spectrum(
+    fit: Fit, *, channel: int | None = None, max_frequency: float | None = None, ax: Any = None
+) -> Any:
+    """The fitted spectrum and its components over Welch's estimate. What was not fitted is shaded.
+
+    For several channels it is their mean, unless ``channel`` picks one.
+    """
+    if not fit._data.regular:
+        raise ValueError("data at given times has no Welch spectrum: plot the prediction instead")
+    model, periodogram = fit.model, fit._data.periodogram
+    top = max_frequency or _interesting_range(fit)
+    channels = slice(None) if channel is None else [channel]
+    step = model.fs / periodogram.size
+    n = int(np.clip(top / step, 2, len(periodogram.angles) - 1))
+    # Enough ordinates to a point for it to be steady, yet no fewer than 150 points.
+    merged = max(n // 600, min(int(12 / periodogram.count), n // 150), 1)
+    starts = np.arange(1, n + 2 - merged, merged)
+    power = (
+        np.add.reduceat(periodogram.power[channels, : starts[-1] + merged].mean(axis=0), starts)
+        / merged
+    )
+    bins = Bins(*(2 * np.pi / periodogram.size * (starts + edge) for edge in (-0.5, merged - 0.5)))
+    w, loadings, noise = model._layout.densities(model._layout.vector, bins)
+    parts = np.mean(np.abs(loadings[:, channels]) ** 2, axis=1)[:, None] * w.mean(axis=1)
+    total, frequencies, unit = (
+        parts.sum(axis=0) + noise[channels].mean(),
+        step * (starts + (merged - 1) / 2),
+        2 / model.fs,
+    )
+
+    (ax,) = canvas.panels(ax, height=4)
+    ax.semilogy(frequencies, unit * power, color=canvas.DATA, linewidth=0.8, label="data")
+    ax.semilogy(
+        frequencies, unit * total, color=canvas.MODEL, linewidth=1.3, label="model", zorder=3
+    )
+    for k, (part, name) in enumerate(zip(parts, fit._names(every=True), strict=True)):
+        ax.semilogy(frequencies, unit * part, color=canvas.colour(k), linewidth=0.9, label=name)
+    if fit.band:
+        for i, (low, high) in enumerate(
+            [(fit.band[1], model.fs / 2), (0, fit.band[0]), *fit.notches]
+        ):
+            ax.axvspan(low, high, color="0.92", zorder=0, label=None if i else "not fitted")
+    limits = max(power.min(), total.min() / 100) / 3, 3 * max(power.max(), total.max())
+    ax.set(xlim=(0, top), ylim=unit * np.array(limits), xlabel="frequency", ylabel="power density")
+    ax.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    return canvas.figure_of(ax)
+
+
+def _interesting_range(fit: Fit) -> float:
+    nyquist = fit.model.fs / 2
+    peaks = [r["frequency"] + r["bandwidth"] for r in fit.table() if r["kind"] == "rhythm"]
+    return min(nyquist, 1.5 * fit.band[1] if fit.band else nyquist, 3 * max(peaks, default=nyquist))
+
+
+def diagnostics(fit: Fit, *, channel: int = 0, ax: Any = None) -> Any:
+    """The innovations, their autocorrelation and their spectrum. Bands are 95% if the model is right.
+
+    ``ax`` holds three axes.
+    """
+    found = fit.diagnostics()
+    in_time, by_lag, by_frequency = canvas.panels(ax, 3, height=6)
+    epochs: list[Array] = (
+        found.innovations if isinstance(found.innovations, list) else [found.innovations]
+    )
+    innovations = np.concatenate([epoch[channel] for epoch in epochs])
+    canvas.trace(in_time, np.arange(len(innovations)), innovations, "0.3")
+    in_time.set(xlabel="sample", ylabel="innovation")
+    in_time.set_title(f"whiteness: p = {found.p_value[channel]:.2g}", loc="left", fontsize="medium")
+
+    lags, margin = (
+        np.arange(found.autocorrelation.shape[1]) + 1,
+        1.96 / np.sqrt(np.isfinite(innovations).sum()),
+    )
+    by_lag.vlines(lags, 0, found.autocorrelation[channel], color="C0", linewidth=3)
+    by_lag.set(xlabel="lag", ylabel="autocorrelation")
+    by_lag.locator_params("x", integer=True)
+    if fit.band:
+        by_lag.set_title(
+            "not expected to vanish: only a band was fitted", loc="left", fontsize="small"
+        )
+    else:
+        by_lag.axhspan(-margin, margin, color="0.85", zorder=0)
+
+    ratio = np.exp(1.96 * found.spectrum_error)
+    by_frequency.fill_between(found.frequencies, 1 / ratio, ratio, color="0.85", linewidth=0)
+    by_frequency.plot(
+        found.frequencies, found.spectrum[channel], ".-", color="C0", linewidth=0.8, markersize=3
+    )
+    by_frequency.set(
+        xlabel="frequency" if fit._data.regular else "cycles a sample", ylabel="data / model"
+    )
+    return canvas.figure_of(in_time)
