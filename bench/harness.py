@@ -142,4 +142,5 @@ def environment():
     packages = ", ".join(
         f"{p} {version(p)}" for p in ("numpy", "scipy", "celerite2", "statsmodels", "pykalman")
     )
-    return f"{name}, {INSTRUCTION_SET}, {threads} BLAS thread(s); Python {platform.python_version()}, {packages}."
+    software = f"Python {platform.python_version()}, {packages}"
+    return f"{name}, {INSTRUCTION_SET}, {threads} BLAS thread(s); {software}."

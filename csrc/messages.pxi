@@ -23,14 +23,6 @@ cdef class Prediction:
     cdef Matrix score  # the steady kernel's note to its own backward pass
     cdef readonly double log_determinant, squares
 
-    @property
-    def mean(self):
-        return self.a.array()[0]
-
-    @property
-    def cov(self):
-        return self.P.array()
-
 
 cpdef Prediction prior(mean, cov):
     return following(Prediction(), from_vector(mean), from_array(cov), 0, 0)

@@ -97,8 +97,8 @@ def oscillator_spectrum(const double[::1] vector, const double[:, ::1] bins):
         for k in range(size // 3):
             p = pole(&vector[3 * k])
             for side in range(2):
-                loops.lorentzian(count, &bins[0, 0], p.gap, vector[3 * k], 1 - 2 * side, p.drive / 2,
-                                 &out[size + 1 if side else 3 * k, 0], count)
+                loops.lorentzian(count, &bins[0, 0], p.gap, vector[3 * k], 1 - 2 * side,
+                                 p.drive / 2, &out[size + 1 if side else 3 * k, 0], count)
             for j in range(3):
                 add_scaled(&out[3 * k + j, 0], &out[size + 1 + j, 0], 1, count)
             add_scaled(total, &out[3 * k + 2, 0], 1, count)

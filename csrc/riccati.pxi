@@ -23,13 +23,13 @@ def stationary_covariance(F, Q):
 
 cdef Matrix riccati(System system):
     """The predicted covariance that the filter leaves unchanged, to rounding."""
-    cdef Matrix F = system.F, Q = system.Q, I = identity(system.n)
+    cdef Matrix F = system.F, Q = system.Q, unit = identity(system.n)
     # Each step conditions on the *next* sample, so that R itself need not be invertible.
     cdef Matrix H = whitened(system, Q), K = Q @ H.T, HF = H @ F
     cdef Matrix A = F - K @ HF, C = Q - K @ K.T, J = HF.T @ HF, E, EA, increment, P, residual
     cdef int k
     for k in range(MAX_DOUBLINGS):
-        E = solve(I + C @ J, I)
+        E = solve(unit + C @ J, unit)
         EA, increment = E @ A, sandwich(A, E @ C)
         A, C, J = A @ EA, C + increment, symmetric(J + A.T @ J @ EA)
         if not isfinite(C.largest()) or negligible(increment, C + Q, DBL_EPSILON):

@@ -64,11 +64,13 @@ cdef class Tracker:
         result = empty((3, self.planes.shape[0], n_times))
         PyObject_GetBuffer(result, &out, PyBUF_WRITABLE)
         while done < n_times and failure < 0:
-            p.y, p.channel_step, p.n_times = y + done, channel_step, min(<ptrdiff_t> TILE, n_times - done)
+            p.y, p.channel_step = y + done, channel_step
+            p.n_times = min(<ptrdiff_t> TILE, n_times - done)
             failure = loops.filter(p, self.a.data, self.P.data, sums, self.records.data)
             for t in range(p.n_times if failure < 0 else 0):
                 for c in range(self.planes.shape[0]):
-                    self.describe(self.records.row(t), c, <double *> out.buf + c * n_times + done + t, stride)
+                    self.describe(self.records.row(t), c,
+                                  <double *> out.buf + c * n_times + done + t, stride)
             done, self.started = done + p.n_times, True
             memcpy(self.records.row(TILE), self.records.row(p.n_times - 1), 8 * self.records.pitch)
         PyBuffer_Release(&out)
@@ -86,7 +88,8 @@ cdef class Tracker:
         if amplitude > 0:
             if j != i:
                 x, y = x / amplitude, y / amplitude
-                across = y * y * P[i * pitch + i] - 2 * x * y * P[i * pitch + j] + x * x * P[j * pitch + j]
+                across = y * y * P[i * pitch + i] + x * x * P[j * pitch + j]
+                across -= 2 * x * y * P[i * pitch + j]
             across = sqrt(max(across, 0))
             u = across / (across + amplitude)
         place = u * (self.table.shape[0] - 1)

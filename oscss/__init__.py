@@ -1,5 +1,13 @@
 """Split time series into oscillations with state-space models."""
 
+import importlib.util as _importlib
+
+if _importlib.find_spec("oscss.statespace._core") is None:
+    raise ImportError(
+        "oscss was imported from a source tree that has not been built. Run `make demo` there and "
+        "use .venv/bin/python, or run `pip install .` and start Python in another folder."
+    )
+
 from oscss import baselines, compat, datasets, io, plot
 from oscss.analysis.tracker import PhaseTracker
 from oscss.components.arma import ARMA

@@ -94,7 +94,9 @@ def _model(Y: Any, fs: float, param: Any) -> tuple[Model, Array]:
     ours = np.empty(len(order))
     ours[order] = values[: len(order)]
     components = [
-        Oscillator(*row[:3], None if m == 1 else np.r_[1, row[3 : m + 2] + 1j * row[m + 2 :]])
+        Oscillator(
+            row[0], row[1], row[2], None if m == 1 else np.r_[1, row[3 : m + 2] + 1j * row[m + 2 :]]
+        )
         for row in ours[:-1].reshape(K, -1)
     ]
     return Model(components, ours[-1], fs), order

@@ -27,7 +27,7 @@ from oscss.statespace.system import StateSpace
 
 VERSION = 1
 COMPONENTS = {kind.__name__: kind for kind in (ARMA, DampedHarmonic, Matern, Oscillator)}
-SEARCHES = {kind.__name__: kind for kind in (Decomposition, Separation)}
+SEARCHES: dict[str, type[Fit]] = {kind.__name__: kind for kind in (Decomposition, Separation)}
 MATRICES = ("F", "Q", "H", "R", "mean0", "cov0")
 
 
@@ -116,10 +116,10 @@ def _to_item(header: dict[str, Any], arrays: dict[str, Array]) -> Any:
     if kind == "Fit":
         return fit
     candidates = tuple(_to_fit(candidate, data) for candidate in header["candidates"])
-    extra = [tuple(header["mixing_orders"])] if kind == "Separation" else []
-    chosen = SEARCHES[kind](*fit._fields(), candidates, header["criterion"], *extra)
-    vars(chosen).update(vars(fit))
-    return chosen
+    search = {"candidates": candidates, "criterion": header["criterion"]}
+    if kind == "Separation":
+        search["mixing_orders"] = tuple(header["mixing_orders"])
+    return SEARCHES[kind]._extending(fit, **search)
 
 
 def _from_model(model: Model) -> dict[str, Any]:

@@ -37,7 +37,7 @@ def oscillator_systems(draw):
 
 @st.composite
 def general_systems(draw):
-    """Dense or block-diagonal F, perhaps with singular Q, correlated noise or a start of its own."""
+    """With or without singular Q, correlated noise or a start of its own."""
     rng, m, unit = draw(generators), draw(st.sampled_from([1, 2, 3, 9])), draw(scales)
     sizes = draw(st.lists(st.integers(1, 5), min_size=1, max_size=3))
     blocks = [rng.standard_normal((size, size)) for size in sizes]

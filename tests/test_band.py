@@ -126,3 +126,16 @@ def test_the_bundled_eeg():
         for row in fit.table()
         if row["kind"] == "rhythm" and row["bandwidth"] < 2
     )
+
+
+@pytest.mark.parametrize("amplitude", [3, 300])
+@pytest.mark.parametrize("seconds", [20, 200])
+@pytest.mark.parametrize("cutoff", [35, 100])
+def test_a_mains_line_in_filtered_data_is_one_oscillator(amplitude, seconds, cutoff):
+    hum = amplitude * np.cos(2 * np.pi * 50.013 * np.arange(500 * seconds) / 500)
+    y = butterworth(4, cutoff)(eeg_like(500).simulate(len(hum), rng=0), 500) + hum
+    fit = oscss.decompose(y, 500)
+    assert fit.band is not None
+    assert [row["kind"] for row in fit.table() if row["bandwidth"] < 0.3] == ["mains"]
+    assert fit.frequencies[fit.nearest(50)] == pytest.approx(50.013, abs=0.003)
+    assert np.median(fit.amplitude[fit.nearest(50)]) == pytest.approx(amplitude, rel=0.02)

@@ -49,7 +49,8 @@ static void scan(ptrdiff_t count, int n, const double *M, int pitch, double *x, 
 static void centre(ptrdiff_t count, int phases, const double *restrict y, double offset,
                    double *restrict out, ptrdiff_t out_row) {
     /* The next tile can arrive from memory while this one is multiplied. */
-    for (ptrdiff_t i = 0; i < count * phases; i += 8) __builtin_prefetch(y + count * phases + i, 0, 2);
+    for (ptrdiff_t i = 0; i < count * phases; i += 8)
+        __builtin_prefetch(y + count * phases + i, 0, 2);
     if (phases == 1)
         for (ptrdiff_t i = 0; i < count; i++) out[i] = y[i] - offset;
     else

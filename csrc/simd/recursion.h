@@ -85,7 +85,7 @@ INLINE void sandwich(Shape s, const double *F, const int transposed, vec *M, vec
     FOR(i, s.n) FOR(v, s.nv) M[i * s.nv + v] = scratch[i * s.nv + v];
 }
 
-/* P = F P F' + Q for one 2x2 block, whose filter waits on every operation: coefficients come first. */
+/* P = F P F' + Q for one 2x2 block, arranged so that little has to wait for P. */
 INLINE void predict_pair(Shape s, const double *F, const double *Q, vec *P) {
     const vec on = *ROW(F), off = *ROW(F + s.pitch), rows[] = {P[0], P[1]};
     FOR(i, 2) {
@@ -100,7 +100,8 @@ INLINE void add_noise(Shape s, vec *P, const double *Q) {
     FOR(i, s.n) {
         const int v = i / LANES, lane = i % LANES;
         if (s.paired)
-            P[i * s.nv + v] += only_lane(ROW(Q)[v], lane) + only_lane(ROW(Q + s.pitch)[v], lane ^ 1);
+            P[i * s.nv + v] +=
+                only_lane(ROW(Q)[v], lane) + only_lane(ROW(Q + s.pitch)[v], lane ^ 1);
         else
             FOR(w, s.nv) P[i * s.nv + w] += ROW(Q + i * s.pitch)[w];
     }

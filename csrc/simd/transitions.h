@@ -63,9 +63,11 @@ INLINE void harmonic(const Dynamics *d, vec step, Move *m) {
     set_pair(m->Q[1], drive * s * s, -drive * s * lower, -drive * s * lower, drive * lower * lower);
 
     /* (s - xc) / b^2, by its series where that would cancel. */
-    static const double BEND[] = {1. / 3, 1. / 30, 1. / 840, 1. / 45360, 1. / 3991680, 1. / 518918400};
+    static const double BEND[] = {1. / 3, 1. / 30, 1. / 840, 1. / 45360,
+                                  1. / 3991680, 1. / 518918400};
     const bits is_flat = fabs(b2) * x * x < 0.05;
-    const vec bend = choose(is_flat, e * cube * polynomial(choose(is_flat, -b2 * x * x, ZERO), BEND, 6, 1),
+    const vec argument = choose(is_flat, -b2 * x * x, ZERO);
+    const vec bend = choose(is_flat, e * cube * polynomial(argument, BEND, 6, 1),
                             (s - x * c) * (b2 != 0 ? 1 / b2 : 0));
     const vec ds = z * bend - x * s, dc = -x * lower, d_lost = 2 * x * e * e;
     const vec d_upper = dc + s + z * ds, d_lower = dc - s - z * ds, dzs = s + z * ds;

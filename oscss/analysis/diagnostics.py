@@ -17,7 +17,7 @@ SPECTRUM_BINS = 100
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Diagnostics:
-    """If the model is right, its one-step prediction errors are white. Each field has a row a channel.
+    """If the model is right, its one-step prediction errors are white.
 
     Attributes
     ----------

@@ -42,7 +42,9 @@ class Phases:
 
 
 class PhaseTracker:
-    """Phase, amplitude and phase error from the samples so far. Any chunking equals the batch filter.
+    """Phase, amplitude and phase error from the samples so far.
+
+    However the samples are split into chunks, the result is that of :meth:`Model.filter`.
 
     Parameters
     ----------
@@ -104,7 +106,7 @@ class PhaseTracker:
         return np.ascontiguousarray(as_recording(array, m).epochs[0].read(0, array.shape[-1]))
 
     def forecast(self, delay: Any) -> Phases:
-        """The phase ``delay`` after the last sample, in units of time: one column for each delay."""
+        """The phase ``delay`` after the last sample, in units of time: a column for each delay."""
         delays, latest = checks.finite_vector("delay", delay), self._latest()
         if latest is None:
             raise ValueError("there is nothing to forecast from yet: call update first")

@@ -22,7 +22,8 @@ PAGE = """<!doctype html>
 <link rel="icon" href="data:,">
 <title>{title}</title>
 <style>
-body {{ font: 16px/1.5 system-ui, sans-serif; max-width: 60rem; margin: 2rem auto; padding: 0 1rem; color: #222 }}
+body {{ font: 16px/1.5 system-ui, sans-serif; color: #222 }}
+body {{ max-width: 60rem; margin: 2rem auto; padding: 0 1rem }}
 h1 {{ font-size: 1.5rem; overflow-wrap: anywhere }}
 h2 {{ font-size: 1.15rem; margin: 2rem 0 0 }}
 pre {{ background: #f5f5f5; padding: 1rem; overflow-x: auto; font-size: 0.85rem }}
@@ -34,7 +35,7 @@ img {{ width: 100% }}
 </html>
 """
 CAPTIONS = {
-    "spectrum": "The model should follow the data wherever the background is white.",
+    "spectrum": "The model should follow the data except in any range that is shaded.",
     "components": "The first stretch of the data and of each component, with 95% credible bands.",
     "sources": "The first stretch of one channel and of each source, with 95% credible bands.",
     "prediction": "The data, and the signal that the model infers from it.",
@@ -124,7 +125,8 @@ def report(fit: Fit, title: str) -> str:
         "diagnostics": True,
     }
     sections = [
-        f'<h2>{kind.capitalize()}</h2>\n<p>{CAPTIONS[kind]}</p>\n<img alt="{kind}" src="{_image(fit, kind)}">'
+        f"<h2>{kind.capitalize()}</h2>\n<p>{CAPTIONS[kind]}</p>\n"
+        f'<img alt="{kind}" src="{_image(fit, kind)}">'
         for kind in wanted
         if wanted[kind]
     ]

@@ -49,12 +49,12 @@ class Task:
         )
         for array in self.arrays:
             for start in range(0, array.shape[-1], 2**18):
-                digest.update(np.ascontiguousarray(array[..., start : start + 2**18], float))
+                digest.update(np.ascontiguousarray(array[..., start : start + 2**18], float).data)
         return digest.hexdigest()
 
     def fit(self) -> Fit:
         if not isinstance(self.data, Source):
-            return fit_gp(*self.data, **self.options)  # type: ignore[call-arg]
+            return fit_gp(*self.data, **self.options)
         with silenced():  # the summary repeats them
             if self.command == "separate":
                 return separate(self.data, **self.options)
@@ -75,7 +75,8 @@ def tasks_in(
         if len({(signal.fs, len(signal.data)) for signal in group}) > 1:
             rates = ", ".join(f"{signal.name!r} at {signal.fs}" for signal in group)
             raise ValueError(
-                f"{file}: channels fitted together need one rate, but has {rates}; choose with --channels"
+                f"{file}: channels fitted together need one rate, but has {rates}; "
+                "choose with --channels"
             )
         names, limits = (
             tuple(signal.name for signal in group),
@@ -106,13 +107,12 @@ def folder_name(name: str, distinct_by: str | None = None) -> str:
 
 def run(task: Task) -> dict[str, Any]:
     """Fit, or pick up a finished fit, and describe it."""
-    folder, done = task.folder, False
-    fingerprint = task.fingerprint() if folder else ""
-    if folder and folder.exists() and not task.overwrite:
-        if not (done := outputs.fingerprint_of(folder) == fingerprint):
-            raise FileExistsError(
-                f"{folder} holds other results; choose another --out, or pass --overwrite"
-            )
+    folder, fingerprint = task.folder, task.fingerprint() if task.folder else ""
+    done = bool(folder and folder.exists() and not task.overwrite)
+    if folder and done and outputs.fingerprint_of(folder) != fingerprint:
+        raise FileExistsError(
+            f"{folder} holds other results; choose another --out, or pass --overwrite"
+        )
     fit = load(folder / outputs.FIT) if folder and done else task.fit()
     summary = fit.summary()
     if folder and not done:

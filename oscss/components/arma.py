@@ -57,7 +57,7 @@ class ARMA(Component):
         vars(self)["loading"] = checks.loading(self.loading, float)
         if (radius := np.abs(self.poles).max(initial=0)) > 1 - 1e-14:
             raise ValueError(
-                f"ar is not stable: it has a root of modulus {radius:.6g}, and all must be below 1. "
+                f"ar is not stable: it has a root of modulus {radius:.6g}, not below 1. "
                 "Mind the sign: s[t] = ar[0] s[t-1] + ..."
             )
         if len(self.extra_root) not in (0, size := self._n_states * (self._n_states - 1) // 2):

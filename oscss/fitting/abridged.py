@@ -70,7 +70,7 @@ class Abridger:
         products = self.products[:L] - lagged_products(kept, self.centre, L)
         products[0] /= 2
         half = np.fft.rfft(products, 2 * L, axis=0)
-        power = half + half.conj().mT
+        power: Array = half + half.conj().mT
         angles, weights = np.linspace(0, np.pi, L + 1), np.r_[0.5, np.ones(L - 1), 0.5] / L
         power = power.real.ravel() if len(self.centre) == 1 else power
         return Cut(kept, n_removed, Binned(Bins(angles, angles), weights, power))
@@ -118,7 +118,9 @@ class Exact:
 
     def value_and_gradient(self, vector: Array) -> tuple[float, Array]:
         n_observed = self.abridger.recording.n_observed
-        passes = Passes(*self.layout.system(vector), self.abridger.recording)
+        system, prior = self.layout.system(vector)
+        passes = Passes(system, prior, self.abridger.recording)
+        d_removed: Any
         steady, cut, removed, d_removed = passes.steady, None, 0.0, 0.0
         if steady and (cut := self.abridger.cut(steady.memory(passes.prior, FORGOTTEN))):
             _, removed, d_removed, least = Whittle(self.layout, cut.removed).terms(vector, 0.0)

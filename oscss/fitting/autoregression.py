@@ -33,7 +33,7 @@ class Autoregression:
     def companion(self) -> Array:
         order, m, _ = self.coefficients.shape
         F = np.eye(order * m, k=-m)
-        F[:m] = np.hstack(self.coefficients)
+        F[:m] = np.hstack(list(self.coefficients))
         return F
 
     def loglik(self, data: Data) -> float:
@@ -108,7 +108,7 @@ def roots(autoregression: Autoregression) -> Roots:
 
 
 def start_from(landscape: Landscape, modes: Roots, n_oscillators: int) -> Array:
-    """The longest-lived roots as oscillators, with the variances that Whittle's likelihood likes."""
+    """The longest-lived roots as oscillators, with variances fitted by Whittle's likelihood."""
     rows = [
         osc.make_row(
             np.angle(value),
@@ -119,4 +119,6 @@ def start_from(landscape: Landscape, modes: Roots, n_oscillators: int) -> Array:
         for value, loading in zip(*(part[:n_oscillators] for part in modes), strict=True)
     ]
     x = refreshed(landscape, landscape.with_rows(landscape.origin(), rows))
-    return refreshed(landscape, landscape.ascent(x, False, variances_only=True).run(0.05, 30).x)
+    variances = np.ones(len(x), bool)
+    landscape.rows(variances)[:] = np.arange(landscape.width) == osc.DRIVE
+    return refreshed(landscape, landscape.ascent(x, False, variances).run(0.05, 30).x)

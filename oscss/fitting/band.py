@@ -75,7 +75,7 @@ def choose_band(data: Data, band: Any, passband: tuple[float, float] | None = No
 def _size(data: Data, band: Band) -> float:
     periodogram = data.periodogram
     covered = np.count_nonzero(band.covers(periodogram.angles[1:] * data.fs / (2 * np.pi)))
-    return covered * min(2 * np.pi / periodogram.size / periodogram.resolution, 1)
+    return int(covered) * min(2 * np.pi / periodogram.size / periodogram.resolution, 1)
 
 
 def detect(data: Data) -> Band:
@@ -83,18 +83,21 @@ def detect(data: Data) -> Band:
     if len(periodogram.angles) < FEWEST_ORDINATES:
         return Band(0, data.fs / 2)
     unit = data.fs / periodogram.size
-    found = [_Spectrum(power, periodogram.count).band() for power in periodogram.power]
+    powers = periodogram.power.copy()
+    for _, start, stop in periodogram.lines:  # a line says nothing of what is around it
+        powers[:, start:stop] = powers[:, 2 * start - stop : start]
+    found = [_Spectrum(power, periodogram.count).band() for power in powers]
     # A joint fit needs every channel unfiltered, but one channel's chance edge should not rule.
     lows = [low for low, _, _ in found if low > 0]
     highs = [high for _, high, _ in found if high < np.inf]
     low = float(np.median(lows)) * unit if lows else 0.0
     high = float(np.median(highs)) * unit if highs else data.fs / 2
     notches: list[tuple[float, float]] = []
-    for start, stop in sorted((a * unit, b * unit) for *_, dips in found for a, b in dips):
-        if notches and start <= notches[-1][1]:
-            start, stop = notches[-1][0], max(stop, notches.pop()[1])
-        if stop > low and start < high:
-            notches.append((start, stop))
+    for low_end, high_end in sorted((a * unit, b * unit) for *_, dips in found for a, b in dips):
+        if notches and low_end <= notches[-1][1]:
+            low_end, high_end = notches[-1][0], max(high_end, notches.pop()[1])
+        if high_end > low and low_end < high:
+            notches.append((low_end, high_end))
     return Band(
         _rounded(low),
         _rounded(high) if highs else high,

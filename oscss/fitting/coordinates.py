@@ -124,7 +124,8 @@ def constrained(
             domain = next(d for part, d, _ in layout.groups if part.start <= i < part.stop)
             if high <= domain.low or low >= domain.high:
                 raise ValueError(
-                    f"the bounds {pair} on {name} lie outside its range, {domain.low} to {domain.high}"
+                    f"the bounds {pair} on {name} lie outside its range, "
+                    f"{domain.low} to {domain.high}"
                 )
             if i in held and not low <= vector[i] <= high:
                 raise ValueError(f"{layout.names[i]} is fixed at {vector[i]}, outside its bounds")

@@ -140,10 +140,10 @@ def find_oscillators(source: Source, settings: Settings) -> Decomposition:
     search = searching.thorough if settings.search == "thorough" else from_ar_roots
     candidates = Candidates(landscape, search(landscape, most), settings.ma_order)
     if given:
-        return Decomposition(*candidates[-1]._fields(), candidates, None)
+        return Decomposition._extending(candidates[-1], candidates=candidates, criterion=None)
     penalty = each * (np.log(data.n_fitted) if settings.criterion == "bic" else 2)
     best = candidates.best(settings.criterion, penalty)
-    return Decomposition(*best._fields(), candidates, settings.criterion)
+    return Decomposition._extending(best, candidates=candidates, criterion=settings.criterion)
 
 
 def prepare(source: Source, remove_mean: bool = True) -> tuple[Data, Screening]:
@@ -208,7 +208,7 @@ class Candidates(Sequence[Fit]):
             )
         model = self.landscape.model(summit.x)
         if not self.ma_order:
-            return Fit.of(model, data, summit.history, summit.converged)
+            return Fit._of(model, data, summit.history, summit.converged)
         components = [replace(c, ma=np.zeros(self.ma_order)) for c in model.components[: k + 1]]
         return climb(replace(model, components=[*components, *model.components[k + 1 :]]), data)
 

@@ -160,7 +160,8 @@ class _Steps:
             )
 
     def e_step(self, point: tuple[Array, ...]) -> tuple[float, Moments]:
-        matrices, n = kernel_form(*point, self.system.mean0, self.system.cov0), self.n
+        F, Q, H, R = point
+        matrices, n = kernel_form(F, Q, H, R, self.system.mean0, self.system.cov0), self.n
         loglik, m = expect(Passes(*matrices.compiled(), self.recording, dense=True), matrices)
         if self.full:  # the noise is among the states
             m = Moments(

@@ -95,7 +95,7 @@ def climb(
         vector, history, converged = coordinates.natural(ascent.x), ascent.history, ascent.converged
         for entry, (low, high) in bounds.items():  # against rounding in the transform
             vector[entry] = np.clip(vector[entry], low, high)
-    return Fit.of(model._with(layout.folded(vector)), data, history, converged, entries, bounds)
+    return Fit._of(model._with(layout.folded(vector)), data, history, converged, entries, bounds)
 
 
 def _climb_oscillators(model: Model, data: Data, tolerance: float, iterations: int) -> Fit:
@@ -114,7 +114,7 @@ def _climb_oscillators(model: Model, data: Data, tolerance: float, iterations: i
     ]
     fitted = replace(model, components=components, noise_variance=np.exp(x[-landscape.n_noise :]))
     history = ascent.history if iterations or data.band else [model.loglik(data.observations)]
-    return Fit.of(fitted, data, history, ascent.converged)
+    return Fit._of(fitted, data, history, ascent.converged)
 
 
 def _on_the_datas_scale(model: Model, data: Data, entries: Array) -> Array:

@@ -58,7 +58,7 @@ def fit_gp(
     0.497
     """
     names = [kernels] if isinstance(kernels, str) else list(kernels)
-    for name in names or [None]:
+    for name in names or [""]:
         checks.choice("each of kernels", name, KERNELS)
     if t is None:
         raise TypeError("fit_gp needs the times t")

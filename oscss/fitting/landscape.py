@@ -64,17 +64,20 @@ class Landscape:
         coordinates = self.coordinates(len(self.rows(x)))
         return coordinates.layout.densities(coordinates.natural(x), self.data.binned.bins)
 
-    def ascent(self, x: Array, exact: bool, variances_only: bool = False) -> QuasiNewton:
-        lower, upper = self._box(x, exact)
-        if variances_only:
-            held = np.flatnonzero(np.arange(len(x) - self.n_tail) % self.width != DRIVE)
-            lower[held] = upper[held] = np.clip(x, lower, upper)[held]
+    def ascent(self, x: Array, exact: bool, free: Array | None = None) -> QuasiNewton:
+        """A climb of the exact or the Whittle likelihood, in the `free` coordinates or in all."""
+        lower, upper = self._box(x)
+        if free is not None:
+            lower[~free] = upper[~free] = np.clip(x, lower, upper)[~free]
         if not self.background:
             whittle = Whittle(self.layout, self.data.binned)
-            likelihood = Exact(self.layout, self.data.abridger, profile=True) if exact else whittle
+            likelihood = (
+                Exact(self.layout, self.data.abridger, profile=free is None) if exact else whittle
+            )
 
             def curvature(x: Array) -> Array:
-                return whittle.information(x)
+                information = whittle.information(x)
+                return self._sharpened(x, information) if exact else information
 
             evaluate = likelihood.value_and_gradient
         else:
@@ -110,13 +113,21 @@ class Landscape:
         layout = Layout(components, self.data.variance, self.data.centre, self.data.fs)  # type: ignore[arg-type]
         return Coordinates(layout, layout.parameters)
 
+    def _sharpened(self, x: Array, information: Array) -> Array:
+        """The exact likelihood knows a tone's frequency far better than any bin can."""
+        rates, T = osc.decay_rates(self.rows(x)), float(self.data.recording.n_times)
+        for k in np.flatnonzero(rates < self.data.periodogram.resolution / 4):
+            i = k * self.width + ANGLE
+            information[i, i] = max(information[i, i], min(T / rates[k], T**3) / 2)
+        return information
+
     def _reach(self, x: Array) -> Array:
         reach = np.ones(len(x))
         widths = 1 / (1 + np.exp(2 * x[DAMP : -self.n_tail : self.width]))
         reach[ANGLE : -self.n_tail : self.width] = widths + self.data.periodogram.resolution / 2
         return reach
 
-    def _box(self, x: Array, exact: bool) -> tuple[Array, Array]:
+    def _box(self, x: Array) -> tuple[Array, Array]:
         lower, upper = np.full(len(x), -np.inf), np.full(len(x), np.inf)
         low, high, level = self.rows(lower), self.rows(upper), np.log(self.data.variance)
         low[:, DAMP], high[:, DAMP] = -DAMPING.limit, DAMPING.limit
@@ -128,10 +139,6 @@ class Landscape:
         if self.background:
             coordinates, part = self.coordinates(len(low)), slice(-self.n_tail, -self.n_noise)
             lower[part], upper[part] = coordinates.lower[part], coordinates.upper[part]
-        if not exact:
-            high[:, DAMP] = min(
-                osc.damp_for(1e-3 * self.data.periodogram.resolution), DAMPING.limit
-            )
         if self.data.band:
             # Outside the band nothing would check a narrow peak, so only a broad one may go there.
             first, last = (2 * np.pi * edge / self.data.fs for edge in self.data.band[:2])
@@ -140,4 +147,8 @@ class Landscape:
             low[:, ANGLE], high[:, ANGLE] = np.where(broad | (first == 0), -last, first), last
             if first > 0:
                 high[broad, DAMP] = osc.damp_for(first / 2)
+            for start, stop in self.data.loud_lines:
+                ends = np.array([start, stop]) * self.data.periodogram.angles[1]
+                on_it = (rows[:, ANGLE] >= ends[0]) & (rows[:, ANGLE] <= ends[1])
+                low[on_it, ANGLE], high[on_it, ANGLE] = ends
         return lower, upper

@@ -1,7 +1,7 @@
 """Maximisers over a box. A trial point where the numerics break down is simply refused."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -21,7 +21,7 @@ class Objective(NamedTuple):
 
 
 def restricted(objective: Objective, origin: Array, basis: Array) -> Objective:
-    """The objective at origin + basis @ z, for columns that are of unit length and do not overlap."""
+    """The objective at origin + basis @ z, for unit columns that do not overlap."""
     lead = np.abs(basis).argmax(axis=0)
     alone = np.count_nonzero(basis, axis=0) == 1
     lower, upper = (
@@ -60,7 +60,7 @@ class Ascent:
             return -np.inf, x
         return (value, gradient) if abs(value + gradient @ gradient) < np.inf else (-np.inf, x)
 
-    def run(self, tolerance: float, iterations: int) -> "Ascent":
+    def run(self, tolerance: float, iterations: int) -> Self:
         """Stop once no more than about `tolerance` is left to gain."""
         self.converged = False
         with np.errstate(all="ignore"):
@@ -85,7 +85,7 @@ class QuasiNewton(Ascent):
     """
 
     B: Array | None = None
-    fresh, last_gain = True, 0.0
+    fresh, measured, last_gain = True, False, 0.0
 
     def step(self, tolerance: float) -> bool:
         _, lower, upper, reach, curvature, patience = self.objective
@@ -111,15 +111,18 @@ class QuasiNewton(Ascent):
             if gain > 1e-4 * slope:
                 core.update_curvature(self.B, x - self.x, self.gradient - gradient)
                 self.x, self.value, self.gradient = x, value, gradient
-                self.fresh, self.last_gain = False, gain
+                self.fresh, self.measured, self.last_gain = False, False, gain
                 return True
             if not slope > tolerance / 10:
                 break
             step = step * min(max(slope / (2 * (slope - gain)), 0.1), 0.5)
         # Rounding in the objective, or a kink at a bound, may leave no step uphill.
         self.converged = promise < max(100 * tolerance, 0.01)
-        self.B, self.last_gain = None, 0.0
-        return not (self.fresh or self.converged)
+        if self.converged or self.measured:
+            return False
+        self.B = differenced_curvature(self.objective.evaluate, self.x, reach(self.x))
+        self.fresh, self.measured, self.last_gain = True, True, 0.0
+        return True
 
 
 class TrustRegion(Ascent):
@@ -191,7 +194,12 @@ def nelder_mead(
 
     _, lower, upper, reach, *_ = ascent.objective
     steps = np.diag(np.where(ascent.x < upper, 0.1, -0.1) * reach(ascent.x))
-    options = {"maxiter": iterations, "fatol": tolerance, "xatol": np.inf, "adaptive": True}
+    options: dict[str, Any] = {
+        "maxiter": iterations,
+        "fatol": tolerance,
+        "xatol": np.inf,
+        "adaptive": True,
+    }
     options["initial_simplex"] = np.vstack([ascent.x, ascent.x + steps])
     with np.errstate(all="ignore"):
         result = minimize(

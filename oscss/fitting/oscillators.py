@@ -6,6 +6,8 @@ and, for several channels, the real and imaginary loadings. No channel is the re
 end, so an oscillator that the first channel barely sees keeps finite loadings.
 """
 
+from typing import Any
+
 import numpy as np
 
 from oscss._checks import Array
@@ -63,12 +65,12 @@ def row_loadings(rows: Array) -> Array:
     return real + 1j * imaginary
 
 
-def decay_rates(rows: Array) -> Array:
+def decay_rates(rows: Array) -> Any:
     """-log damping: half the peak's width, as an angle."""
     return np.log1p(np.exp(-2 * rows[..., DAMP]))
 
 
-def variances(rows: Array) -> Array:
+def variances(rows: Array) -> Any:
     return np.exp(rows[..., DRIVE]) / -np.expm1(-2 * decay_rates(rows))
 
 

@@ -16,6 +16,7 @@ from oscss.statespace.recording import Epoch, Recording
 LONGEST_SEGMENT = 2**16
 TAPERED_SHARE = 0.2
 DISTINCT = 10.0  # the chi-squared above which two neighbouring bins stay apart
+LINE_HEIGHT = 300.0  # times the power around it
 WIDEST_BIN = 1 / 256  # of the fitted range
 WIDEST_RELATIVE_BIN = 0.025  # of its own frequency
 
@@ -24,6 +25,14 @@ class Binned(NamedTuple):
     bins: Bins
     counts: Array  # independent complex values in each bin
     power: Array  # (n_bins,) for one channel, else (n_bins, n_channels, n_channels)
+
+
+class Line(NamedTuple):
+    """A tone too sharp to resolve, and the ordinates over which the taper spreads it."""
+
+    angle: float
+    start: int
+    stop: int
 
 
 class Periodogram:
@@ -62,14 +71,42 @@ class Periodogram:
             total += transform.real**2 + transform.imag**2
         return total / self._normaliser + np.finfo(float).tiny
 
-    def binned(self, fitted: Array | None = None) -> Binned:
+    @cached_property
+    def pooled(self) -> Array:
+        return np.mean(self.power / self.power.mean(axis=1, keepdims=True), axis=0)
+
+    @cached_property
+    def lines(self) -> list[Line]:
+        power, unit = self.pooled, self.resolution * self.size / (2 * np.pi)
+        core, reach, block = round(4 * unit), round(24 * unit), round(128 * unit)
+        if len(power) < 2 * block:
+            return []
+        floors = np.median(power[: len(power) // block * block].reshape(-1, block), axis=1)
+        height = power / floors[np.minimum(np.arange(len(power)) // block, len(floors) - 1)]
+        lines: list[Line] = []
+        for i in np.flatnonzero(height > LINE_HEIGHT).tolist():
+            # The taper's leakage falls as the sixth power of the distance.
+            skirt = round(1.2 * unit * (200 * height[i]) ** (1 / 6))
+            near, around = (
+                power[max(i - core, 0) : i + core + 1],
+                power[max(i - reach, 0) : i + reach],
+            )
+            alone = i - skirt > (lines[-1].stop if lines else 2 * skirt + 1) and i + core < len(
+                power
+            )
+            if alone and power[i] == around.max() and near.sum() > 0.9 * around.sum():
+                angle = np.average(self.angles[i - core : i + core + 1], weights=near)
+                lines.append(Line(float(angle), i - skirt, min(i + skirt + 1, len(power))))
+        return lines
+
+    def binned(self, fitted: Array) -> Binned:
         """Merge the `fitted` ordinates wherever the data cannot tell neighbours apart."""
-        fitted = (self.angles > 0) if fitted is None else fitted & (self.angles > 0)
-        pooled = np.mean(self.power / self.power.mean(axis=1, keepdims=True), axis=0)
-        edges = np.union1d(
-            _edges(pooled, self.count, np.count_nonzero(fitted), 1.5 * min(self.m, 4)),
-            np.flatnonzero(np.diff(fitted)) + 1,
-        )
+        fitted = fitted & (self.angles > 0)
+        edges = _edges(self.pooled, self.count, int(fitted.sum()), 1.5 * min(self.m, 4))
+        # In one bin, a line's leakage does not pass for further lines beside it.
+        for _, start, stop in self.lines:
+            edges = np.r_[edges[(edges < start) | (edges > stop)], start, stop]
+        edges = np.union1d(edges, np.flatnonzero(np.diff(fitted)) + 1)
         starts, stops = edges[:-1][fitted[edges[:-1]]], edges[1:][fitted[edges[:-1]]]
         if self.m == 1:
             power = np.add.reduceat(self.power[0], edges[:-1])[fitted[edges[:-1]]] / (
@@ -152,7 +189,7 @@ def _gaps(epoch: Epoch) -> tuple[Array, Array]:
     changes, previous = [np.zeros(0, int)], False
     if epoch.census[0].min() < epoch.n_times:
         for start, block in epoch.blocks():
-            missing = np.isnan(block).any(axis=0)
+            missing = np.asarray(np.isnan(block).any(axis=0))
             changes.append(start + np.flatnonzero(np.diff(missing, prepend=previous)))
             previous = missing[-1]
     edges = np.r_[np.concatenate(changes), np.full(int(previous), epoch.n_times)]

@@ -17,7 +17,7 @@ def additions(landscape: Landscape, x: Array, number: int) -> list[Array]:
     sums = np.cumsum(np.r_[0 * ratios[:1], counts[:, None, None] * ratios], axis=0)
     totals = np.r_[0, np.cumsum(counts)]
 
-    widths = 2 ** np.arange(max(len(counts).bit_length() - 1, 1))
+    widths = [2**k for k in range(max(len(counts).bit_length() - 1, 1))]
     starts = [np.arange(0, len(counts) - width + 1, max(width // 2, 1)) for width in widths]
     first = np.concatenate(starts)
     last = first + np.repeat(widths, [len(s) for s in starts])
@@ -27,7 +27,7 @@ def additions(landscape: Landscape, x: Array, number: int) -> list[Array]:
     # Choosing a direction among m channels finds some excess even in noise.
     score = n * (excess - 1 - np.log(excess)) - (m - 1)
 
-    proposals = []
+    proposals: list[Array] = []
     while len(proposals) < number and score.max() > -np.inf:
         i = np.argmax(score)
         middle = (first[i] + last[i] - 1) // 2

@@ -47,7 +47,7 @@ class Fit:
     _n_shown: int  # components past these are a background, and not in the arrays
 
     @staticmethod
-    def of(
+    def _of(
         model: Model,
         data: Data,
         history: Sequence[float],
@@ -61,8 +61,12 @@ class Fit:
             model, bool(converged), values, data, data.n_fitted, entries, bounds or {}, shown
         )
 
-    def _fields(self) -> list[Any]:
-        return [getattr(self, field.name) for field in fields(Fit)]
+    @classmethod
+    def _extending(cls, fit: "Fit", **further: Any) -> Self:
+        """A subclass's instance for the same fit."""
+        extended = cls(**{field.name: getattr(fit, field.name) for field in fields(Fit)}, **further)
+        vars(extended).update(fit.__getstate__())
+        return extended
 
     def __getstate__(self) -> dict[str, Any]:
         kept = {field.name for field in fields(self)} | {"loglik", "_uncertainty"}
@@ -313,7 +317,8 @@ class Decomposition(Fit):
     def _notes(self) -> list[str]:
         if self.criterion is None:
             return []
-        chosen = f"{self.criterion.upper()} chose {self._n_shown} of 1 to {len(self.candidates)} oscillators"
-        if self._n_shown < len(self.candidates):
+        most = len(self.candidates)
+        chosen = f"{self.criterion.upper()} chose {self._n_shown} of 1 to {most} oscillators"
+        if self._n_shown < most:
             return [chosen + "."]
         return [chosen + ": the search stopped at max_oscillators, and more may fit better."]

@@ -59,7 +59,7 @@ class Screening:
         self.variances = squares / recording.observed - (sums / recording.observed) ** 2
 
     def label(self, channels: Array) -> str:
-        indices = np.flatnonzero(channels)
+        indices = np.flatnonzero(channels).tolist()
         if self.names is None and self.recording.n_channels == 1:
             return "y"
         listed = ", ".join(repr(self.names[i]) if self.names else str(i) for i in indices)

@@ -13,7 +13,7 @@ from oscss.fitting.landscape import Landscape
 from oscss.fitting.optimise import QuasiNewton
 
 SHORT = 600  # samples; up to here the exact likelihood is as cheap as Whittle's, and safer
-MODERATE = 8192  # up to here it is still affordable, should Whittle's prove too blunt
+MODERATE = 2500  # up to here it is still affordable, should Whittle's prove too blunt
 FEW_CHANNELS = 6  # with more, each climb is costly and fewer are tried
 ROUGH = 0.01  # the tolerance while exploring
 ITERATIONS = 1000
@@ -113,15 +113,30 @@ def _best(landscape: Landscape, starts: list[Array], number: int) -> list[Array]
 
 def polish(landscape: Landscape, rough: Summit) -> Summit:
     """Climb to full precision: on the exact likelihood, unless a band rules that out."""
-    data, x = landscape.data, rough.x.copy()
+    data, x = landscape.data, rough.x
     if data.band is None and not rough.exact:
-        # Whittle's bins place a narrow peak only roughly, so it starts wide enough to find itself.
-        least = data.periodogram.resolution / 2
-        for row, loading in zip(
-            landscape.rows(x), osc.row_loadings(landscape.rows(x)), strict=True
-        ):
-            if osc.decay_rates(row) < least:
-                row[:] = osc.make_row(row[osc.ANGLE], least, osc.variances(row), loading)
-        x = proposals.refreshed(landscape, x)
+        x = _place_tones(landscape, proposals.refreshed(landscape, x), every=True)
     ascent = landscape.ascent(x, exact=data.band is None).run(data.tolerance, ITERATIONS)
-    return summit(landscape, ascent, True)
+    top = summit(landscape, ascent, True)
+    return top._replace(x=_place_tones(landscape, top.x, every=False)) if data.band else top
+
+
+def _place_tones(landscape: Landscape, x: Array, every: bool) -> Array:
+    """Refit, alone and exactly, the oscillators that Whittle's bins are too coarse to place.
+
+    These are the ones on a line of the periodogram or, if `every`, all that are as sharp.
+    """
+    periodogram, x, free = landscape.data.periodogram, x.copy(), np.zeros(len(x), bool)
+    rows, width = landscape.rows(x), periodogram.resolution / 2
+    for k, loading in enumerate(osc.row_loadings(rows)):
+        angle, rate, step = rows[k, osc.ANGLE], osc.decay_rates(rows[k]), periodogram.angles[1]
+        lines = [
+            np.copysign(line.angle, angle)
+            for line in periodogram.lines
+            if line.start <= abs(angle) / step <= line.stop
+            and rate < (line.stop - line.start) * step
+        ]
+        if lines or (every and rate < width):  # it starts wide enough to find itself
+            rows[k] = osc.make_row([*lines, angle][0], width, osc.variances(rows[k]), loading)
+            landscape.rows(free)[k, :3] = True
+    return landscape.ascent(x, True, free).run(ROUGH, 100).x if free.any() else x

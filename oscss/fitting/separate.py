@@ -140,7 +140,7 @@ def separate(
     given = (
         None if order is None else [checks.count("order", p) for p in np.atleast_1d(order).tolist()]
     )
-    if np.ndim(order) and len(given or ()) != n_sources:
+    if np.asarray(order).ndim and len(given or ()) != n_sources:
         raise ValueError(f"order must be one number, or one for each of n_sources, not {order!r}")
     most = max(given or [highest])
     check_size(counts[-1] * most, m)
@@ -159,7 +159,9 @@ def separate(
     if guard_mixing and given and m > 1 and best._n_shown > 1:
         best, mixing_orders = _guarded(best, data)
     chosen_by = criterion if len(search.fits) > 1 else None
-    return Separation(*best._fields(), tuple(search.fits), chosen_by, mixing_orders)
+    return Separation._extending(
+        best, candidates=tuple(search.fits), criterion=chosen_by, mixing_orders=mixing_orders
+    )
 
 
 def _guarded(fit: Fit, data: Data) -> tuple[Fit, tuple[int, ...]]:
@@ -183,7 +185,7 @@ def _guarded(fit: Fit, data: Data) -> tuple[Fit, tuple[int, ...]]:
     objective = restricted(objective_of(coordinates, data), coordinates.start, basis)
     ascent = QuasiNewton(objective, np.zeros(basis.shape[1])).run(1e-5, 1000)
     model = model._with(coordinates.natural(coordinates.start + basis @ ascent.x))
-    return _tidy(Fit.of(model, data, ascent.history, ascent.converged, fit._entries), K), orders
+    return _tidy(Fit._of(model, data, ascent.history, ascent.converged, fit._entries), K), orders
 
 
 class _Search:

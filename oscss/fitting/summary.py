@@ -1,5 +1,6 @@
 """A fit in words and tables."""
 
+import textwrap
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,8 +18,7 @@ MOST_PARAMETERS_FOR_ERRORS = 64  # beyond this, the Hessian would keep a summary
 
 def describe(model: Model, band: tuple[float, float] | None) -> list[dict[str, Any]]:
     """For each component: its kind, frequency, bandwidth, variance and share of the variance."""
-    layout, rows = model._layout, []
-    shares = _shares(model, band)
+    rows, shares = [], _shares(model, band)
     for k, (component, share) in enumerate(zip(model.components, shares, strict=True)):
         row: dict[str, Any] = {
             "component": k,
@@ -37,7 +37,7 @@ def describe(model: Model, band: tuple[float, float] | None) -> list[dict[str, A
 
 
 def _shares(model: Model, band: tuple[float, float] | None) -> Array:
-    """Of the variance in all channels. Outside a band the model is no guide, so that is left out."""
+    """Of the variance in all channels. Outside a band the model is no guide."""
     layout = model._layout
     if band is None:
         return layout.variances(layout.vector).sum(axis=1) / layout.total_variances().sum()
@@ -141,16 +141,30 @@ def summary(fit: "Fit", notes: list[str]) -> str:
         lines += ["", *_loadings(fit)]
     measure = "band log-likelihood" if fit.band else "log-likelihood"
     lines += ["", f"{measure} {fit.history[-1]:.2f}, AIC {fit.aic:.2f}, BIC {fit.bic:.2f}"]
+    return "\n".join(
+        [
+            *lines,
+            *(
+                textwrap.fill(remark, 100)
+                for remark in _remarks(fit, notes, rated and not with_errors)
+            ),
+        ]
+    )
+
+
+def _remarks(fit: "Fit", notes: list[str], lacks_intervals: bool) -> list[str]:
+    lines = []
     if fit.band:
         notches = "".join(f", less a notch at {low:g} to {high:g}" for low, high in fit.notches)
         lines.append(
-            f"Fitted on the band {fit.band[0]:g} to {fit.band[1]:g}{notches}; shares of variance are within it."
+            f"Fitted on the band {fit.band[0]:g} to {fit.band[1]:g}{notches}; "
+            "shares of variance are within it."
         )
-    if rated and not with_errors:
+    if lacks_intervals:
         lines.append("For intervals, call confint().")
     if not fit.converged:
         lines.append("The optimiser did not converge: refit from here with fit.model.fit(y).")
-    return "\n".join([*lines, *notes, *(f"Warning: {c}." for c in fit._data.labels.cautions)])
+    return [*lines, *notes, *(f"Warning: {c}." for c in fit._data.labels.cautions)]
 
 
 def _digits(value: float, error: float) -> int:

@@ -71,9 +71,8 @@ class Whittle:
             f, slopes = self.layout.spectrum(vector, self.bins)
             scaled = slopes * (np.sqrt(self.counts) / f)
             return scaled @ scaled.T
-        information = _factor_information(
-            *self.layout.differentiated(vector, self.bins), self.counts
-        )
+        densities, slopes = self.layout.differentiated(vector, self.bins)
+        information = _factor_information(densities, slopes, self.counts)
         half = self.layout.from_factors(vector, information)
         return self.layout.from_factors(vector, half.T)
 

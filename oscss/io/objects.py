@@ -137,6 +137,7 @@ def _grid(index: Any, fs: float | None) -> Grid:
         index = index.to_timestamp()
     if index.hasnans:
         raise ValueError("the table has a row with no time: drop that row")
+    times: tuple[Array, float | None]
     if index.dtype.kind == "M":
         times = in_natural_unit(index.values)
     elif index.dtype.kind == "m":
@@ -144,11 +145,12 @@ def _grid(index: Any, fs: float | None) -> Grid:
     else:
         times = time_unit(str(index.name or ""), index.to_numpy(float))
     try:
-        return Grid.through(*times, fs)
+        return Grid.through(times[0], times[1], fs)
     except ValueError as error:
         raise ValueError(
-            f"in the table's index or time column, {str(error).partition(';')[0]}. To take the rows "
-            "as consecutive, pass its values as an array, with fs; for irregular times, use fit_gp"
+            f"in the table's index or time column, {str(error).partition(';')[0]}. "
+            "To take the rows as consecutive, pass its values as an array, with fs; "
+            "for irregular times, use fit_gp"
         ) from None
 
 

@@ -142,7 +142,7 @@ class Layout:
         return powers
 
     def folded(self, vector: Array) -> Array:
-        """An optimiser may take a frequency out of [0, fs / 2]; its alias inside turns backwards."""
+        """With any frequency that has left [0, fs / 2] replaced by its alias inside."""
         vector = vector.copy()
         for component, slots in zip(self.components, self.slots, strict=True):
             if isinstance(component, Oscillator):
@@ -255,7 +255,7 @@ class Layout:
         return np.abs(gains) ** 2 @ w + noise, np.vstack([*rows, ones, 0 * ones])
 
     def from_factors(self, vector: Array, derivatives: Array) -> Array:
-        """Rows for each component's values and loading and each channel's noise, as the vector's."""
+        """From rows for the values, loadings and each channel's noise, to rows for the vector."""
         head, noise = np.split(derivatives, [self.noise.start])
         noise = noise.sum(axis=0, keepdims=True) if self.shared_noise else noise
         return np.concatenate([head, noise, np.zeros((self.m, *derivatives.shape[1:]))])

@@ -52,7 +52,7 @@ class Likelihood:
         log_determinant, squares, pieces = passes.forward()
         value = gaussian_loglik(self.recording.n_observed, log_determinant + squares)
         totals = passes.gradient(pieces)
-        d_dynamics = None if self.t is None else passes.general.dynamics_gradient
+        d_dynamics = getattr(passes.general, "dynamics_gradient", None)
         return value, self.layout.pull_back(vector, totals, d_dynamics)
 
     def hessian(self, vector: Array, entries: Array) -> Array:

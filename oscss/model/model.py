@@ -62,8 +62,8 @@ class Model:
             )
         if len(counts := {len(component._loading) for component in given}) > 1:
             raise ValueError(
-                f"the components are for different numbers of channels, {sorted(counts)}: give each "
-                "a loading with one entry a channel (Matern and DampedHarmonic have one channel)"
+                f"the components are for different numbers of channels, {sorted(counts)}: give "
+                "each a loading with one entry a channel (Matern and DampedHarmonic have one)"
             )
         (m,) = counts
         check_size(sum(component._n_states for component in given), m)

@@ -83,7 +83,7 @@ def as_times(name: str, t: Any) -> Array:
 
 
 def _variances(yerr: Any, epoch: Epoch) -> Array:
-    errors = np.ma.asarray(yerr)
+    errors: Any = np.ma.asarray(yerr)
     if errors.dtype.kind not in "iuf":
         raise TypeError(f"yerr must hold real numbers, not {errors.dtype}")
     if errors.shape not in ((), (epoch.n_times,), epoch.data.shape):
@@ -98,7 +98,7 @@ def _variances(yerr: Any, epoch: Epoch) -> Array:
         if (bad := ~((errors >= 0) & (errors < 1e140))).any():
             channel, time = np.argwhere(bad)[0]
             raise ValueError(
-                f"yerr is {errors[channel, time]} at sample {time}: errors are standard deviations, "
-                "so must be finite and not negative. To drop the sample, set y to NaN there"
+                f"yerr is {errors[channel, time]} at sample {time}: a standard deviation "
+                "must be finite and not negative. To drop the sample, set y to NaN there"
             )
     return np.square(errors.T, order="C")

@@ -61,11 +61,14 @@ def spectrum(
 def _interesting_range(fit: Fit) -> float:
     nyquist = fit.model.fs / 2
     peaks = [r["frequency"] + r["bandwidth"] for r in fit.table() if r["kind"] == "rhythm"]
-    return min(nyquist, 1.5 * fit.band[1] if fit.band else nyquist, 3 * max(peaks, default=nyquist))
+    beyond_peaks = max(
+        3 * max(peaks, default=nyquist), 100 * fit.model.fs / fit._data.periodogram.size
+    )
+    return min(nyquist, 1.5 * fit.band[1] if fit.band else nyquist, beyond_peaks)
 
 
 def diagnostics(fit: Fit, *, channel: int = 0, ax: Any = None) -> Any:
-    """The innovations, their autocorrelation and their spectrum. Bands are 95% if the model is right.
+    """The innovations, their autocorrelation and their spectrum. The bands are 95%.
 
     ``ax`` holds three axes.
     """

@@ -2,15 +2,7 @@
 
 import os
 
-try:
-    import oscss.statespace._core as core
-except ModuleNotFoundError as error:
-    if error.name != "oscss.statespace._core":
-        raise
-    raise ImportError(
-        "oscss was imported from a source tree that has not been built. Run `make demo` there and "
-        "use .venv/bin/python, or run `pip install .` and start Python in another folder."
-    ) from None
+import oscss.statespace._core as core
 
 SUPPORTED = tuple(name for name in ("avx512", "avx2", "portable") if core.supports(name))
 INSTRUCTION_SET = os.environ.get("OSCSS_SIMD") or SUPPORTED[0]

@@ -60,7 +60,8 @@ class Epoch:
     @cached_property
     def census(self) -> tuple[Array, list[tuple[int, int]]]:
         """How many samples each channel has, and the long runs with none missing."""
-        observed, runs, since = np.full(self.n_channels, self.n_times), [], 0
+        runs: list[tuple[int, int]] = []
+        observed, since = np.full(self.n_channels, self.n_times), 0
         shortest = max(SHORTEST_RUN // self.n_channels, SHORTEST_RUN // 8)
         for start, block in self.blocks():
             with np.errstate(over="ignore", invalid="ignore"):

@@ -1,0 +1,84 @@
+"""The package as it is installed and documented."""
+
+import doctest
+import importlib
+import os
+import pkgutil
+import re
+import shutil
+import subprocess
+import sys
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import oscss
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MODULES = [m.name for m in pkgutil.walk_packages(oscss.__path__, "oscss.") if "._" not in m.name]
+
+
+def python(code, *flags, cwd=None, **variables):
+    environment = os.environ | variables
+    return subprocess.run(
+        [sys.executable, *flags, "-c", code],
+        capture_output=True,
+        text=True,
+        cwd=cwd,
+        env=environment,
+    )
+
+
+def test_the_docstrings_examples_run():
+    results = [
+        doctest.testmod(importlib.import_module(name), extraglobs={"np": np, "oscss": oscss})
+        for name in MODULES
+    ]
+    assert sum(result.attempted for result in results) > 50
+    assert not sum(result.failed for result in results)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_manuals_examples_run_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text, namespace = page.read_text(), {"__name__": "example"}
+    for example in re.findall(r"^```python\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+        exec(example, namespace)
+    for target in re.findall(r"\]\(([^)#:]+)[)#]", text):
+        assert (page.parent / target).exists()
+
+
+def test_the_api_page_lists_every_public_name():
+    page = (ROOT / "docs" / "api.md").read_text()
+    assert [name for name in oscss.__all__ if not re.search(f"`(oscss.)?{name}", page)] == []
+    assert oscss.__version__ == version("oscss")
+
+
+def test_importing_loads_nothing_optional_or_slow():
+    loaded = set(python("import oscss, sys; print(*sys.modules)").stdout.split())
+    optional = {"mne", "pandas", "matplotlib", "distributed", "h5py", "joblib", "tqdm", "edfio"}
+    assert "oscss.model" in loaded
+    assert not loaded & (
+        optional | {f"scipy.{name}" for name in ("optimize", "signal", "stats", "fft")}
+    )
+
+
+def test_a_missing_extra_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
+    with pytest.raises(ImportError, match=r'pip install "oscss\[plot\]"'):
+        oscss.decompose(*oscss.datasets.lynx(), n_oscillators=1).plot()
+
+
+def test_the_instruction_set_can_be_forced():
+    code = "from oscss.statespace.kernels import INSTRUCTION_SET as name; print(name)"
+    assert python(code, OSCSS_SIMD="portable").stdout == "portable\n"
+    assert "OSCSS_SIMD is 'mmx'" in python(code, OSCSS_SIMD="mmx").stderr
+
+
+def test_an_unbuilt_source_tree_says_what_to_do(tmp_path):
+    shutil.copytree(ROOT / "oscss", tmp_path / "oscss")
+    # -S skips the hook that an editable install leaves among the site packages.
+    assert "make demo" in python("import oscss", "-S", cwd=tmp_path).stderr
