@@ -1,4 +1,4 @@
-"""The mixtures of Galka et al. (2022): chaotic sources, and two ARMA(2, 1) sources."""
+"""The mixtures of Galka et al.: chaotic sources, and two ARMA(2, 1) sources."""
 
 import numpy as np
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from examples import eeg_like, peak
+from examples import eeg_like, peak, wrapped
 from hypothesis import given, settings
 from scipy import signal
 from strategies import generators
@@ -128,14 +128,61 @@ def test_the_bundled_eeg():
     )
 
 
+def hum(amplitude, n_times, fs):
+    return amplitude * np.cos(2 * np.pi * 50.013 * np.arange(n_times) / fs)
+
+
 @pytest.mark.parametrize("amplitude", [3, 300])
 @pytest.mark.parametrize("seconds", [20, 200])
-@pytest.mark.parametrize("cutoff", [35, 100])
-def test_a_mains_line_in_filtered_data_is_one_oscillator(amplitude, seconds, cutoff):
-    hum = amplitude * np.cos(2 * np.pi * 50.013 * np.arange(500 * seconds) / 500)
-    y = butterworth(4, cutoff)(eeg_like(500).simulate(len(hum), rng=0), 500) + hum
-    fit = oscss.decompose(y, 500)
+def test_a_mains_line_inside_the_band_is_one_oscillator(amplitude, seconds):
+    y = butterworth(4, 100)(eeg_like(500).simulate(500 * seconds, rng=0), 500)
+    fit = oscss.decompose(y + hum(amplitude, len(y), 500), 500)
     assert fit.band is not None
     assert [row["kind"] for row in fit.table() if row["bandwidth"] < 0.3] == ["mains"]
     assert fit.frequencies[fit.nearest(50)] == pytest.approx(50.013, abs=0.003)
     assert np.median(fit.amplitude[fit.nearest(50)]) == pytest.approx(amplitude, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("band", "amplitude", "drift"),
+    [((1, 40), 300, 0), ((1, 40), 0, 3), ((7, 14), 0, 0), ("auto", 100, 0)],
+)
+def test_power_outside_the_band_stays_out_of_the_rhythms(band, amplitude, drift):
+    y, states = eeg_like().simulate(30_000, rng=0, return_states=True)
+    y = butterworth(4, 35)(y, 250) if band == "auto" else y
+    y += (
+        hum(amplitude, len(y), 250)
+        + drift * np.random.default_rng(1).standard_normal(len(y)).cumsum() / 30
+    )
+    fit = oscss.decompose(y, 250, band=band)
+    alpha = fit.nearest(10)
+    assert fit.frequencies.max() <= fit.band[1]
+    assert np.corrcoef(fit.components[alpha], states[2])[0, 1] > 0.88
+    low, high = fit.phase_interval()
+    error = wrapped(np.arctan2(states[3], states[2]) - fit.phase[alpha])
+    assert np.mean(np.abs(error) < (high - low)[alpha] / 2) > 0.9
+    background = 0 if fit.background is None else fit.background
+    np.testing.assert_allclose(
+        fit.model.mean + fit.components.sum(axis=0) + background + fit.residual, y, atol=1e-9
+    )
+    assert "nan" not in fit.summary()
+
+
+def test_short_filtered_epochs():
+    fit = oscss.decompose(
+        oscss.Epochs(filtered(eeg_like(), "fir 40", 60, seed=0).reshape(-1, 250)), 250
+    )
+    assert narrow(fit) == pytest.approx([10, 21], abs=0.4)
+
+
+@pytest.mark.parametrize("seconds", [8, 16, 30])
+def test_short_data_keeps_the_rhythms_below_the_filter(seconds):
+    for seed in range(20):
+        y = butterworth(4, 40)(eeg_like().simulate(250 * (seconds + 4), rng=seed), 250)[500:-500]
+        assert 25 < choose_band(prepare(as_source(y, 250))[0], "auto").high < 50
+
+
+def test_a_noiseless_tone_is_not_taken_for_filtered():
+    fit = oscss.decompose(np.sin(2 * np.pi * 10.003 * np.arange(15_000) / 250), 250)
+    assert fit.band is None
+    assert fit.frequencies[fit.nearest(10)] == pytest.approx(10.003, abs=1e-4)

@@ -257,3 +257,8 @@ Y, Y3 = ALPHA.simulate(300, rng=0), THREE_CHANNELS.simulate(300, rng=0)
 def test_bad_input(y, arguments, message):
     with pytest.raises((ValueError, TypeError), match=message):
         oscss.decompose(y, **{"fs": 250.0} | arguments)
+
+
+def test_drift_is_no_rhythm():
+    fit = oscss.decompose(ALPHA.simulate(15_000, rng=0) + 0.2 * np.arange(15_000), 250.0)
+    assert [round(row["frequency"]) for row in fit.table() if row["kind"] == "rhythm"] == [10]

@@ -80,11 +80,13 @@ def test_nothing_free_and_no_iterations():
     assert "did not converge" in disturbed(TWO).fit(y, max_iterations=1).summary()
 
 
-@pytest.mark.parametrize("fixed", [(), "damping"])
-def test_a_start_on_the_wrong_scale(fixed):
+@pytest.mark.parametrize(
+    "options", [{}, {"fixed": "damping"}, {"bounds": {"frequency[0]": (4, 8)}}]
+)
+def test_a_start_on_the_wrong_scale(options):
     y = TWO.simulate(1000, rng=0)
     np.testing.assert_allclose(
-        TWO.fit(1e-13 * y, fixed=fixed).frequencies, TWO.fit(y, fixed=fixed).frequencies, 1e-4
+        TWO.fit(1e-13 * y, **options).frequencies, TWO.fit(y, **options).frequencies, 1e-4
     )
 
 

@@ -95,7 +95,7 @@ def test_windows_follow_a_drifting_rhythm():
             for f in (8, 9, 9, 10, 11)
         ]
     )
-    y[4000:6000] = np.nan
+    y[4000:5800] = np.nan
     track = oscss.decompose_windows(y, 100.0, window=20, n_oscillators=1)
     np.testing.assert_allclose(track.frequencies, [[8, 9, np.nan, 10, 11]], atol=0.2)
     np.testing.assert_allclose(track.times, [10, 30, 50, 70, 90], atol=0.01)
@@ -176,3 +176,17 @@ def test_a_data_frames_columns_are_channels():
     assert oscss.decompose_many(frame, 100.0, picks=["c", "a"], n_oscillators=1).names == ("c", "a")
     with pytest.raises(TypeError, match="'stage' does not hold numbers"):
         oscss.decompose(frame.assign(stage="N2"), 100.0)
+
+
+def test_fits_without_their_data_can_be_compared_and_saved(tmp_path):
+    (fit,) = oscss.decompose_many([TWO.simulate(3000, rng=0)], 100.0, keep_data=False, **QUICK)
+    fit.save(tmp_path / "fit")
+    assert oscss.load(tmp_path / "fit").candidates[0].bic == fit.candidates[0].bic > fit.bic
+
+
+def test_joins_in_a_raw_are_reported(raw):
+    joined = mne.concatenate_raws([raw.copy(), raw], verbose="error")
+    with pytest.warns(oscss.DataWarning, match="joins separate stretches at 1 place"):
+        fit = oscss.decompose(joined, picks="O1", n_oscillators=1)
+    with pytest.raises(TypeError, match="get_data"):
+        fit.model.smooth(joined)

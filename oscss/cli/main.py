@@ -1,5 +1,6 @@
 """Run a command over its files, going on past any that fail."""
 
+import errno
 import json
 import os
 import sys
@@ -32,7 +33,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         except KeyboardInterrupt:
             _tell("error", "interrupted" + "; run the same command to resume" * bool(options.out))
             return 130
-    if isinstance(outcome, str):
+    if isinstance(outcome, str) and outcome.endswith(os.strerror(errno.EPIPE)):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # the reader has left
+    elif isinstance(outcome, str):
         _tell("error", outcome)
     return 0 if outcome is True else 1
 

@@ -29,7 +29,7 @@ FLANKS = (
 )  # the least of many: a valley between peaks is no notch
 PEAK = 1.1
 FALSE_ALARM = 1e-6
-FEWEST_ORDINATES = 128
+FEWEST_ORDINATES = 32
 FEWEST_FITTED = 16
 
 
@@ -123,6 +123,11 @@ class _Spectrum:
         self.starts, self.stops = np.array(edges[:-2]), np.array([*edges[1:-2], self.n])
         self.centres = (self.starts + self.stops - 1) / 2
         self.level, self.ceiling = self.mean(self.starts, self.stops)
+        # The taper's leakage from a noiseless tone falls steeply too, but is no filter's work.
+        distance = np.abs(self.centres - np.argmax(power)) + 1
+        self.genuine = (self.level > 300 * power.max() / distance**6) | (
+            power.max() < 1e4 * self.level
+        )
 
     def mean(self, start: Any, stop: Any) -> tuple[Array, Array]:
         """The mean power over ordinates, and the most that its expectation could well be."""
@@ -134,7 +139,7 @@ class _Spectrum:
 
     def octave_minima(self, values: Array) -> Array:
         """The least of `values` over the octave that starts at each cell; 0 if that is cut off."""
-        ends = np.searchsorted(self.centres, 2 * self.centres) + 1
+        ends, values = np.searchsorted(self.centres, 2 * self.centres) + 1, values * self.genuine
         return np.array([values[i:end].min() * (end <= len(values)) for i, end in enumerate(ends)])
 
     def band(self) -> tuple[float, float, list[tuple[float, float]]]:
@@ -163,12 +168,18 @@ class _Spectrum:
             return np.inf
         # The fall is under way by `edge`. It began where power left the course it had before.
         cliff = lasting[0]
-        held = np.minimum(flattened[1 : cliff + 1], flattened[:cliff]) >= 0.6 * implied[cliff]
+        # Short data cannot tell a mild droop from chance, nor place it well: it keeps more.
+        evidence = self.count * self.centres[cliff]
+        tolerated = np.interp(evidence, [400, 3000], [0.2, 0.6])
+        held = np.minimum(flattened[1 : cliff + 1], flattened[:cliff]) >= tolerated * implied[cliff]
         edge = self.centres[np.flatnonzero(held)[-1] + 1 if held.any() else cliff]
         near = self.level[(self.centres > 0.4 * edge) & (self.centres < edge)]
-        if len(near) < 4 or (near[1:] / np.minimum.accumulate(near)[:-1])[
-            len(near) // 3 :
-        ].max() > PEAK * self.wobble(edge):
+        if (
+            evidence < 2000
+            or len(near) < 4
+            or (near[1:] / np.minimum.accumulate(near)[:-1])[len(near) // 3 :].max()
+            > PEAK * self.wobble(edge)
+        ):
             return edge  # a rhythm's flank accounts for the fall so far
         before, recent = (self.floor(edge * a, edge * 1.7 * a) for a in (0.2, 0.4))
         exponent = np.clip(np.log2(recent / before), -2, 0)

@@ -57,7 +57,7 @@ class Data:
     def release(self) -> None:
         """Let go of the observations, and of everything made from them."""
         self.held = None
-        for name in ("periodogram", "binned", "abridger"):
+        for name in ("periodogram", "binned", "binned_everywhere", "abridger"):
             vars(self).pop(name, None)
 
     @property
@@ -93,19 +93,13 @@ class Data:
     @cached_property
     def binned(self) -> Binned:
         frequencies = self.periodogram.angles * self.fs / (2 * np.pi)
-        fitted = self.band.covers(frequencies) if self.band else frequencies > 0
-        for start, stop in self.loud_lines:
-            fitted[start:stop] = True
-        return self.periodogram.binned(fitted)
+        return self.periodogram.binned(
+            self.band.covers(frequencies) if self.band else frequencies > 0
+        )
 
     @cached_property
-    def loud_lines(self) -> list[tuple[int, int]]:
-        """Lines above the band that outweigh its edge. Unfitted, they would leak into the rest."""
-        power = self.periodogram.pooled
-        edge = int(self.band.high / self.fs * self.periodogram.size) if self.band else len(power)
-        level = np.median(power[int(0.8 * edge) : edge + 1])
-        lines = self.periodogram.lines
-        return [(a, b) for _, a, b in lines if a > edge and power[a:b].mean() > 10 * level]
+    def binned_everywhere(self) -> Binned:
+        return self.periodogram.binned(self.periodogram.angles > 0)
 
     @cached_property
     def abridger(self) -> Abridger:

@@ -14,6 +14,7 @@ from oscss.fitting.band import check_band, choose_band
 from oscss.fitting.data import Data
 from oscss.fitting.fit import climb
 from oscss.fitting.landscape import Landscape
+from oscss.fitting.outside import absorb
 from oscss.fitting.results import Decomposition, Fit
 from oscss.fitting.screening import Screening
 from oscss.io.objects import Source, as_source
@@ -131,7 +132,7 @@ def find_oscillators(source: Source, settings: Settings) -> Decomposition:
         raise ValueError(
             f"y is too short: a decomposition needs {FEWEST_SAMPLES} samples at the least"
         )
-    data.labels = data.labels._replace(cautions=screening.warn())
+    data.labels = data.labels._replace(cautions=screening.warn(data.labels.cautions))
     data.band = choose_band(data, settings.band, data.labels.passband)
     if not given:  # beyond this, parameters would outnumber half the data
         most = int(np.clip((data.n_fitted / 2 - others) // each, 1, most))
@@ -206,11 +207,21 @@ class Candidates(Sequence[Fit]):
                 f"no fit with {k + 1} oscillators could be computed: y seems free of noise. "
                 "Add a little, or ask for fewer with max_oscillators="
             )
-        model = self.landscape.model(summit.x)
-        if not self.ma_order:
-            return Fit._of(model, data, summit.history, summit.converged)
-        components = [replace(c, ma=np.zeros(self.ma_order)) for c in model.components[: k + 1]]
-        return climb(replace(model, components=[*components, *model.components[k + 1 :]]), data)
+        if data.band:
+            summit = absorb(self.landscape, summit)
+            summit = summit._replace(x=searching.place_tones(self.landscape, summit.x, every=False))
+        model = self.landscape.model(summit.x, k + 1)
+        if self.ma_order:
+            rhythms = [replace(c, ma=np.zeros(self.ma_order)) for c in model.components[: k + 1]]
+            model = replace(model, components=[*rhythms, *model.components[k + 1 :]])
+        entries = model._layout.parameters
+        for outside in model._layout.slots[k + 1 : len(self.landscape.rows(summit.x))]:
+            entries = entries[
+                (entries < outside.values.start) | (entries >= outside.imaginary.stop)
+            ]
+        if self.ma_order:
+            return climb(model, data, entries)
+        return Fit._of(model, data, summit.history, summit.converged, entries)
 
     def best(self, criterion: str, penalty: float) -> Fit:
         """Polish those that the search left in contention, and then the winner's neighbours."""

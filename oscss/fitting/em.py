@@ -1,6 +1,6 @@
 """The EM algorithm for a state-space system, unconstrained or as independent ARMA sources.
 
-The constrained steps are those of Galka et al. (2022). The state after the last sample and the
+The constrained steps are those of Galka et al. The state after the last sample and the
 noise of missing samples count among the hidden data, so every sum runs over all the times.
 """
 

@@ -89,8 +89,9 @@ def climb(
             coordinates, data, bounds, tolerance, iterations, over_relax=method != "em"
         )
     else:
-        if iterations and not bounds:
-            coordinates = Coordinates(layout, entries, _on_the_datas_scale(model, data, entries))
+        if iterations:
+            start = _on_the_datas_scale(model, data, np.setdiff1d(entries, list(bounds)))
+            coordinates = Coordinates(layout, entries, start, bounds)
         ascent = _ascend(coordinates, data, method, tolerance, iterations)
         vector, history, converged = coordinates.natural(ascent.x), ascent.history, ascent.converged
         for entry, (low, high) in bounds.items():  # against rounding in the transform

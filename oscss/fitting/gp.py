@@ -49,7 +49,8 @@ def fit_gp(
     fit_mean : bool
         Whether to fit a constant mean, rather than take it as zero.
     max_frequency : float, optional
-        The highest start. By default, half the rate of the closest tenth of the samples.
+        The highest start. By default, the Nyquist frequency if the times lie on a grid, and
+        otherwise at least ten cycles to the median step.
 
     Examples
     --------
@@ -72,7 +73,9 @@ def fit_gp(
     steps = np.diff(np.unique(times[seen]))
     if not len(steps):
         raise ValueError("all the times are the same, so y shows no time scale")
-    highest = 0.5 / np.quantile(steps, 0.1)
+    highest, ticks = 0.5 / steps.min(), steps / steps.min()
+    if ticks.max() > 1e5 or np.abs(ticks - np.rint(ticks)).max() > 0.01:  # no grid, so no aliases
+        highest = max(0.5 / np.quantile(steps, 0.1), 10 / np.median(steps))
     if max_frequency is not None:
         highest = checks.positive("max_frequency", max_frequency)
 

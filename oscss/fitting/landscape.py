@@ -13,8 +13,8 @@ from oscss.fitting import oscillators as osc
 from oscss.fitting.abridged import Exact
 from oscss.fitting.coordinates import Coordinates
 from oscss.fitting.data import Data
-from oscss.fitting.optimise import Objective, QuasiNewton
-from oscss.fitting.oscillators import ANGLE, DAMP, DRIVE, OscillatorLayout
+from oscss.fitting.optimise import Evaluate, Objective, QuasiNewton
+from oscss.fitting.oscillators import ANGLE, DAMP, DRIVE, BackgroundLayout, OscillatorLayout
 from oscss.fitting.whittle import Whittle
 from oscss.model.layout import Densities, Layout
 from oscss.model.model import Model
@@ -26,6 +26,8 @@ class Landscape:
     def __init__(self, data: Data, shared_noise: bool, background: Component | None = None) -> None:
         self.data, self.background, self.m = data, background, len(data.centre)
         self.layout = OscillatorLayout(data.centre, shared_noise)
+        if background:
+            self.layout = BackgroundLayout(data.centre, background, data.fs)
         self.width, self.n_noise = self.layout.width, self.layout.n_noise
         self.n_tail = self.n_noise + (len(background._values) if background else 0)
         self.coordinates = cache(self._coordinates)
@@ -48,9 +50,10 @@ class Landscape:
         noise = np.log(levels if self.n_noise > 1 else levels.mean(keepdims=True))
         return np.r_[self.coordinates(0).start[:-1], noise] if self.background else noise
 
-    def model(self, x: Array) -> Model:
+    def model(self, x: Array, n_sorted: int) -> Model:
+        """The first `n_sorted` oscillators are put in order of frequency."""
         components: list[Any] = [osc.to_oscillator(row, self.data.fs) for row in self.rows(x)]
-        components.sort(key=lambda oscillator: oscillator.frequency)
+        components[:n_sorted] = sorted(components[:n_sorted], key=lambda c: c.frequency)
         if self.background:
             coordinates = self.coordinates(len(components))
             layout = coordinates.layout
@@ -59,36 +62,25 @@ class Landscape:
         return Model(components, noise, self.data.fs, self.data.centre)
 
     def densities(self, x: Array) -> Densities:
-        if not self.background:
-            return self.layout.differentiated(x, self.data.binned.bins)[0]
-        coordinates = self.coordinates(len(self.rows(x)))
-        return coordinates.layout.densities(coordinates.natural(x), self.data.binned.bins)
+        return self.layout.differentiated(x, self.data.binned.bins)[0]
 
     def ascent(self, x: Array, exact: bool, free: Array | None = None) -> QuasiNewton:
         """A climb of the exact or the Whittle likelihood, in the `free` coordinates or in all."""
         lower, upper = self._box(x)
         if free is not None:
-            lower[~free] = upper[~free] = np.clip(x, lower, upper)[~free]
-        if not self.background:
-            whittle = Whittle(self.layout, self.data.binned)
-            likelihood = (
-                Exact(self.layout, self.data.abridger, profile=free is None) if exact else whittle
-            )
-
-            def curvature(x: Array) -> Array:
-                information = whittle.information(x)
-                return self._sharpened(x, information) if exact else information
-
-            evaluate = likelihood.value_and_gradient
-        else:
+            lower[~free] = upper[~free] = x[~free]
+        whittle = Whittle(self.layout, self.data.binned)
+        evaluate: Evaluate = whittle.value_and_gradient
+        if exact and self.background:
             coordinates = self.coordinates(len(self.rows(x)))
-            whittle = Whittle(coordinates.layout, self.data.binned)
-            likelihood = Exact(coordinates.layout, self.data.abridger) if exact else whittle
+            evaluate = coordinates.evaluator(Exact(coordinates.layout, self.data.abridger))
+        elif exact:
+            evaluate = Exact(self.layout, self.data.abridger, free is None).value_and_gradient
 
-            def curvature(x: Array) -> Array:
-                return coordinates.curvature(x, whittle.information(coordinates.natural(x)))
+        def curvature(x: Array) -> Array:
+            information = whittle.information(x)
+            return self._sharpened(x, information) if exact else information
 
-            evaluate = coordinates.evaluator(likelihood)
         return QuasiNewton(
             Objective(evaluate, lower, upper, self._reach, curvature, self.data.patience(exact)), x
         )
@@ -147,8 +139,4 @@ class Landscape:
             low[:, ANGLE], high[:, ANGLE] = np.where(broad | (first == 0), -last, first), last
             if first > 0:
                 high[broad, DAMP] = osc.damp_for(first / 2)
-            for start, stop in self.data.loud_lines:
-                ends = np.array([start, stop]) * self.data.periodogram.angles[1]
-                on_it = (rows[:, ANGLE] >= ends[0]) & (rows[:, ANGLE] <= ends[1])
-                low[on_it, ANGLE], high[on_it, ANGLE] = ends
         return lower, upper

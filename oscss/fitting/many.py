@@ -109,7 +109,9 @@ def decompose_many(
         checks.positive("fs", fs)
     sources = _sources(recordings, fs, picks)
     pending = [source for source in sources.values() if isinstance(source, Source)]
-    outcomes = in_parallel(partial(_decompose, settings), pending, n_jobs, progress, "recording")
+    outcomes = in_parallel(
+        partial(_decompose, settings, keep_data), pending, n_jobs, progress, "recording"
+    )
     fits, errors = [], {}
     for name, source in sources.items():
         outcome = next(outcomes) if isinstance(source, Source) else source
@@ -149,9 +151,10 @@ def _sources(recordings: Any, fs: float | None, picks: Any) -> dict[Any, Source 
     return {name: attempt(partial(as_source, fs=fs, picks=picks), y) for name, y in items.items()}
 
 
-def _decompose(settings: Settings, source: Source) -> Decomposition:
+def _decompose(settings: Settings, keep_data: bool, source: Source) -> Decomposition:
     with silenced():  # the table has them
         fit = find_oscillators(source, settings)
-    fit.loglik  # noqa: B018  (computed now, while the data is at hand)
+    for each in [fit] if keep_data else [fit, *fit.candidates]:
+        _ = each.loglik  # computed now, while the data is at hand
     fit._data.release()
     return fit

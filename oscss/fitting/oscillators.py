@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from oscss._checks import Array
+from oscss.components.base import Component
 from oscss.components.domains import DAMPING
 from oscss.components.oscillator import Oscillator
 from oscss.model.layout import Bins, Densities
@@ -52,6 +53,29 @@ class OscillatorLayout:
         noise = (derivatives[-self.m :].T * self._split(vector)[1]).T
         noise = noise.reshape(self.n_noise, -1, *noise.shape[1:]).sum(axis=1)
         return np.concatenate([derivatives[: -self.m], noise])
+
+
+class BackgroundLayout(OscillatorLayout):
+    """The spectrum of one channel with a background, whose values are logs before the noise."""
+
+    def __init__(self, mean: Array, background: Component, fs: float) -> None:
+        super().__init__(mean, shared_noise=True)
+        self.background, self.fs = background, fs
+
+    def _background(self, vector: Array, bins: Bins) -> Array:
+        """Its density, by a complex step that holds the derivative in the log length scale."""
+        values = np.exp(vector[-3:-1] + np.array([1e-30j, 0]))
+        return self.background._density(values, self.fs, bins.lower, bins.upper)
+
+    def differentiated(self, vector: Array, bins: Bins) -> tuple[Densities, Array]:
+        (w, loadings, noise), slopes = super().differentiated(np.delete(vector, [-3, -2]), bins)
+        w = np.concatenate([w, [self._background(vector, bins).real]])
+        return Densities(w, np.vstack([loadings, [1]]), noise), slopes
+
+    def spectrum(self, vector: Array, bins: Bins) -> tuple[Array, Array]:
+        f, slopes = super().spectrum(np.delete(vector, [-3, -2]), bins)
+        own = self._background(vector, bins)[0]
+        return f + own.real, np.vstack([slopes[:-1], own.imag * 1e30, own.real, slopes[-1]])
 
 
 def row_width(n_channels: int) -> int:

@@ -110,12 +110,20 @@ class Fit:
     @property
     def frequencies(self) -> Array:
         """Of the components that have one, in the units of ``fs``."""
-        return np.array([c.frequency for c in self.model.components if c._has_phase])
+        return np.array(
+            [c.frequency for c in self.model.components[: self._n_shown] if c._has_phase]
+        )
 
     @property
     def bandwidths(self) -> Array:
         """The full width at half height of each peak in :attr:`frequencies`."""
-        return np.array([row["bandwidth"] for row in self.table() if row["frequency"] is not None])
+        return np.array(
+            [
+                row["bandwidth"]
+                for row in self.table()[: self._n_shown]
+                if row["frequency"] is not None
+            ]
+        )
 
     @property
     def gains(self) -> Array:
@@ -133,7 +141,9 @@ class Fit:
 
     def nearest(self, frequency: float) -> int:
         """The index of the rhythm closest to ``frequency``, passing over background and mains."""
-        return summary.nearest(self.table(), checks.non_negative("frequency", frequency))
+        return summary.nearest(
+            self.table()[: self._n_shown], checks.non_negative("frequency", frequency)
+        )
 
     @cached_property
     def _estimates(self) -> list[Estimates]:
@@ -237,7 +247,13 @@ class Fit:
 
     def table(self) -> list[dict[str, Any]]:
         """A row for each component: kind, frequency, bandwidth, variance and share of variance."""
-        return summary.describe(self.model, self.band)
+        return summary.describe(self.model, self.band, self._duration, self._n_shown)
+
+    @property
+    def _duration(self) -> float:
+        """About how long the data is, known even without it."""
+        rate = 2 * (self.band[1] - self.band[0]) if self.band else self.model.fs
+        return self._n_fitted / self.model.n_channels / rate if self._data.regular else np.inf
 
     def to_frame(self) -> Any:
         """:meth:`table` as a pandas DataFrame."""
@@ -253,7 +269,11 @@ class Fit:
     def _names(self, every: bool = False) -> list[str]:
         return [
             f"{row['component']}: {row['kind']}"
-            + ("" if row["kind"] in ("background", "source") else f" {row['frequency']:.3g}")
+            + (
+                ""
+                if row["kind"] in ("background", "source", "outside")
+                else f" {row['frequency']:.3g}"
+            )
             for row in self.table()[: None if every else self._n_shown]
         ]
 
@@ -309,10 +329,11 @@ class Decomposition(Fit):
 
     @property
     def background(self) -> Any:
-        """The smoothed Matérn background, (n_times,), or None if none was fitted."""
+        """Any Matérn background, plus any power outside the band, shaped like the data; or None."""
         if len(self.model.components) == self._n_shown:
             return None
-        return self._each_epoch(lambda estimates: estimates.components[-1])
+        channels = 0 if self._data.recording.flat else slice(None)
+        return self._each_epoch(lambda e: e.projections[self._n_shown :].sum(axis=0)[channels])
 
     def _notes(self) -> list[str]:
         if self.criterion is None:

@@ -105,8 +105,9 @@ class Screening:
                 f"{n_dependent} of them"
             )
 
-    def warn(self) -> tuple[str, ...]:
-        cautions = self._cautions()
+    def warn(self, known: tuple[str, ...]) -> tuple[str, ...]:
+        """Warn of what is already known and of what a look finds, and return both."""
+        cautions = known + self._cautions()
         for caution in () if _silent.get() else cautions:
             warnings.warn(caution, DataWarning, stacklevel=_callers_level())
         return cautions

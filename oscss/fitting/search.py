@@ -115,20 +115,20 @@ def polish(landscape: Landscape, rough: Summit) -> Summit:
     """Climb to full precision: on the exact likelihood, unless a band rules that out."""
     data, x = landscape.data, rough.x
     if data.band is None and not rough.exact:
-        x = _place_tones(landscape, proposals.refreshed(landscape, x), every=True)
+        x = place_tones(landscape, proposals.refreshed(landscape, x), every=True)
     ascent = landscape.ascent(x, exact=data.band is None).run(data.tolerance, ITERATIONS)
-    top = summit(landscape, ascent, True)
-    return top._replace(x=_place_tones(landscape, top.x, every=False)) if data.band else top
+    return summit(landscape, ascent, True)
 
 
-def _place_tones(landscape: Landscape, x: Array, every: bool) -> Array:
+def place_tones(landscape: Landscape, x: Array, every: bool, first: int = 0) -> Array:
     """Refit, alone and exactly, the oscillators that Whittle's bins are too coarse to place.
 
     These are the ones on a line of the periodogram or, if `every`, all that are as sharp.
+    Rows before `first` are left alone.
     """
     periodogram, x, free = landscape.data.periodogram, x.copy(), np.zeros(len(x), bool)
     rows, width = landscape.rows(x), periodogram.resolution / 2
-    for k, loading in enumerate(osc.row_loadings(rows)):
+    for k, loading in enumerate(osc.row_loadings(rows)[first:], first):
         angle, rate, step = rows[k, osc.ANGLE], osc.decay_rates(rows[k]), periodogram.angles[1]
         lines = [
             np.copysign(line.angle, angle)

@@ -145,7 +145,7 @@ def separate(
     most = max(given or [highest])
     check_size(counts[-1] * most, m)
     screening.require(counts[-1] * (2 * most - 1 + m) + m)
-    data.labels = data.labels._replace(cautions=screening.warn())
+    data.labels = data.labels._replace(cautions=screening.warn(data.labels.cautions))
 
     search = _Search(data, start, method, full)
     with explained():
@@ -295,7 +295,7 @@ def _tidy(fit: Fit, n_sources: int) -> Fit:
 def separation_error(estimated: Any, true: Any) -> float:
     """How far the sources' correlations with the true ones are from a signed permutation.
 
-    This is the Frobenius norm of Galka et al. (2022): 0 is perfect, and about 1 is failure.
+    This is the Frobenius norm of Galka et al.: 0 is perfect, and about 1 is failure.
 
     Parameters
     ----------

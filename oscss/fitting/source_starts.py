@@ -76,7 +76,7 @@ def with_orders(model: Model, orders: Sequence[int], data: Data) -> Model:
 
 
 def papers_start(data: Data, orders: Sequence[int]) -> Model:
-    """That of Galka et al. (2022): real poles, and ones elsewhere. It assumes unit-sized data."""
+    """That of Galka et al.: real poles, and ones elsewhere. It assumes unit-sized data."""
     sources, K = [], len(orders)
     for k, p in enumerate(orders):
         if K == 3 and p == 2:

@@ -16,7 +16,12 @@ MAINS = (50.0, 60.0)
 MOST_PARAMETERS_FOR_ERRORS = 64  # beyond this, the Hessian would keep a summary waiting
 
 
-def describe(model: Model, band: tuple[float, float] | None) -> list[dict[str, Any]]:
+def describe(
+    model: Model,
+    band: tuple[float, float] | None,
+    duration: float = np.inf,
+    n_shown: float = np.inf,
+) -> list[dict[str, Any]]:
     """For each component: its kind, frequency, bandwidth, variance and share of the variance."""
     rows, shares = [], _shares(model, band)
     for k, (component, share) in enumerate(zip(model.components, shares, strict=True)):
@@ -29,7 +34,13 @@ def describe(model: Model, band: tuple[float, float] | None) -> list[dict[str, A
         if component._has_phase:
             width = float(component._bandwidth(component._values, model.fs))
             kind = _kind(component.frequency, width, model.fs, band)
-            row.update(kind=kind, frequency=component.frequency, bandwidth=width)
+            if component.frequency * duration < 1.5:  # drift
+                kind = "background"
+            row.update(
+                kind=kind if k < n_shown else "outside",
+                frequency=component.frequency,
+                bandwidth=width,
+            )
         elif not component._scale_field:
             row["kind"] = "source"
         rows.append({**row, "variance": component.variance, "share": float(share)})
@@ -90,7 +101,7 @@ def table(header: list[str], rows: list[list[str]], left: int = 2) -> list[str]:
 
 
 def summary(fit: "Fit", notes: list[str]) -> str:
-    model, rows = fit.model, describe(fit.model, fit.band)
+    model, rows = fit.model, fit.table()
     rated = any(row["frequency"] is not None for row in rows)
     affordable = fit._data.held is not None and fit.n_parameters <= MOST_PARAMETERS_FOR_ERRORS
     with_errors = rated and (affordable or "_uncertainty" in vars(fit))

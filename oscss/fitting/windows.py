@@ -121,7 +121,9 @@ def decompose_windows(
         )
     if model is None:
         whole = find_oscillators(source, settings)
-        model, band = whole.model, whole._data.band
+        inside = [row["component"] for row in whole.table() if row["kind"] != "outside"]
+        model = replace(whole.model, components=[whole.model.components[k] for k in inside])
+        band = whole._data.band
     elif not isinstance(model, Model) or (model.fs, model.n_channels) != (
         source.fs,
         epoch.n_channels,
@@ -159,6 +161,8 @@ def decompose_windows(
 def _window(source: Source, band: Band | None, n_parameters: int, remove_mean: bool) -> Data:
     data, screening = prepare(source, remove_mean)
     screening.require(2 * n_parameters)
+    if 4 * data.recording.observed.min() < data.recording.n_times:
+        raise ValueError("over three quarters of the window is missing")
     if band:
         choose_band(data, band[:2])  # raises if the window is too short for it
     data.band = band

@@ -33,19 +33,25 @@ def read(path: Path, suffix: str, channels: Sequence[str] | None) -> list[Signal
         found = signals(raw, picks)
     if truncated:
         warn(path, f"is truncated: read the first {raw.n_times} samples; copy it again")
+    if message := describe_joins(raw):
+        warn(path, message)
+    return found
+
+
+def describe_joins(raw: Any) -> str | None:
+    """What to tell a user whose recording is several stretches end to end."""
     onsets = raw.annotations.onset - raw.first_time
     joins = {
         onset
         for onset, text in zip(onsets, raw.annotations.description, strict=True)
         if _JOIN.match(text) and 1 < onset * raw.info["sfreq"] < raw.n_times - 1
     }
-    if joins:
-        warn(
-            path,
-            f"joins separate stretches at {len(joins)} place(s), first at {min(joins):g} s, where "
-            "phases jump; mark the joins with BAD annotations or export each stretch on its own",
-        )
-    return found
+    if not joins:
+        return None
+    return (
+        f"joins separate stretches at {len(joins)} place(s), first at {min(joins):g} s, where "
+        "phases jump; mark the joins with BAD annotations or export each stretch on its own"
+    )
 
 
 def _pick(raw: Any, channels: Sequence[str] | None) -> list[int]:

@@ -68,7 +68,7 @@ def split_channels(source: Source) -> Iterator[tuple[Any, Source]]:
 
 def library_class(y: Any) -> str | None:
     """Which MNE or pandas container `y` is, found without importing either."""
-    known = {"mne": ("BaseRaw", "BaseEpochs"), "pandas": ("Series", "DataFrame")}
+    known = {"mne": ("BaseRaw", "BaseEpochs", "Evoked"), "pandas": ("Series", "DataFrame")}
     for cls in type(y).__mro__:
         if cls.__name__ in known.get(cls.__module__.partition(".")[0], ()):
             return cls.__name__
@@ -87,7 +87,11 @@ def _from_mne(instance: Any, picks: Any) -> Source:
         raise ValueError("there is no good data channel: name the channels with picks=") from error
     indices, fs = [instance.ch_names.index(name) for name in names], float(info["sfreq"])
     labels = Labels(tuple(names), passband(float(info["highpass"]), float(info["lowpass"]), fs))
+    if library_class(instance) == "Evoked":
+        raise TypeError("an Evoked is an average, not a recording: pass the Raw or the Epochs")
     if library_class(instance) == "BaseRaw":
+        if joins := mne_formats.describe_joins(instance):
+            labels = labels._replace(cautions=(f"the Raw {joins}",))
         y = np.array([signal.data for signal in mne_formats.signals(instance, indices)])
         return Source(
             y[0] if len(y) == 1 else y, fs, labels._replace(start=float(instance.first_time))

@@ -89,7 +89,7 @@ def phases(
     By default, those of the rhythms over a dozen cycles of the strongest. ``which`` chooses
     components by index, and ``ax`` holds one axes for each.
     """
-    turning = [row for row in fit.table() if row["frequency"] is not None]
+    turning = [row for row in fit.table()[: fit._n_shown] if row["frequency"] is not None]
     rhythms = [row for row in turning if row["kind"] == "rhythm"] or turning
     if not turning:
         raise ValueError("no component of this model has a phase")

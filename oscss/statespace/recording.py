@@ -149,6 +149,11 @@ def _is_epochs(y: Any) -> bool:
 
 
 def _as_array(y: Any) -> Array:
+    if hasattr(y, "get_data"):
+        raise TypeError(
+            "a model takes an array, not an MNE object: pass "
+            'raw.get_data(picks, reject_by_annotation="NaN")'
+        )
     try:
         array = y if np.ma.isMaskedArray(y) else np.asarray(y)
     except ValueError:
