@@ -50,6 +50,6 @@ def from_ar_roots(landscape: Landscape, max_oscillators: int) -> list[Summit]:
         chosen = (matching or [fit for fit in fits if len(fit.roots.values) > K])[0]
         # A root often fades away, leaving the fit with one fewer. So that fit is grown as well.
         found = [race(landscape, [ar.start_from(landscape, chosen.roots, K)], exact)]
-        found += [race(landscape, grown(landscape, summits[-1].x), exact)] if summits else []
+        found += [race(landscape, grown(landscape, summits[-1].x, exact), exact)] if summits else []
         summits.append(max(found, key=lambda summit: summit.value))
     return summits

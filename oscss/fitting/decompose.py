@@ -207,9 +207,12 @@ class Candidates(Sequence[Fit]):
                 f"no fit with {k + 1} oscillators could be computed: y seems free of noise. "
                 "Add a little, or ask for fewer with max_oscillators="
             )
+        self.summits[k] = summit
         if data.band:
             summit = absorb(self.landscape, summit)
-            summit = summit._replace(x=searching.place_tones(self.landscape, summit.x, every=False))
+            summit = summit._replace(
+                x=searching.place_tones(self.landscape, summit.x, slice(k + 1))
+            )
         model = self.landscape.model(summit.x, k + 1)
         if self.ma_order:
             rhythms = [replace(c, ma=np.zeros(self.ma_order)) for c in model.components[: k + 1]]
@@ -229,9 +232,16 @@ class Candidates(Sequence[Fit]):
         contenders = set(np.flatnonzero(rough <= rough.min() + CONTENDING).tolist())
         if self.ma_order:  # the search knew nothing of the MA terms
             contenders = set(range(len(self)))
+        tried: set[int] = set()
         while True:
             k = min(sorted(contenders), key=lambda k: getattr(self[k], criterion))
-            # Whittle's likelihood overrates a second oscillator on a very sharp peak.
-            if k == 0 or k - 1 in contenders or self.landscape.data.band:
+            if k == 0 or k in tried or self.landscape.data.band:
                 return self[k]
+            # Whittle's likelihood misjudges sharp peaks and steep drift, so the winner may owe its
+            # place to a poor fit with one fewer.
+            tried.add(k)
             contenders.add(k - 1)
+            rival, smaller = self[k - 1], searching.pruned(self.landscape, self.summits[k])
+            if not self.ma_order and smaller.value > rival.loglik + searching.ROUGH:
+                self.summits[k - 1] = smaller
+                del self.fits[k - 1]

@@ -61,6 +61,12 @@ class Landscape:
         noise = np.exp(x[-self.n_noise :])
         return Model(components, noise, self.data.fs, self.data.centre)
 
+    def system(self, x: Array) -> tuple[Any, Any]:
+        if not self.background:
+            return self.layout.system(x)
+        coordinates = self.coordinates(len(self.rows(x)))
+        return coordinates.layout.system(coordinates.natural(x))
+
     def densities(self, x: Array) -> Densities:
         return self.layout.differentiated(x, self.data.binned.bins)[0]
 

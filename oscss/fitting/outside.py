@@ -50,6 +50,6 @@ def absorb(landscape: Landscape, top: Summit) -> Summit:
         row = landscape.rows(proposals.additions(wide, x, 1)[0])[-1]
         x = landscape.with_rows(x, [*landscape.rows(x), row])
         x = wide.ascent(x, False, added(x)).run(ROUGH, 50).x
-    x = place_tones(wide, x, every=False, first=n_inside)
+    x = place_tones(wide, x, slice(n_inside, None))
     ascent = landscape.ascent(x, False, ~added(x)).run(data.tolerance, ITERATIONS)
     return summit(landscape, ascent, True)

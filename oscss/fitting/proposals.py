@@ -6,6 +6,7 @@ from oscss._checks import Array
 from oscss.fitting import oscillators as osc
 from oscss.fitting.landscape import Landscape
 from oscss.fitting.oscillators import ANGLE, DAMP, DRIVE
+from oscss.statespace.passes import Passes
 
 
 def additions(landscape: Landscape, x: Array, number: int) -> list[Array]:
@@ -38,6 +39,28 @@ def additions(landscape: Landscape, x: Array, number: int) -> list[Array]:
         proposals.append(refreshed(landscape, landscape.with_rows(x, [*landscape.rows(x), row])))
         overlap = np.minimum(last, last[i]) - np.maximum(first, first[i])
         score[overlap * 8 > np.maximum(last - first, last[i] - first[i])] = -np.inf
+    return proposals
+
+
+def tones(landscape: Landscape, x: Array, number: int) -> list[Array]:
+    """Add a sharp peak where one channel's exact innovations have one, too fine for any bin."""
+    recording = landscape.data.recording
+    epoch = max(recording.epochs, key=lambda epoch: epoch.n_times)
+    innovations, T = np.empty((1, epoch.n_times)), epoch.n_times
+    try:
+        system, prior = landscape.system(x)
+        Passes(system, prior, recording).filter(epoch, None, innovations)
+    except FloatingPointError:
+        return []
+    power = np.abs(np.fft.rfft(np.nan_to_num(innovations[0]), 4 * T)) ** 2 / T
+    peaks = 1 + np.flatnonzero((power[1:-1] > power[:-2]) & (power[1:-1] > power[2:]))
+    density, bins = landscape.densities(x).matrix().real.ravel(), landscape.data.binned.bins
+    proposals = []
+    for peak in peaks[np.argsort(-power[peaks])[:number]]:
+        angle = np.pi * peak / (2 * T)
+        variance = 2 * power[peak] / T * np.interp(angle, (bins.lower + bins.upper) / 2, density)
+        row = osc.make_row(angle, 0.5 / T, variance, np.ones(1))
+        proposals.append(refreshed(landscape, landscape.with_rows(x, [*landscape.rows(x), row])))
     return proposals
 
 

@@ -72,11 +72,16 @@ def _has_unresolved_peak(landscape: Landscape, summits: list[Summit]) -> bool:
     return bool(np.any((osc.decay_rates(rows) < resolution) & (power > 0.05 * power.sum())))
 
 
-def grown(landscape: Landscape, x: Array) -> list[Array]:
+def grown(landscape: Landscape, x: Array, exact: bool) -> list[Array]:
     """The likeliest ways to add an oscillator."""
     effort = 2 if landscape.m <= FEW_CHANNELS else 1
     splits = _best(landscape, proposals.splits(landscape, x), effort)
-    return proposals.additions(landscape, x, 2 * effort) + splits
+    tones = (
+        proposals.tones(landscape, x, 2)
+        if exact and landscape.m == 1 and len(landscape.rows(x))
+        else []
+    )
+    return proposals.additions(landscape, x, 2 * effort) + splits + tones
 
 
 def _grow(landscape: Landscape, max_oscillators: int, exact: bool) -> list[Summit]:
@@ -86,7 +91,7 @@ def _grow(landscape: Landscape, max_oscillators: int, exact: bool) -> list[Summi
 
     best = [Summit(landscape.origin(), [-np.inf])]
     for K in range(1, max_oscillators + 1):
-        starts = grown(landscape, best[-1].x)
+        starts = grown(landscape, best[-1].x, exact)
         if C is not None:
             order = -(-2 * K // landscape.m)
             modes = ar.roots(ar.yule_walker(C, order, ar.noise_ceiling(C, order) / 2))
@@ -98,7 +103,7 @@ def _grow(landscape: Landscape, max_oscillators: int, exact: bool) -> list[Summi
             if not smaller.value > best[K - 1].value + 5 * ROUGH:
                 break
             best[K - 1] = smaller
-            larger = race(landscape, grown(landscape, smaller.x), exact, best[K].value)
+            larger = race(landscape, grown(landscape, smaller.x, exact), exact, best[K].value)
             if not larger.value > best[K].value + 5 * ROUGH:
                 break
             best[K] = larger
@@ -115,20 +120,19 @@ def polish(landscape: Landscape, rough: Summit) -> Summit:
     """Climb to full precision: on the exact likelihood, unless a band rules that out."""
     data, x = landscape.data, rough.x
     if data.band is None and not rough.exact:
-        x = place_tones(landscape, proposals.refreshed(landscape, x), every=True)
+        x = place_tones(landscape, proposals.refreshed(landscape, x), slice(None), every=True)
     ascent = landscape.ascent(x, exact=data.band is None).run(data.tolerance, ITERATIONS)
     return summit(landscape, ascent, True)
 
 
-def place_tones(landscape: Landscape, x: Array, every: bool, first: int = 0) -> Array:
+def place_tones(landscape: Landscape, x: Array, among: slice, every: bool = False) -> Array:
     """Refit, alone and exactly, the oscillators that Whittle's bins are too coarse to place.
 
     These are the ones on a line of the periodogram or, if `every`, all that are as sharp.
-    Rows before `first` are left alone.
     """
     periodogram, x, free = landscape.data.periodogram, x.copy(), np.zeros(len(x), bool)
     rows, width = landscape.rows(x), periodogram.resolution / 2
-    for k, loading in enumerate(osc.row_loadings(rows)[first:], first):
+    for k, loading in list(enumerate(osc.row_loadings(rows)))[among]:
         angle, rate, step = rows[k, osc.ANGLE], osc.decay_rates(rows[k]), periodogram.angles[1]
         lines = [
             np.copysign(line.angle, angle)
@@ -140,3 +144,11 @@ def place_tones(landscape: Landscape, x: Array, every: bool, first: int = 0) -> 
             rows[k] = osc.make_row([*lines, angle][0], width, osc.variances(rows[k]), loading)
             landscape.rows(free)[k, :3] = True
     return landscape.ascent(x, True, free).run(ROUGH, 100).x if free.any() else x
+
+
+def pruned(landscape: Landscape, top: Summit) -> Summit:
+    """An exact summit less the oscillator that it would miss least, with nothing refitted."""
+    rows = landscape.rows(top.x)
+    smaller = (landscape.with_rows(top.x, np.delete(rows, k, axis=0)) for k in range(len(rows)))
+    ascents = [landscape.ascent(x, exact=True) for x in smaller]
+    return summit(landscape, max(ascents, key=lambda ascent: ascent.value), True)

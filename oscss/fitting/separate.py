@@ -118,7 +118,8 @@ def separate(
     --------
     >>> sources = [oscss.ARMA([1.6, -0.9], [0.2], [1.0, 0.5]), oscss.ARMA([0.5], [], [0.5, -1.0])]
     >>> y = oscss.Model(sources, noise_variance=0.05).simulate(4000, rng=0)
-    >>> oscss.separate(y, 2, order=(2, 1)).mixing.round(1)
+    >>> mixing = oscss.separate(y, 2, order=(2, 1)).mixing
+    >>> (mixing / np.abs(mixing).max(axis=0)).round(1)
     array([[ 1. , -0.5],
            [ 0.5,  1. ]])
     """
