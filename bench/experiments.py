@@ -48,7 +48,7 @@ def simulation():
     h.row("seeds in which K = 3 is chosen", counts.count(3), "one run")
     h.row("mean squared phase error", listed(ours), "0.23, 0.16, 0.13")
     h.row("the same, band-pass and Hilbert", listed(hilbert), "0.27, 0.37, 0.48")
-    h.row("the same, AR(7) canonical form", listed(canonical), "3 to 6 times the oscillators'")
+    h.row("the same, AR(7) canonical form", listed(canonical), "3 to 6 times as large")
 
 
 def resets_and_ripples():

@@ -6,7 +6,7 @@ import threading
 
 import numpy as np
 import pytest
-from examples import ALPHA, THREE_CHANNELS, TWO, peak
+from examples import ALPHA, THREE_CHANNELS, TWO, peak, wrapped
 from reference import assert_close
 
 import oscss
@@ -115,9 +115,8 @@ def test_a_noise_variance_for_each_channel_and_a_deaf_first_channel():
     np.testing.assert_allclose(fit.model.noise_variance, [0.2, 1, 3], rtol=0.12)
     assert fit.converged
     assert fit.loglik > true.loglik(y)
-    assert fit.phase_lags[1, 2] - fit.phase_lags[1, 1] == pytest.approx(
-        -np.pi / 2, abs=0.15
-    ) or fit.phase_lags[1, 2] - fit.phase_lags[1, 1] == pytest.approx(3 * np.pi / 2, abs=0.15)
+    between = wrapped(fit.phase_lags[1, 2] - fit.phase_lags[1, 1])
+    assert between == pytest.approx(-np.pi / 2, abs=0.15)
 
 
 def test_ma_terms_help_where_the_spectrum_falls_fast():

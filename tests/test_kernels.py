@@ -69,8 +69,8 @@ def test_a_random_walk_from_a_vague_start(kernel):
     check_against_reference(system, system.simulate(400, rng=0))
 
 
-@given(problems(general_systems() | oscillator_systems(), lengths=(1, 150, 1200)), generators)
-def test_long_runs_take_the_steady_kernel(kernel, problem, rng):
+@given(problems(general_systems() | oscillator_systems(), lengths=(1, 150, 1200)))
+def test_long_runs_take_the_steady_kernel(kernel, problem):
     system, y = problem
     passes = system._passes(np.nan_to_num(y))
     used = {piece.kernel for piece in passes.forward()[2][0]}

@@ -222,3 +222,13 @@ def test_parameter_names():
 def test_bad_arguments(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+@pytest.mark.parametrize("owner", [TWO, TWO.state_space()], ids=["model", "system"])
+@pytest.mark.parametrize("method", ["filter", "smooth"])
+def test_estimates_pickle_and_keep_their_own_data(owner, method):
+    y = TWO.simulate(50, rng=0)
+    expected, estimates = getattr(owner, method)(y.copy()), getattr(owner, method)(y)
+    y[:] = 0
+    for found in (estimates, pickle.loads(pickle.dumps(estimates))):
+        assert np.array_equal(found.mean, expected.mean)

@@ -197,7 +197,7 @@ class Candidates(Sequence[Fit]):
         if isinstance(k, range):
             return [self[i] for i in k]
         if k not in self.fits:
-            self.fits[k] = self._polish(k)._replace(_n_shown=k + 1)
+            self.fits[k] = replace(self._polish(k), _n_shown=k + 1)
         return self.fits[k]
 
     def _polish(self, k: int) -> Fit:

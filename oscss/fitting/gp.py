@@ -90,7 +90,7 @@ def fit_gp(
         known = model.components if model else ()
         trials = [Model([*known, c], jitter * variance / 4, 1.0, data.centre) for c in starts]
         fit = _best(trials, data, fit_mean)
-        model, residual = fit.model, fit._replace(_data=_in_time(data)).residual
+        model, residual = fit.model, replace(fit, _data=_in_time(data)).residual
     return fit
 
 

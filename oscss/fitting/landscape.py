@@ -20,6 +20,10 @@ from oscss.model.layout import Densities, Layout
 from oscss.model.model import Model
 
 
+class Climb(QuasiNewton):
+    exact: Exact | None = None  # the likelihood, if it may have profiled out a scale
+
+
 class Landscape:
     """Points are vectors as in `oscss.fitting.oscillators`, with any number of rows."""
 
@@ -70,33 +74,34 @@ class Landscape:
     def densities(self, x: Array) -> Densities:
         return self.layout.differentiated(x, self.data.binned.bins)[0]
 
-    def ascent(self, x: Array, exact: bool, free: Array | None = None) -> QuasiNewton:
+    def ascent(self, x: Array, exact: bool, free: Array | None = None) -> Climb:
         """A climb of the exact or the Whittle likelihood, in the `free` coordinates or in all."""
         lower, upper = self._box(x)
         if free is not None:
             lower[~free] = upper[~free] = x[~free]
-        whittle = Whittle(self.layout, self.data.binned)
+        whittle, profiled = Whittle(self.layout, self.data.binned), None
         evaluate: Evaluate = whittle.value_and_gradient
         if exact and self.background:
             coordinates = self.coordinates(len(self.rows(x)))
             evaluate = coordinates.evaluator(Exact(coordinates.layout, self.data.abridger))
         elif exact:
-            evaluate = Exact(self.layout, self.data.abridger, free is None).value_and_gradient
+            profiled = Exact(self.layout, self.data.abridger, profile=free is None)
+            evaluate = profiled.value_and_gradient
 
         def curvature(x: Array) -> Array:
             information = whittle.information(x)
             return self._sharpened(x, information) if exact else information
 
-        return QuasiNewton(
-            Objective(evaluate, lower, upper, self._reach, curvature, self.data.patience(exact)), x
-        )
+        patience = self.data.patience(exact)
+        climb = Climb(Objective(evaluate, lower, upper, self._reach, curvature, patience), x)
+        climb.exact = profiled
+        return climb
 
-    def settle(self, ascent: QuasiNewton) -> Array:
+    def settle(self, ascent: Climb) -> Array:
         """The ascent's point, with any scale that its objective profiled out put back in."""
-        likelihood, x = getattr(ascent.objective.evaluate, "__self__", None), ascent.x.copy()
-        if isinstance(likelihood, Exact) and ascent.value > -np.inf:
-            return self.shifted(x, np.log(likelihood.scale_at(x)))
-        return x
+        if ascent.exact and ascent.value > -np.inf:
+            return self.shifted(ascent.x, np.log(ascent.exact.scale_at(ascent.x)))
+        return ascent.x
 
     def shifted(self, x: Array, shift: float) -> Array:
         """With `shift` added to the log of every variance."""

@@ -309,9 +309,6 @@ class Fit:
 
         save(self, path, overwrite=overwrite, data=data)
 
-    def _replace(self, **changes: Any) -> Self:
-        return replace(self, **changes)
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Decomposition(Fit):

@@ -9,8 +9,7 @@ from oscss._checks import Array
 from oscss.fitting import autoregression as ar
 from oscss.fitting import oscillators as osc
 from oscss.fitting import proposals
-from oscss.fitting.landscape import Landscape
-from oscss.fitting.optimise import QuasiNewton
+from oscss.fitting.landscape import Climb, Landscape
 
 SHORT = 600  # samples; up to here the exact likelihood is as cheap as Whittle's, and safer
 MODERATE = 2500  # up to here it is still affordable, should Whittle's prove too blunt
@@ -30,7 +29,7 @@ class Summit(NamedTuple):
         return self.history[-1]
 
 
-def summit(landscape: Landscape, ascent: QuasiNewton, exact: bool) -> Summit:
+def summit(landscape: Landscape, ascent: Climb, exact: bool) -> Summit:
     return Summit(landscape.settle(ascent), ascent.history, ascent.converged, exact)
 
 
@@ -51,7 +50,7 @@ def race(
     return summit(landscape, field[0].run(rough, ITERATIONS // 5), exact)
 
 
-def _momentum(ascent: QuasiNewton) -> float:
+def _momentum(ascent: Climb) -> float:
     return 4 * (ascent.value - ascent.history[-4:][0])
 
 

@@ -12,6 +12,7 @@ from oscss.model.model import Model
 if TYPE_CHECKING:
     from oscss.fitting.results import Fit
 
+COLUMNS = ("#", "kind", "frequency", "95% interval", "bandwidth", "rms", "variance")
 MAINS = (50.0, 60.0)
 MOST_PARAMETERS_FOR_ERRORS = 64  # beyond this, the Hessian would keep a summary waiting
 
@@ -101,66 +102,38 @@ def table(header: list[str], rows: list[list[str]], left: int = 2) -> list[str]:
 
 
 def summary(fit: "Fit", notes: list[str]) -> str:
-    model, rows = fit.model, fit.table()
-    rated = any(row["frequency"] is not None for row in rows)
     affordable = fit._data.held is not None and fit.n_parameters <= MOST_PARAMETERS_FOR_ERRORS
-    with_errors = rated and (affordable or "_uncertainty" in vars(fit))
-    intervals = fit.confint() if with_errors else {}
-    header = ["#", "kind", "frequency", "95% interval", "bandwidth", "rms", "variance"]
-    shown = [0, 1, *[2] * rated, *[3] * with_errors, *[4] * rated, 5, 6]
-    cells = []
-    for k, row in enumerate(rows):
-        cell = [
-            str(k),
-            row["kind"],
-            "",
-            "",
-            "",
-            f"{row['variance'] ** 0.5:.3g}",
-            f"{row['share']:.1%}",
-        ]
-        if row["frequency"] is not None:
-            interval = intervals.get(f"frequency[{k}]")
-            digits = _digits(
-                max(row["frequency"], row["bandwidth"]), interval.std_error if interval else np.inf
-            )
-            cell[2], cell[4] = f"{row['frequency']:.{digits}f}", f"{row['bandwidth']:.3g}"
-            if interval:
-                cell[3] = (
-                    interval.note or f"{interval.low:.{digits}f} to {interval.high:.{digits}f}"
-                )
-        cells.append(cell)
-    noise_share = max(1 - sum(row["share"] for row in rows), 0)
-    cells.append(
-        [
-            "",
-            "noise",
-            "",
-            "",
-            "",
-            f"{np.mean(model.noise_variance) ** 0.5:.3g}",
-            f"{noise_share:.1%}",
-        ]
-    )
-
-    lines = [fit._heading(), ""]
-    lines += table([header[i] for i in shown], [[cell[i] for i in shown] for cell in cells])
-    lines += [
-        f"{k}: {c!r}" for k, c in enumerate(model.components) if not c._has_phase and c._scale_field
-    ]
-    if model.n_channels > 1:
+    with_errors = affordable or "_uncertainty" in vars(fit)
+    lines = [fit._heading(), "", *_components(fit, with_errors)]
+    for k, component in enumerate(fit.model.components):
+        if component._scale_field and not component._has_phase:  # the table says little of it
+            lines.append(f"{k}: {component!r}")
+    if fit.model.n_channels > 1:
         lines += ["", *_loadings(fit)]
     measure = "band log-likelihood" if fit.band else "log-likelihood"
     lines += ["", f"{measure} {fit.history[-1]:.2f}, AIC {fit.aic:.2f}, BIC {fit.bic:.2f}"]
-    return "\n".join(
-        [
-            *lines,
-            *(
-                textwrap.fill(remark, 100)
-                for remark in _remarks(fit, notes, rated and not with_errors)
-            ),
-        ]
-    )
+    lines += [textwrap.fill(remark, 100) for remark in _remarks(fit, notes, not with_errors)]
+    return "\n".join(lines)
+
+
+def _components(fit: "Fit", with_errors: bool) -> list[str]:
+    intervals = fit.confint() if with_errors and len(fit.frequencies) else {}
+    noise_share = max(1 - sum(row["share"] for row in fit.table()), 0)
+    noise = {"kind": "noise", "variance": np.mean(fit.model.noise_variance), "share": noise_share}
+    rows = []
+    for row in (*fit.table(), noise):
+        cells = {"#": str(row.get("component", "")), "kind": row["kind"]}
+        cells |= {"rms": f"{row['variance'] ** 0.5:.3g}", "variance": f"{row['share']:.1%}"}
+        if row.get("frequency") is not None:
+            interval = intervals.get(f"frequency[{row['component']}]")
+            size = max(row["frequency"], row["bandwidth"])
+            show = f"{{:.{_digits(size, interval.std_error if interval else np.inf)}f}}".format
+            cells |= {"frequency": show(row["frequency"]), "bandwidth": f"{row['bandwidth']:.3g}"}
+            if interval:
+                cells["95% interval"] = interval.note or " to ".join(map(show, interval))
+        rows.append(cells)
+    header = [column for column in COLUMNS if any(column in cells for cells in rows)]
+    return table(header, [[cells.get(column, "") for column in header] for cells in rows])
 
 
 def _remarks(fit: "Fit", notes: list[str], lacks_intervals: bool) -> list[str]:

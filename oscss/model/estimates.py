@@ -67,10 +67,15 @@ class Estimates:
         As for :meth:`StateSpace.smooth` and :meth:`StateSpace.filter`.
     """
 
-    def __init__(self, states: States, layout: Layout, observations: Observations) -> None:
+    def __init__(
+        self, states: States, layout: Layout, observations: Observations, recipe: tuple[Any, ...]
+    ) -> None:
         self._states, self._layout, self._planes = states, layout, Planes(layout)
         self._ordered, self._sorted = observations.in_callers_order, observations.order is None
-        self.loglik = states.loglik
+        self.loglik, self._recipe = states.loglik, recipe
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._recipe  # kernels do not pickle, so the call that made this does
 
     def __repr__(self) -> str:
         kind, n_times = type(self._states).__name__.lower(), self._states._shape[1]

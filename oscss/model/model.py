@@ -151,17 +151,18 @@ class Model:
 
     def filter(self, y: Any, *, t: Any = None, yerr: Any = None) -> estimates.Estimates:
         """Each component given the data so far: causal phase and amplitude, and innovations."""
-        return self._estimate(Filtered, self._likelihood(y, t, yerr))
+        return self._estimate(Filtered, y, t, yerr)
 
     def smooth(self, y: Any, *, t: Any = None, yerr: Any = None) -> estimates.Estimates:
         """Each component given all the data: ``.components``, ``.phase``, their intervals, ..."""
-        return self._estimate(Smoothed, self._likelihood(y, t, yerr))
+        return self._estimate(Smoothed, y, t, yerr)
 
-    def _estimate(self, kind: Any, likelihood: Likelihood) -> estimates.Estimates:
-        layout, epoch = self._layout, likelihood.recording.single("filtering or smoothing")
+    def _estimate(self, kind: Any, y: Any, t: Any = None, yerr: Any = None) -> estimates.Estimates:
+        layout, known = self._layout, observe(y, self.n_channels, t, yerr).detached()
+        epoch = known.recording.single("filtering or smoothing")
         with explained():
-            states = kind(likelihood.passes(layout.vector), epoch, layout.n)
-        return estimates.Estimates(states, layout, likelihood.observations)
+            states = kind(Likelihood(layout, known).passes(layout.vector), epoch, layout.n)
+        return estimates.Estimates(states, layout, known, (self._estimate, (kind, known)))
 
     def extract(
         self,

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 from threading import Lock
+from typing import Any
 
 import numpy as np
 
@@ -38,6 +39,7 @@ class States:
     """
 
     loglik: float
+    _recipe: tuple[Any, ...]  # kernels do not pickle, so the call that made this does
 
     def __init__(self, passes: Passes, epoch: Epoch, n_states: int) -> None:
         self._passes, self._shape = passes, (n_states, epoch.n_times)
@@ -69,6 +71,9 @@ class States:
     def cov(self) -> Array:
         states = np.arange(self._shape[0])
         return self._entries(states[:, None], states)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._recipe
 
     def __repr__(self) -> str:
         n_states, n_times = self._shape

@@ -13,7 +13,7 @@ from oscss import _checks as checks
 from oscss._checks import Array, Seed
 from oscss.statespace.kernels import core
 from oscss.statespace.passes import Passes
-from oscss.statespace.recording import as_recording
+from oscss.statespace.recording import Recording, as_recording
 from oscss.statespace.results import Filtered, Prediction, Smoothed
 from oscss.statespace.square_root import Factors, SquareRootFilter, SquareRootSmoother
 
@@ -127,7 +127,9 @@ class StateSpace:
         epoch = recording.single("filtering or smoothing")
         with explained():
             if not square_root:
-                return kind(self._passes(recording), epoch, len(self.F))
+                states = kind(self._passes(recording), epoch, len(self.F))
+                states._recipe = self._states, (kind, Recording([states._epoch]), False)
+                return states
             (filtered,) = self._factored(recording)
             return filtered if kind is Filtered else SquareRootSmoother(filtered)
 
