@@ -3,7 +3,9 @@
 cimport cython
 from cpython.buffer cimport PyBUF_RECORDS_RO, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, M_PI, NAN, atan2, cos, exp, fabs, isfinite, isnan, log, sin, sqrt
+from libc.math cimport (
+    INFINITY, M_PI, NAN, atan2, cos, exp, fabs, hypot, isfinite, isnan, log, sin, sqrt,
+)
 from libc.stddef cimport ptrdiff_t
 from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memcpy, memset

@@ -84,7 +84,7 @@ cdef class Tracker:
         cdef Py_ssize_t i = self.planes[k, 0], j = self.planes[k, 1], pitch = self.P.pitch
         cdef const double *P = record + pitch
         cdef double x = record[i], y = record[j] if j != i else 0, across = 0, u = 1, place
-        cdef double amplitude = sqrt(x * x + y * y), phase = atan2(y, x)
+        cdef double amplitude = hypot(x, y), phase = atan2(y, x)
         if amplitude > 0:
             if j != i:
                 x, y = x / amplitude, y / amplitude

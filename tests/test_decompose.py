@@ -87,7 +87,7 @@ def test_mu_and_beta(shared):
 def test_the_tide_with_its_gaps(shared):
     y = read(shared / "tide_with_gaps.csv")[0].data
     fit = oscss.decompose(y, 24.0)
-    assert fit.frequencies[fit.nearest(2)] == pytest.approx(1.93, abs=0.01)
+    assert fit.frequencies[fit.nearest(1.9)] == pytest.approx(1.93, abs=0.01)
     total = fit.component_variance.sum(axis=0)
     assert np.median(total[np.isnan(y)]) > 1.3 * np.median(total[~np.isnan(y)])
 

@@ -52,16 +52,18 @@ def tones(landscape: Landscape, x: Array, number: int) -> list[Array]:
         Passes(system, prior, recording).filter(epoch, None, innovations)
     except FloatingPointError:
         return []
-    power = np.abs(np.fft.rfft(np.nan_to_num(innovations[0]), 4 * T)) ** 2 / T
-    peaks = 1 + np.flatnonzero((power[1:-1] > power[:-2]) & (power[1:-1] > power[2:]))
     density, bins = landscape.densities(x).matrix().real.ravel(), landscape.data.binned.bins
-    proposals = []
-    for peak in peaks[np.argsort(-power[peaks])[:number]]:
-        angle = np.pi * peak / (2 * T)
-        variance = 2 * power[peak] / T * np.interp(angle, (bins.lower + bins.upper) / 2, density)
-        row = osc.make_row(angle, 0.5 / T, variance, np.ones(1))
-        proposals.append(refreshed(landscape, landscape.with_rows(x, [*landscape.rows(x), row])))
-    return proposals
+    angles = np.pi / (2 * T) * np.arange(2 * T + 1)
+    ratio = np.abs(np.fft.rfft(np.nan_to_num(innovations[0]), 4 * T)) ** 2 / T
+    power = ratio * np.interp(angles, (bins.lower + bins.upper) / 2, density)
+    peaks = 1 + np.flatnonzero((ratio[1:-1] > ratio[:-2]) & (ratio[1:-1] > ratio[2:]))
+    # The most surprising peaks, and the most powerful, which a broad oscillator may be hiding.
+    chosen = np.r_[np.argsort(-ratio[peaks])[:number], np.argsort(-power[peaks])[:1]]
+    rows = [
+        osc.make_row(angles[i], 0.1 / T, 2 * power[i] / T, np.ones(1))
+        for i in np.unique(peaks[chosen])
+    ]
+    return [refreshed(landscape, landscape.with_rows(x, [*landscape.rows(x), row])) for row in rows]
 
 
 def splits(landscape: Landscape, x: Array) -> list[Array]:

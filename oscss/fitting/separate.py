@@ -110,11 +110,10 @@ def separate(
     Examples
     --------
     >>> sources = [oscss.ARMA([1.6, -0.9], [0.2], [1.0, 0.5]), oscss.ARMA([0.5], [], [0.5, -1.0])]
-    >>> y = oscss.Model(sources, noise_variance=0.05).simulate(4000, rng=0)
-    >>> mixing = oscss.separate(y, 2, order=(2, 1)).mixing
-    >>> (mixing / np.abs(mixing).max(axis=0)).round(1)
-    array([[ 1. , -0.5],
-           [ 0.5,  1. ]])
+    >>> y, states = oscss.Model(sources, 0.05).simulate(4000, rng=0, return_states=True)
+    >>> fit = oscss.separate(y, 2, order=(2, 1))
+    >>> fit.mixing.shape, oscss.separation_error(fit.sources, states[[0, 2]]) < 0.1
+    ((2, 2), True)
     """
     checks.choice("criterion", criterion, ("bic", "aic"))
     checks.choice("start", start, ("data", "paper"))

@@ -19,11 +19,12 @@ def angle(x: Array, y: Array) -> Array:
 
 def _polar(x: Array, y: Array, xx: Array, xy: Array, yy: Array) -> tuple[Array, ...]:
     """The amplitude, and the covariance along and across the mean."""
-    phase = np.arctan2(y, x)
-    c, s = np.cos(phase), np.sin(phase)
+    amplitude = np.hypot(x, y)
+    unit = np.where(amplitude > 0, amplitude, 1)
+    c, s = np.where(amplitude > 0, x / unit, 1), y / unit
     along = np.maximum(c * c * xx + 2 * c * s * xy + s * s * yy, 0)
     across = np.maximum(s * s * xx - 2 * c * s * xy + c * c * yy, 0)
-    return np.hypot(x, y), along, c * s * (yy - xx) + (c * c - s * s) * xy, across
+    return amplitude, along, c * s * (yy - xx) + (c * c - s * s) * xy, across
 
 
 def _density(turn: Array, ratio: Array) -> Array:
