@@ -1,5 +1,6 @@
 """Speed and memory beside the peers: `make bench`, or name the sections to run."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -234,10 +235,11 @@ def em():
 def imports():
     h.timing_table("Import")
     statements = "import oscss", "import numpy, scipy.linalg"
-    run = partial(subprocess.run, check=True, cwd=tempfile.gettempdir())
-    ours, base = h.race(
-        *(partial(run, [sys.executable, "-c", code]) for code in statements), rounds=5
-    )
+    with tempfile.TemporaryDirectory() as folder:  # with bytecode cached, as in an installed copy
+        cached = os.environ | {"PYTHONPYCACHEPREFIX": folder, "PYTHONDONTWRITEBYTECODE": ""}
+        run = partial(subprocess.run, check=True, cwd=folder, env=cached)
+        calls = [partial(run, [sys.executable, "-c", code]) for code in statements]
+        ours, base = h.race(*calls, rounds=6)
     h.within("`import oscss`", ours, "numpy and scipy.linalg", base, 1.5)
 
 
