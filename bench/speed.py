@@ -1,5 +1,6 @@
 """Speed and memory beside the peers: `make bench`, or name the sections to run."""
 
+import math
 import os
 import subprocess
 import sys
@@ -12,6 +13,7 @@ from functools import partial
 from pathlib import Path
 
 import harness as h
+import joblib
 import numpy as np
 from chaos import ARMA_SOURCES
 
@@ -133,6 +135,15 @@ def parallel():
         *(partial(oscss.decompose_many, channels, 250, n, progress=False) for n in (2, 1)), rounds=2
     )
     h.faster("64 channels of 5 minutes, 2 processes", two, "1 process", one, 1.8)
+    idle = [joblib.delayed(math.factorial)(40_000)] * 64
+    two, one = h.race(*(partial(joblib.Parallel(n), idle) for n in (2, 1)))
+    h.row(
+        "for scale, plain arithmetic",
+        h.duration(two),
+        f"1 process, {h.duration(one)}",
+        f"{one / two:.3g}× faster",
+        "",
+    )
 
     system, tracker = model.state_space(), oscss.PhaseTracker(model)
     F, Q, row, R, state = (

@@ -12,7 +12,7 @@ import numpy as np
 from oscss._checks import Array
 from oscss.fitting import proposals
 from oscss.fitting.landscape import Landscape
-from oscss.fitting.search import ITERATIONS, ROUGH, Summit, place_tones, summit
+from oscss.fitting.search import ITERATIONS, ROUGH, Summit, place_tones
 
 MOST_OSCILLATORS = 6
 EXCESS = 2.5  # the ratio of data to model that is worth absorbing
@@ -52,4 +52,4 @@ def absorb(landscape: Landscape, top: Summit) -> Summit:
         x = wide.ascent(x, False, added(x)).run(ROUGH, 50).x
     x = place_tones(wide, x, slice(n_inside, None))
     ascent = landscape.ascent(x, False, ~added(x)).run(data.tolerance, ITERATIONS)
-    return summit(landscape, ascent, True)
+    return top._replace(x=ascent.x)  # the value stays, so that candidates compare on the band alone
