@@ -245,12 +245,16 @@ def em():
 
 def imports():
     h.timing_table("Import")
-    statements = "import oscss", "import numpy, scipy.linalg"
+    # Finding the package first leaves out an editable install's check for a rebuild.
+    code = (
+        "from importlib.util import find_spec; from time import perf_counter as now;"
+        "find_spec('oscss'); start = now(); import numpy, scipy.linalg; base = now();"
+        "import oscss; print(now() - start, base - start)"
+    )
     with tempfile.TemporaryDirectory() as folder:  # with bytecode cached, as in an installed copy
         cached = os.environ | {"PYTHONPYCACHEPREFIX": folder, "PYTHONDONTWRITEBYTECODE": ""}
-        run = partial(subprocess.run, check=True, cwd=folder, env=cached)
-        calls = [partial(run, [sys.executable, "-c", code]) for code in statements]
-        ours, base = h.race(*calls, rounds=6)
+        run = partial(subprocess.check_output, [sys.executable, "-c", code], cwd=folder, env=cached)
+        ours, base = np.array([run().split() for _ in range(8)], float).min(axis=0)
     h.within("`import oscss`", ours, "numpy and scipy.linalg", base, 1.5)
 
 
