@@ -1,7 +1,7 @@
 """Speed and memory beside the peers: `make bench`, or name the sections to run."""
 
 import math
-import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -18,6 +18,7 @@ import numpy as np
 from chaos import ARMA_SOURCES
 
 import oscss
+from oscss.statespace.kernels import core
 
 
 def engine():
@@ -245,15 +246,17 @@ def em():
 
 def imports():
     h.timing_table("Import")
-    # Finding the package first leaves out an editable install's check for a rebuild.
     code = (
-        "from importlib.util import find_spec; from time import perf_counter as now;"
-        "find_spec('oscss'); start = now(); import numpy, scipy.linalg; base = now();"
-        "import oscss; print(now() - start, base - start)"
+        "from time import perf_counter as now; start = now(); import numpy, scipy.linalg;"
+        "base = now(); import oscss; print(now() - start, base - start)"
     )
-    with tempfile.TemporaryDirectory() as folder:  # with bytecode cached, as in an installed copy
-        cached = os.environ | {"PYTHONPYCACHEPREFIX": folder, "PYTHONDONTWRITEBYTECODE": ""}
-        run = partial(subprocess.check_output, [sys.executable, "-c", code], cwd=folder, env=cached)
+    # An editable install compiles its source at every import, so a plain copy stands in for it.
+    with tempfile.TemporaryDirectory() as folder:
+        copy = shutil.copytree(Path(oscss.__file__).parent, Path(folder, "oscss"))
+        shutil.copy(core.__file__, copy / "statespace")
+        variables = {"PYTHONPATH": str(Path(np.__file__).parents[1])}
+        command = [sys.executable, "-S", "-c", code]
+        run = partial(subprocess.check_output, command, cwd=folder, env=variables)
         ours, base = np.array([run().split() for _ in range(8)], float).min(axis=0)
     h.within("`import oscss`", ours, "numpy and scipy.linalg", base, 1.5)
 
