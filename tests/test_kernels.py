@@ -34,7 +34,9 @@ def check_against_reference(system, y):
     for cov in (filtered.cov, smoothed.cov):
         assert np.array_equal(cov, cov.swapaxes(0, 1))
         assert np.einsum("iit->it", cov).min() >= 0
-        assert np.linalg.eigvalsh(cov.T).min() >= -1e-12 * cov.max()
+        # With no noise a direction has no variance, and keeps the prior's last digit of rounding.
+        rounding = 4 * np.finfo(float).eps * system.cov0.max()
+        assert np.linalg.eigvalsh(cov.T).min() >= -1e-12 * cov.max() - rounding
 
 
 @given(problems(oscillator_systems()))
