@@ -17,7 +17,7 @@ from oscss.components.oscillator import Oscillator
 from oscss.fitting.data import Band, Data
 from oscss.fitting.results import Decomposition, Fit
 from oscss.fitting.separate import Separation
-from oscss.fitting.summary import MOST_PARAMETERS_FOR_ERRORS
+from oscss.fitting.summary import errors_are_affordable
 from oscss.fitting.uncertainty import Uncertainty
 from oscss.io.objects import Labels
 from oscss.model.model import Model
@@ -161,8 +161,7 @@ def _from_fit(fit: Fit, errors: bool) -> dict[str, Any]:
             for i, ends in fit._bounds.items()
         },
     }
-    affordable = fit._data.held is not None and len(entries) <= MOST_PARAMETERS_FOR_ERRORS
-    if "_uncertainty" in vars(fit) or (errors and affordable):
+    if "_uncertainty" in vars(fit) or (errors and errors_are_affordable(fit)):
         covariance, notes = fit._uncertainty
         saved["covariance"] = covariance[np.ix_(entries, entries)].tolist()
         saved["notes"] = [notes[i] for i in entries]

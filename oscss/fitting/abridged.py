@@ -86,7 +86,7 @@ def lagged_products(recording: Recording, centre: Array, n_lags: int) -> Array:
         previous = np.zeros((m, 1, n_lags + 1))
         for start in range(0, epoch.n_times, step):
             y = epoch.read(start, start + step) - centre[:, None]
-            if epoch.census[0].min() < epoch.n_times:
+            if epoch.has_gaps:
                 y[np.isnan(y)] = 0
             y = np.pad(y, ((0, 0), (0, -y.shape[1] % n_lags)))
             blocks = rfft(y.reshape(m, -1, n_lags), 2 * n_lags)

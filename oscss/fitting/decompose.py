@@ -227,7 +227,7 @@ class Candidates(Sequence[Fit]):
         return Fit._of(model, data, summit.history, summit.converged, entries)
 
     def best(self, criterion: str, penalty: float) -> Fit:
-        """Polish those that the search left in contention, and then the winner's neighbours."""
+        """Polish those that the search left in contention, then the winner with one fewer."""
         rough = np.array([penalty * k - 2 * summit.value for k, summit in enumerate(self.summits)])
         contenders = set(np.flatnonzero(rough <= rough.min() + CONTENDING).tolist())
         if self.ma_order:  # the search knew nothing of the MA terms
@@ -241,7 +241,9 @@ class Candidates(Sequence[Fit]):
             # place to a poor fit with one fewer.
             tried.add(k)
             contenders.add(k - 1)
+            if self.ma_order:
+                continue
             rival, smaller = self[k - 1], searching.pruned(self.landscape, self.summits[k])
-            if not self.ma_order and smaller.value > rival.loglik + searching.ROUGH:
+            if smaller.value > rival.loglik + searching.ROUGH:
                 self.summits[k - 1] = smaller
                 del self.fits[k - 1]

@@ -58,7 +58,7 @@ class Periodogram:
 
         for epoch, start, stop in self.segments:
             y = epoch.read(start, stop) - self.centre[:, None]
-            if epoch.census[0].min() < epoch.n_times:
+            if epoch.has_gaps:
                 _bridge(y)
             y *= _window(stop - start)[0]
             yield rfft(y, self.size, overwrite_x=True)[:, : len(self.angles)]
@@ -187,7 +187,7 @@ def _segments(recording: Recording) -> list[tuple[Epoch, int, int]]:
 def _gaps(epoch: Epoch) -> tuple[Array, Array]:
     """The starts and stops of the stretches in which some channel is missing."""
     changes, previous = [np.zeros(0, int)], False
-    if epoch.census[0].min() < epoch.n_times:
+    if epoch.has_gaps:
         for start, block in epoch.blocks():
             missing = np.asarray(np.isnan(block).any(axis=0))
             changes.append(start + np.flatnonzero(np.diff(missing, prepend=previous)))

@@ -25,8 +25,7 @@ def additions(landscape: Landscape, x: Array, number: int) -> list[Array]:
     n, m = totals[last] - totals[first], landscape.m
     means = (sums[last] - sums[first]) / n[:, None, None]
     excess = np.maximum(means.real.ravel() if m == 1 else np.linalg.eigvalsh(means)[:, -1], 1.01)
-    # Choosing a direction among m channels finds some excess even in noise.
-    score = n * (excess - 1 - np.log(excess)) - (m - 1)
+    score = n * (excess - 1 - np.log(excess))
 
     proposals: list[Array] = []
     while len(proposals) < number and score.max() > -np.inf:

@@ -101,9 +101,12 @@ def table(header: list[str], rows: list[list[str]], left: int = 2) -> list[str]:
     ]
 
 
+def errors_are_affordable(fit: "Fit") -> bool:
+    return fit._data.held is not None and fit.n_parameters <= MOST_PARAMETERS_FOR_ERRORS
+
+
 def summary(fit: "Fit", notes: list[str]) -> str:
-    affordable = fit._data.held is not None and fit.n_parameters <= MOST_PARAMETERS_FOR_ERRORS
-    with_errors = affordable or "_uncertainty" in vars(fit)
+    with_errors = errors_are_affordable(fit) or "_uncertainty" in vars(fit)
     lines = [fit._heading(), "", *_components(fit, with_errors)]
     for k, component in enumerate(fit.model.components):
         if component._scale_field and not component._has_phase:  # the table says little of it

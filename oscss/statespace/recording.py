@@ -83,6 +83,10 @@ class Epoch:
     def runs(self) -> list[tuple[int, int]]:
         return self.census[1]
 
+    @property
+    def has_gaps(self) -> bool:
+        return bool(self.census[0].min() < self.n_times)
+
     def with_data(self, data: Array) -> "Epoch":
         """An epoch with other values and the same gaps."""
         epoch = Epoch(data)
