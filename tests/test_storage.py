@@ -10,7 +10,7 @@ from strategies import continuous_models, grid_models
 
 import oscss
 
-FIXTURE = Path(__file__).parent / "fixtures" / "version_1.oscss"
+FIXTURE = Path(__file__).parent / "release" / "version_1" / "joint_band.oscss"
 T = np.random.default_rng(0).uniform(0, 9, 150)
 FITS = {
     "band": lambda: oscss.decompose(TWO.simulate(900, rng=0), 100, max_oscillators=3, band=(1, 40)),

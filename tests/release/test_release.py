@@ -1,0 +1,60 @@
+"""Programs written against a release, and files saved by one, keep working."""
+
+import json
+
+import numpy as np
+import pytest
+
+import oscss
+from release.record import HERE, contents, interface
+
+FILES = sorted(HERE.glob("version_*/*.oscss"))
+
+
+def still_accepts(new, old):
+    """Whether every call that suited the old arguments means the same with the new."""
+    positional = [p for p in old if p[1].startswith("POSITIONAL")]
+    added = [p for p in new if p not in old]
+    return (
+        new[: len(positional)] == positional
+        and all(p in new for p in old)
+        and all(default is not None or kind.startswith("VAR") for _, kind, default in added)
+    )
+
+
+def test_the_released_names_arguments_and_defaults():
+    released, today = json.loads((HERE / "interface.json").read_text()), interface()
+    assert sorted(released.keys() - today.keys()) == []
+    changed = {
+        name: (today[name], old)
+        for name, old in released.items()
+        if (today[name] is None) != (old is None) or (old and not still_accepts(today[name], old))
+    }
+    assert changed == {}
+
+
+def assert_same(actual, expected, where):
+    if isinstance(expected, dict):
+        assert actual.keys() >= expected.keys(), where
+        for key, value in expected.items():
+            assert_same(actual[key], value, f"{where}.{key}")
+    elif isinstance(expected, list):
+        assert len(actual) == len(expected), where
+        for pair in zip(actual, expected, strict=True):
+            assert_same(*pair, where)
+    elif isinstance(expected, float):
+        # Intervals that were not saved come from differences, which keep fewer digits.
+        np.testing.assert_allclose(
+            actual, expected, 1e-3 if "intervals" in where else 1e-7, 0, True
+        )
+    else:
+        assert actual == expected, where
+
+
+@pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_a_saved_file_opens_whole_and_can_be_saved_again(path, tmp_path):
+    expected = json.loads(path.with_suffix(".json").read_text())
+    oscss.load(path).save(tmp_path / "again")
+    for file in (path, tmp_path / "again"):
+        found = contents(oscss.load(file), not path.name.startswith("no_data"))
+        assert_same(found, expected, path.stem)
