@@ -2,6 +2,7 @@
 
 cimport cython
 from cpython.buffer cimport PyBUF_RECORDS_RO, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
+from cpython.exc cimport PyErr_CheckSignals
 from libc.float cimport DBL_EPSILON
 from libc.math cimport (
     INFINITY, M_PI, NAN, atan2, cos, exp, fabs, hypot, isfinite, isnan, log, sin, sqrt,
@@ -23,6 +24,7 @@ include "jets.pxi"
 include "riccati.pxi"
 include "steady.pxi"
 include "square_root.pxi"
+include "least_squares.pxi"
 include "tracker.pxi"
 include "oscillators.pxi"
 include "hermitian.pxi"

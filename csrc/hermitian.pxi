@@ -11,20 +11,22 @@ def invert_hermitian(double[:, :, ::1] stack):
     cdef double *turned = work.row(1)  # the row times i
     result = np.zeros(stack.shape[0])
     cdef double[::1] log_determinants = result
-    for b in range(stack.shape[0]):
-        for k in range(n):
-            pivot = stack[b, k, 2 * k]
-            if not 0 < pivot < INFINITY:
-                raise FloatingPointError("a spectral matrix is singular")
-            log_determinants[b] += log(pivot)
-            stack[b, k, 2 * k], stack[b, k, 2 * k + 1], pivot = 1, 0, 1 / pivot
-            for j in range(0, 2 * n, 2):
-                row[j], row[j + 1] = stack[b, k, j] * pivot, stack[b, k, j + 1] * pivot
-                turned[j], turned[j + 1] = -row[j + 1], row[j]
-            for i in range(n):
-                real, imaginary = stack[b, i, 2 * k], stack[b, i, 2 * k + 1]
-                stack[b, i, 2 * k] = stack[b, i, 2 * k + 1] = 0
-                for j in range(2 * n):
-                    stack[b, i, j] -= real * row[j] + imaginary * turned[j]
-            memcpy(&stack[b, k, 0], row, sizeof(double) * 2 * n)
+    with nogil:
+        for b in range(stack.shape[0]):
+            for k in range(n):
+                pivot = stack[b, k, 2 * k]
+                if not 0 < pivot < INFINITY:
+                    with gil:
+                        raise FloatingPointError("a spectral matrix is singular")
+                log_determinants[b] += log(pivot)
+                stack[b, k, 2 * k], stack[b, k, 2 * k + 1], pivot = 1, 0, 1 / pivot
+                for j in range(0, 2 * n, 2):
+                    row[j], row[j + 1] = stack[b, k, j] * pivot, stack[b, k, j + 1] * pivot
+                    turned[j], turned[j + 1] = -row[j + 1], row[j]
+                for i in range(n):
+                    real, imaginary = stack[b, i, 2 * k], stack[b, i, 2 * k + 1]
+                    stack[b, i, 2 * k] = stack[b, i, 2 * k + 1] = 0
+                    for j in range(2 * n):
+                        stack[b, i, j] -= real * row[j] + imaginary * turned[j]
+                memcpy(&stack[b, k, 0], row, sizeof(double) * 2 * n)
     return result

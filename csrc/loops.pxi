@@ -17,6 +17,7 @@ cdef extern from "simd/loops.h" nogil:
         const double *y
         ptrdiff_t transition_step, noise_step, channel_step, n_times
         double *scratch
+        double *peaks
 
     ctypedef struct Adjoints:
         double weight

@@ -2,11 +2,18 @@
 # An operation costs a tenth of numpy's. They serve set-up and joins, never a loop over samples.
 
 cdef ptrdiff_t BLAS_CROSSOVER = 96 ** 3  # multiply-adds above which packing pays
+cdef ptrdiff_t LONG_OPERATION = 1 << 18  # multiply-adds that repay releasing the GIL
 
 # Freed memory is kept, by powers of two and under the GIL, since malloc would cost as much as the
 # arithmetic. Each size holds up to POOL_BYTES.
+cdef extern from *:
+    """
+    #ifndef POOL_BYTES
+    #define POOL_BYTES (1 << 20)
+    #endif
+    """
+    const size_t POOL_BYTES
 cdef enum:
-    POOL_BYTES = 1 << 20
     POOL_DEPTH = 256
 cdef void *pool[32][POOL_DEPTH]
 cdef int pooled[64]
@@ -37,8 +44,10 @@ cdef class Matrix:
         cdef Matrix out = zeros(self.rows, other.columns)
         cdef double one = 1, zero = 0
         if <ptrdiff_t> self.rows * self.columns * other.columns > BLAS_CROSSOVER:
-            dgemm("N", "N", &out.columns, &out.rows, &self.columns, &one, other.data, &other.pitch,
-                  self.data, &self.pitch, &zero, out.data, &out.pitch)
+            with nogil:
+                dgemm("N", "N", &out.columns, &out.rows, &self.columns, &one, other.data,
+                      &other.pitch, self.data, &self.pitch, &zero, out.data, &out.pitch)
+            PyErr_CheckSignals()
         else:
             multiply(out, self, other.data, False)
         return out
@@ -213,11 +222,23 @@ cdef bint negligible(Matrix A, Matrix covariance, double tolerance) noexcept:
 
 cdef Matrix solve(Matrix A, Matrix B, double *log_determinant=NULL):
     """A⁻¹ B by elimination with pivoting; log |det A| is added to the last argument."""
-    cdef int i, j, k, best, n = A.rows
+    cdef int n = A.rows
     cdef Matrix rows = zeros(n, n + B.columns)
-    cdef double pivot
     rows.place(A, 0, 0)
     rows.place(B, 0, n)
+    if <ptrdiff_t> n * n * rows.columns > LONG_OPERATION:
+        with nogil:
+            eliminate(rows, log_determinant)
+        PyErr_CheckSignals()
+    else:
+        eliminate(rows, log_determinant)
+    return rows.block(0, n, n, B.columns)
+
+
+cdef void eliminate(Matrix rows, double *log_determinant) noexcept nogil:
+    """Replace the B of [A | B] by A⁻¹ B."""
+    cdef int i, j, k, best, n = rows.rows
+    cdef double pivot
     for k in range(n):
         best = k
         for i in range(k + 1, n):
@@ -232,20 +253,38 @@ cdef Matrix solve(Matrix A, Matrix B, double *log_determinant=NULL):
             add_scaled(rows.row(i) + k, rows.row(k) + k, -rows.row(i)[k], rows.columns - k)
     for k in range(n - 1, 0, -1):
         for i in range(k):
-            add_scaled(rows.row(i) + n, rows.row(k) + n, -rows.row(i)[k], B.columns)
-    return rows.block(0, n, n, B.columns)
+            add_scaled(rows.row(i) + n, rows.row(k) + n, -rows.row(i)[k], rows.columns - n)
+
+
+cdef bint factorise(Matrix S) except -1:
+    """Replace the lower triangle of S by its Cholesky factor, if S is positive definite."""
+    cdef int info
+    if <ptrdiff_t> S.rows * S.rows * S.rows > LONG_OPERATION:
+        with nogil:  # Fortran's upper triangle is our lower
+            dpotrf("U", &S.rows, S.data, &S.pitch, &info)
+    else:
+        dpotrf("U", &S.rows, S.data, &S.pitch, &info)
+    return info == 0
 
 
 cdef Matrix whitener(Matrix S):
     """L⁻¹ for the lower Cholesky factor L of S."""
     cdef Matrix L = S.copy(), inverse = identity(S.rows)
-    cdef int i, j, info
-    dpotrf("U", &L.rows, L.data, &L.pitch, &info)  # Fortran's upper triangle is our lower
-    if info != 0:
+    if not factorise(L):
         raise FloatingPointError("a covariance is not positive definite")
-    for i in range(S.rows):
-        for j in range(i):
-            add_scaled(inverse.row(i), inverse.row(j), -L.row(i)[j], i)
-        for j in range(i + 1):
-            inverse.row(i)[j] /= L.row(i)[i]
+    if <ptrdiff_t> S.rows * S.rows * S.rows > LONG_OPERATION:
+        with nogil:
+            substitute(L, inverse)
+    else:
+        substitute(L, inverse)
     return inverse
+
+
+cdef void substitute(Matrix L, Matrix B) noexcept nogil:
+    """Replace B by L⁻¹ B, where both are lower triangular."""
+    cdef int i, j
+    for i in range(L.rows):
+        for j in range(i):
+            add_scaled(B.row(i), B.row(j), -L.row(i)[j], i)
+        for j in range(i + 1):
+            B.row(i)[j] /= L.row(i)[i]

@@ -21,17 +21,26 @@ cdef class Prediction:
 
     cdef Matrix a, P
     cdef Matrix score  # the steady kernel's note to its own backward pass
+    cdef Matrix peaks  # as in `Problem`, or None
     cdef readonly double log_determinant, squares
 
+    @property
+    def cancellation(self):
+        """The factor by which updates of the covariance have magnified rounding, if watched."""
+        return 1.0 if self.peaks is None else self.peaks.data[self.peaks.columns - 1]
 
-cpdef Prediction prior(mean, cov):
-    return following(Prediction(), from_vector(mean), from_array(cov), 0, 0)
+
+cpdef Prediction prior(mean, cov, int watched_channels=0):
+    cdef Prediction start = following(Prediction(), from_vector(mean), from_array(cov), 0, 0)
+    if watched_channels:
+        start.peaks = zeros(1, watched_channels + 1)
+    return start
 
 
 cdef Prediction following(Prediction before, Matrix a, Matrix P, double log_determinant,
                           double squares):
     cdef Prediction after = Prediction.__new__(Prediction)
-    after.a, after.P = a, P
+    after.a, after.P, after.peaks = a, P, before.peaks
     after.log_determinant = before.log_determinant + log_determinant
     after.squares = before.squares + squares
     return after

@@ -30,7 +30,11 @@ def damped_step(const double[:, ::1] B, const double[::1] gradient, const double
             damping = floor + min(fabs(gradient[j]) * reach[j] / 2, ceiling)
             work.row(i)[i] += ridge * B[j, j] + damping / (reach[j] * reach[j])
             solution[i] = gradient[j]
-        dposv("U", &n, &one, work.data, &work.pitch, solution, &n, &info)
+        if <ptrdiff_t> n * n * n > LONG_OPERATION:
+            with nogil:
+                dposv("U", &n, &one, work.data, &work.pitch, solution, &n, &info)
+        else:
+            dposv("U", &n, &one, work.data, &work.pitch, solution, &n, &info)
         ridge *= 1e3
     for i in range(n):
         j = free_entries[i]

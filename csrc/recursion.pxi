@@ -53,6 +53,8 @@ cdef class Recursion:
         cdef ptrdiff_t failure, done = 0, n_times = y.shape[1]
         # Transitions that are not to be kept are made a few at a time, and stay in the cache.
         cdef ptrdiff_t length = 2 * TILE if self.problem.transition_step and not keep else n_times
+        cdef Matrix peaks = None if before.peaks is None else before.peaks.copy()
+        self.problem.peaks = NULL if peaks is None else peaks.data
         if keep:
             self.records = at_least(self.records, n_times, record_size(&self.problem))
             records = self.records.data
@@ -64,9 +66,24 @@ cdef class Recursion:
                 failure += start + done
                 raise FloatingPointError(f"sample {failure} has no finite, positive variance")
             done += length
+        if peaks is not None and self.variances is None and not self.problem.transition_step:
+            self.watch_differences(P, peaks.data + self.problem.m)
         after = following(before, a, P, sums[0], sums[1])
-        self.recorded = after if keep else None
+        after.peaks, self.recorded = peaks, after if keep else None
         return after
+
+    cdef void watch_differences(self, Matrix P, double *cancellation) noexcept:
+        """A channel's variance also cancels if it sees a small difference of uncertain states."""
+        cdef Matrix H = self.system.H, HP = H @ P
+        cdef double spread, variance
+        cdef int c, i
+        for c in range(H.rows):
+            spread, variance = 0, self.system.R.data[c]
+            for i in range(H.columns):
+                spread += fabs(H.row(c)[i]) * sqrt(fabs(P.row(i)[i]))
+                variance += HP.row(c)[i] * H.row(c)[i]
+            if spread * spread > cancellation[0] * fabs(variance):
+                cancellation[0] = spread * spread / fabs(variance)
 
     def filter(self, const double[:, :] y, ptrdiff_t start, Prediction before,
                double[:, :] means, double[:, :] innovations):

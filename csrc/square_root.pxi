@@ -22,17 +22,18 @@ cdef void triangularise(Matrix A, int rows, int columns, double *work) noexcept 
 
 
 def root_filter(F, H, Q_root, R_root, const double[:, :] y, double[:, ::1] a, double[:, :, ::1] S,
-                double[:, :, ::1] links, double[:, :] innovations):
+                double[:, :, ::1] links, double[:, :] innovations, double[::1] peaks):
     """Fill a and S from their first entries on, and links with [Te e | Tx | Tz].
 
-    Returns the log determinant plus the sum of squares.
+    Returns the log determinant plus the sum of squares. `peaks` holds the largest terms that each
+    channel's deviation has had, and then the largest factor by which it has fallen below them.
     """
     cdef int c, i, j, seen, n = a.shape[1], m = y.shape[0], width = m + 2 * n
     cdef Matrix maps = from_array(np.vstack([H, F, np.eye(n)])), root = zeros(n, n)
     cdef Matrix blank = zeros(width, width), A = zeros(width, width), mapped = zeros(width, n)
     cdef Matrix work = zeros(3, width)
     cdef double *e = work.row(2)
-    cdef double deviance = 0
+    cdef double deviance = 0, spread
     cdef ptrdiff_t t
     blank.place(from_array(R_root), 0, 0)
     blank.place(from_array(Q_root), m, m + n)
@@ -66,6 +67,13 @@ def root_filter(F, H, Q_root, R_root, const double[:, :] y, double[:, ::1] a, do
             for c in range(m - 1, -1, -1):
                 seen -= not isnan(y[c, t])
                 innovations[c, t] = NAN if isnan(y[c, t]) else e[seen]
+                if not isnan(y[c, t]):
+                    spread = 0
+                    for i in range(n):
+                        for j in range(n):
+                            spread += fabs(maps.row(c)[i] * root.row(i)[j])
+                    peaks[c] = max(peaks[c], spread)
+                    peaks[m] = max(peaks[m], peaks[c] / A.row(seen)[seen])
     return deviance
 
 

@@ -6,7 +6,13 @@
 
 cdef enum:
     BLOCK_VALUES = 16  # samples times channels in a block
-    LONGEST_HORIZON = 1 << 24
+
+# Rounding cannot make a unit root decay within this many samples, and a damping of 1 - 1e-9 does.
+cdef ptrdiff_t LONGEST_HORIZON = <ptrdiff_t> 1 << 40
+# An offset from the steady state is corrected by subtraction. These limits on how far the
+# covariance may lie above and below the steady one keep ten digits.
+cdef double WIDEST_OFFSET = 1e6  # the sum of squares that it is expected to add
+cdef double NARROWEST_START = 1e-3  # of the steady covariance
 
 
 @cython.final
@@ -41,8 +47,8 @@ cdef class Steady:
             self.log_determinant -= 2 * log(self.whiten.row(c)[c])
         step.A, step.W = self.Phi, self.H.T @ self.H
         self.stretches = {1: step}
-        if not self.stretch(1 << 15).A.largest() <= 1e3 * max(self.stretch(64).A.largest(), 1):
-            raise FloatingPointError("the steady filter is not stable")
+        if self.decay_time(0.5 / n) > LONGEST_HORIZON:
+            raise FloatingPointError("the steady filter never forgets its start")
 
         self.block = BLOCK_VALUES
         while self.block > 1 and self.block * m > BLOCK_VALUES:
@@ -60,6 +66,13 @@ cdef class Steady:
                 half *= 2
             self.stretches[length] = join(self.stretch(half), self.stretch(length - half))
         return self.stretches[length]
+
+    cdef ptrdiff_t decay_time(self, double level) except -1:
+        """A power of Φ with no entry above `level`; beyond LONGEST_HORIZON if there is none."""
+        cdef ptrdiff_t length = 1
+        while length <= LONGEST_HORIZON and self.stretch(length).A.largest() > level:
+            length *= 2
+        return length
 
     cdef lift_forward(self):
         """Express a block's innovations and its end state through its data and its start."""
@@ -300,6 +313,18 @@ cdef class Steady:
     def settled(self):
         return following(Prediction(), zeros(1, self.system.n), self.P, 0, 0)
 
+    def safe_length(self, Prediction start, ptrdiff_t longest):
+        """How many of `longest` samples one piece may take from `start`: whole blocks, or none."""
+        cdef Matrix D = start.P - self.P, spare = start.P - self.P * NARROWEST_START
+        cdef int i
+        for i in range(spare.rows):  # a ridge, for what both know exactly
+            spare.row(i)[i] += 1e-10 * (fabs(start.P.row(i)[i]) + fabs(self.P.row(i)[i])) or 1
+        if not factorise(spare):
+            return 0
+        while longest and not fabs(inner(D, self.stretch(longest).W)) <= WIDEST_OFFSET:
+            longest = longest // (4 * self.block) * self.block
+        return longest
+
     def settling_time(self, Prediction start):
         """Samples after which the covariance is the steady one, to rounding."""
         cdef Matrix D = start.P - self.P
@@ -315,7 +340,7 @@ cdef class Steady:
 
         What still shows has a sum of squares below `tolerance`.
         """
-        cdef Matrix W = self.stretch(LONGEST_HORIZON).W
+        cdef Matrix W = self.stretch(self.decay_time(1e-30)).W
         cdef ptrdiff_t length = 1
         while length < LONGEST_HORIZON:
             if inner(W, sandwich(self.stretch(length).A, start.P)) <= tolerance:

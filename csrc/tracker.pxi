@@ -66,7 +66,11 @@ cdef class Tracker:
         while done < n_times and failure < 0:
             p.y, p.channel_step = y + done, channel_step
             p.n_times = min(<ptrdiff_t> TILE, n_times - done)
-            failure = loops.filter(p, self.a.data, self.P.data, sums, self.records.data)
+            if p.n_times == TILE:  # a live chunk is shorter, and must not wait to get the GIL back
+                with nogil:
+                    failure = loops.filter(p, self.a.data, self.P.data, sums, self.records.data)
+            else:
+                failure = loops.filter(p, self.a.data, self.P.data, sums, self.records.data)
             for t in range(p.n_times if failure < 0 else 0):
                 for c in range(self.planes.shape[0]):
                     self.describe(self.records.row(t), c,

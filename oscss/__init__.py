@@ -9,6 +9,7 @@ if _importlib.find_spec("oscss.statespace._core") is None:
     )
 
 from oscss import baselines, compat, datasets, io, plot
+from oscss._warnings import DataWarning
 from oscss.analysis.tracker import PhaseTracker
 from oscss.components.arma import ARMA
 from oscss.components.damped_harmonic import DampedHarmonic
@@ -18,7 +19,6 @@ from oscss.fitting.decompose import decompose
 from oscss.fitting.gp import fit_gp
 from oscss.fitting.many import decompose_many
 from oscss.fitting.results import Decomposition, Fit
-from oscss.fitting.screening import DataWarning
 from oscss.fitting.separate import Separation, separate, separation_error
 from oscss.fitting.windows import decompose_windows
 from oscss.model.model import Model

@@ -3,7 +3,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 from oscss.statespace import kernels, passes, recording
 
@@ -13,6 +13,7 @@ settings.register_profile(
     derandomize=True,
     deadline=None,
     database=None,
+    phases=[Phase.explicit, Phase.generate],  # cases come from seeds, which do not shrink
     suppress_health_check=list(HealthCheck),
 )
 settings.register_profile("long", settings.get_profile("quick"), max_examples=600)

@@ -4,6 +4,7 @@
 that its own rounding stays out of the comparison. `dense` conditions the joint Gaussian.
 """
 
+from decimal import Decimal, localcontext
 from types import SimpleNamespace
 
 import numpy as np
@@ -42,7 +43,11 @@ def kalman(system, y):
         steps.append(step)
 
     full_rank = np.linalg.matrix_rank(Q.astype(float)) == n
-    mean, cov, lag = zip(*(rts(F, steps) if full_rank else bryson_frazier(F, steps)), strict=True)
+    return results(loglik, steps, rts(F, steps) if full_rank else bryson_frazier(F, steps, 0 * F))
+
+
+def results(loglik, steps, smoothed):
+    mean, cov, lag = zip(*smoothed, strict=True)
     return SimpleNamespace(
         loglik=float(loglik),
         filtered_mean=over_time([step.mean for step in steps]),
@@ -65,8 +70,8 @@ def rts(F, steps):
         yield mean, cov, lag
 
 
-def bryson_frazier(F, steps):
-    r, N = np.zeros(len(F), LONG), np.zeros_like(F)
+def bryson_frazier(F, steps, zeros):
+    r, N = zeros[0], zeros
     for step in reversed(steps):
         FP = F @ step.cov
         yield step.mean + FP.T @ r, step.cov - FP.T @ N @ FP, FP - step.next_cov @ N @ FP
@@ -123,3 +128,34 @@ def differences(function, x, steps):
             for step, d in zip(steps, np.diag(steps), strict=True)
         ]
     )
+
+
+def exact(system, y, infinity=10**60, digits=300):
+    """`kalman` in decimal arithmetic, for systems on which any floating point cancels.
+
+    An infinite starting variance becomes `infinity`, whose share of the log-likelihood stays in.
+    """
+
+    def decimals(array):
+        return np.vectorize(Decimal, [object])(array)
+
+    with localcontext(prec=digits):
+        F, Q, H, R, a = (decimals(getattr(system, name)) for name in ("F", "Q", "H", "R", "mean0"))
+        P = decimals(np.minimum(system.cov0, float(infinity)))
+        steps, determinant, squares, unit = [], Decimal(1), 0, decimals(np.eye(len(F)))
+        for column in np.atleast_2d(y).T:
+            seen = ~np.isnan(column)
+            h, error = H[seen], decimals(column[seen]) - H[seen] @ a
+            rows = np.column_stack([h @ P @ h.T + R[np.ix_(seen, seen)], h, error])
+            for k in range(len(h)):
+                determinant, pivot_row = determinant * rows[k, k], rows[k] / rows[k, k]
+                rows -= np.outer(rows[:, k], pivot_row)
+                rows[k] = pivot_row
+            step = SimpleNamespace(weight=h.T @ rows[:, len(h) : -1], score=h.T @ rows[:, -1])
+            squares, step.keep = squares + error @ rows[:, -1], unit - P @ step.weight
+            step.mean, step.cov = a + P @ step.score, step.keep @ P
+            step.cov = (step.cov + step.cov.T) / 2
+            a, P = step.next_mean, step.next_cov = F @ step.mean, F @ step.cov @ F.T + Q
+            steps.append(step)
+        deviance = float(determinant.ln() + squares) + np.isfinite(y).sum() * np.log(2 * np.pi)
+        return results(-deviance / 2, steps, bryson_frazier(F, steps, 0 * unit))

@@ -50,6 +50,38 @@ def general_systems(draw):
     return oscss.StateSpace(F, Q * unit**2, H, R * unit**2, *(start if draw(st.booleans()) else ()))
 
 
+BLOCKS = {
+    "walk": [[1.0]],
+    "alternation": [[-1.0]],
+    "trend": [[1.0, 1], [0, 1]],
+    "curve": [[1.0, 1, 0], [0, 1, 1], [0, 0, 1]],
+    "cycle": [[0.75, -0.625], [0.7, 0.75]],
+    "season": [[-1.0, -1, -1], [1, 0, 0], [0, 1, 0]],
+    "decay": [[0.75]],
+    "slow decay": [[1 - 2.0**-40]],
+    "slow growth": [[1 + 2.0**-12]],
+    "growth": [[1 + 2.0**-5]],
+}
+
+
+@st.composite
+def unstable_systems(draw, widths=(0, 1, 1, 1e4)):
+    """Unit roots, trends and growth; driven or not; seen, unseen, or seen only through a sum."""
+    rng, m, unit = draw(generators), draw(st.sampled_from([1, 1, 2])), draw(scales)
+    names = draw(st.lists(st.sampled_from(list(BLOCKS)), min_size=1, max_size=2))
+    names += names[: draw(st.integers(0, 1))]  # a twin, which no channel can tell from the first
+    F = block_diag(*(BLOCKS[name] for name in names))
+    drives = [draw(st.sampled_from([0, 1e-12, 0.01, 1])) for _ in names]
+    Q = block_diag(*(q * np.eye(len(BLOCKS[k])) for q, k in zip(drives, names, strict=True)))
+    gains = {name: rng.integers(1, 9, (m, len(BLOCKS[name]))) / 4 for name in names}
+    H = np.hstack([gains[name] * draw(st.sampled_from([1, 1, 1, -2, 0])) for name in names])
+    cov0 = np.diag([draw(st.sampled_from(widths)) for _ in F])
+    R = covariance(rng, m) if draw(st.booleans()) else np.eye(m)
+    return oscss.StateSpace(
+        F, Q * unit**2, H, R * unit**2, rng.standard_normal(len(F)) * unit, cov0 * unit**2
+    )
+
+
 @st.composite
 def with_gaps(draw, y):
     rng, y = draw(generators), np.array(y)

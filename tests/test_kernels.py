@@ -8,9 +8,9 @@ from reference import assert_close, dense, differences, kalman
 from strategies import general_systems, generators, oscillator_systems, problems
 
 import oscss
+from oscss.statespace.matrices import Matrices
 from oscss.statespace.passes import Passes
 from oscss.statespace.recording import as_recording
-from oscss.statespace.system import Matrices
 
 
 @given(problems(general_systems(), lengths=(1, 2, 12)))
@@ -74,15 +74,15 @@ def test_a_random_walk_from_a_vague_start(kernel):
 @given(problems(general_systems() | oscillator_systems(), lengths=(1, 150, 1200)))
 def test_long_runs_take_the_steady_kernel(kernel, problem):
     system, y = problem
-    passes = system._passes(np.nan_to_num(y))
-    used = {piece.kernel for piece in passes.forward()[2][0]}
+    passes = system._plain.passes(as_recording(np.nan_to_num(y), len(system.H)))
+    used = {piece.kernel for piece in reversed(passes.forward()[2][0])}
     assert (passes.steady in used) == (kernel == "steady" and y.shape[-1] > 1)
 
 
 @given(problems(general_systems(), lengths=(1, 17, 300)), generators, st.booleans())
 def test_the_adjoint_pass(instruction_set, kernel, problem, rng, moments):
     system, y = problem
-    matrices, recording = system._matrices(), as_recording(y, len(system.H))
+    matrices, recording = system._plain.matrices(), as_recording(y, len(system.H))
     passes = Passes(*matrices.compiled(), recording, dense=True)
     *gradient, second_moment = passes.gradient(passes.forward()[2], moments=moments).arrays()
 

@@ -20,6 +20,7 @@ typedef struct {
     const double *F, *Q, *H, *R, *extra_noise, *offset, *y;
     ptrdiff_t transition_step, noise_step, channel_step, n_times;
     double *scratch; /* 4 * (n + 2) rows */
+    double *peaks;   /* null, or each channel's largest variance so far, then the largest fall */
 } Problem;
 
 /* What the filter leaves for the backward pass at each time, in rows: the filtered mean, the

@@ -158,6 +158,11 @@ INLINE ptrdiff_t filter_steps(Shape s, vec *restrict work, const Problem p, doub
                 add_outer(s, P, -precision, Ph, Ph);
                 multiply_into(&determinant, variance);
                 squares += error * error * precision;
+                if (p.peaks) {
+                    if (variance > p.peaks[c]) p.peaks[c] = variance;
+                    const double fall = p.peaks[c] * precision;
+                    if (fall > p.peaks[p.m]) p.peaks[p.m] = fall;
+                }
                 if (gain) {
                     FOR(v, s.nv) ROW(gain)[v] = precision * Ph[v];
                     gain[s.pitch] = error, gain[s.pitch + 1] = precision;

@@ -12,11 +12,11 @@ import numpy as np
 
 from oscss import datasets
 from oscss._checks import Array
+from oscss._warnings import silenced
 from oscss.cli import outputs
 from oscss.fitting.decompose import Settings, find_oscillators
 from oscss.fitting.gp import fit_gp
 from oscss.fitting.results import Fit
-from oscss.fitting.screening import silenced
 from oscss.fitting.separate import separate
 from oscss.io import Signal, read, read_irregular
 from oscss.io.objects import Labels, Source

@@ -6,12 +6,12 @@ with those middles cut out, plus a Whittle-like sum over the spectrum of the lag
 the cut removed. Both the products and the cut are made once.
 """
 
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from oscss._checks import Array
+from oscss._lazy import lazy
 from oscss.fitting.periodogram import Binned
 from oscss.fitting.whittle import Whittle
 from oscss.model.layout import Bins
@@ -38,11 +38,11 @@ class Abridger:
         self.longest = 2 ** limit.bit_length() // 2
         self.cuts: dict[int, Cut | None] = {}
 
-    @cached_property
+    @lazy
     def products(self) -> Array:
         return lagged_products(self.recording, self.centre, self.longest)
 
-    @cached_property
+    @lazy
     def variance(self) -> float:
         return float(self.products[0].trace()) / self.recording.n_times
 

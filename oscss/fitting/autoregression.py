@@ -17,8 +17,8 @@ from oscss.fitting.landscape import Landscape
 from oscss.fitting.proposals import refreshed
 from oscss.model.model import Model
 from oscss.statespace.kernels import core
+from oscss.statespace.matrices import Matrices
 from oscss.statespace.passes import Passes
-from oscss.statespace.system import Matrices
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,11 @@
 """A recording as fitting sees it. Each summary of it is made once, when first needed."""
 
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from oscss._checks import Array
+from oscss._lazy import lazy
 from oscss.fitting.abridged import Abridger, Exact
 from oscss.fitting.periodogram import Binned, Periodogram
 from oscss.fitting.whittle import Whittle
@@ -86,22 +86,22 @@ class Data:
             return Exact(layout, self.abridger)
         return Likelihood(layout, self.observations)
 
-    @cached_property
+    @lazy
     def periodogram(self) -> Periodogram:
         return Periodogram(self.recording, self.centre)
 
-    @cached_property
+    @lazy
     def binned(self) -> Binned:
         frequencies = self.periodogram.angles * self.fs / (2 * np.pi)
         return self.periodogram.binned(
             self.band.covers(frequencies) if self.band else frequencies > 0
         )
 
-    @cached_property
+    @lazy
     def binned_everywhere(self) -> Binned:
         return self.periodogram.binned(self.periodogram.angles > 0)
 
-    @cached_property
+    @lazy
     def abridger(self) -> Abridger:
         return Abridger(self.recording, self.centre)
 

@@ -13,11 +13,18 @@ from scipy.linalg.lapack import dposv, dpotrf
 
 from oscss import _checks as checks
 from oscss._checks import Array
+from oscss.fitting.screening import Screening
+from oscss.statespace.matrices import Matrices, is_diagonal
+from oscss.statespace.observability import information
 from oscss.statespace.passes import Passes, gaussian_loglik
+from oscss.statespace.plain import MOST_CANCELLATION, LostPrecision, PlainSystem
 from oscss.statespace.recording import Recording, as_recording
-from oscss.statespace.system import Matrices, StateSpace, explained, kernel_form
+from oscss.statespace.solver import Solver
+from oscss.statespace.system import StateSpace, explained
+from oscss.statespace.wide_start import Offset, Start
 
 Point = TypeVar("Point")
+VANISHED = 1e-10  # a noise variance, as a share of its channel's
 
 
 class Moments(NamedTuple):
@@ -37,12 +44,43 @@ class Moments(NamedTuple):
 def expect(passes: Passes, matrices: Matrices) -> tuple[float, Moments]:
     """The E-step. The smoothed noises are Q and R times the scores that the gradient sums."""
     log_determinant, squares, pieces = passes.forward()
+    if not (cancellation := max(each.end.cancellation for each in pieces)) < MOST_CANCELLATION:
+        raise LostPrecision.by(cancellation)
     loglik = gaussian_loglik(passes.recording.n_observed, log_determinant + squares)
     dF, dQ, dH, dR, _, _, dcov, xx = passes.gradient(pieces, moments=True).arrays()
     Q, R, P, each = matrices.Q, matrices.R, matrices.cov0, 1 / passes.recording.n_times
     start = (len(pieces) * P + 2 * P @ dcov @ P) * each
     vv, ww = Q + Q @ dQ @ Q * (2 * each), R + R * R * dR * (2 * each)
     return loglik, Moments(xx * each, Q @ dF * each, vv, R[:, None] * dH * each, ww, start)
+
+
+def expect_system(
+    system: PlainSystem, offset: Offset | None, recording: Recording
+) -> tuple[float, Moments]:
+    """The E-step from a start that may have an offset, in which the moments are quadratic."""
+
+    def from_mean(mean0: Array, recording: Recording) -> tuple[float, Moments]:
+        matrices = system._replace(mean0=mean0).matrices()
+        return expect(Passes(*matrices.compiled(watch=True), recording, dense=True), matrices)
+
+    if offset is None:
+        return from_mean(system.mean0, recording)
+    loglik, terms = 0.0, []
+    for epoch in recording.epochs:
+        posterior, share = offset.given(system, epoch, False), epoch.n_times / recording.n_times
+        if posterior.infinite.any():
+            raise LostPrecision(
+                "the data does not determine every diffuse state, so EM has nothing to average "
+                "over: give those states a finite variance in cov0"
+            )
+        loglik, zeros = loglik + posterior.loglik, Recording([epoch.zeroed()])
+        likeliest = system.mean0 + offset.directions @ posterior.mean[0]
+        spreads = (offset.directions @ posterior.root[0]).T
+        terms += [(share, from_mean(likeliest, Recording([epoch]))[1])]
+        terms += [(share, from_mean(spread, zeros)[1]) for spread in spreads]
+        terms += [(-share * len(spreads), from_mean(0 * likeliest, zeros)[1])]
+    weights, moments = zip(*terms, strict=True)
+    return loglik, Moments(*(np.tensordot(weights, part, 1) for part in zip(*moments, strict=True)))
 
 
 def regress(cross: Array, xx: Array, free: Any) -> Array:
@@ -122,16 +160,14 @@ class SystemFit:
     history : (n_iterations + 1,)
         The log-likelihood at the start and after each iteration.
     converged : bool
+    loglik : float
+        That of the fitted system.
     """
 
     system: StateSpace
     history: Array
     converged: bool
-
-    @property
-    def loglik(self) -> float:
-        """The log-likelihood of the fitted system."""
-        return float(self.history[-1])
+    loglik: float
 
 
 class _Steps:
@@ -145,6 +181,9 @@ class _Steps:
             self.sources = [slice(a, b) for a, b in zip([0, *ends], ends, strict=False)]
             self._require_sources()
         self.observed = [source.start for source in self.sources] or slice(None)
+        # The steps do not depend on the basis, unless sources fix it.
+        self.solver = Solver.of(system._plain, rotate=not self.sources)
+        self.start = self.solver.start if self.solver.offset else None
 
     def _require_sources(self) -> None:
         inside = np.zeros((self.n, self.n), bool)
@@ -160,9 +199,15 @@ class _Steps:
             )
 
     def e_step(self, point: tuple[Array, ...]) -> tuple[float, Moments]:
-        F, Q, H, R = point
-        matrices, n = kernel_form(F, Q, H, R, self.system.mean0, self.system.cov0), self.n
-        loglik, m = expect(Passes(*matrices.compiled(), self.recording, dense=True), matrices)
+        (F, Q, H, R), n = point, self.n
+        system = self.solver.system._replace(F=F, Q=Q, H=H, R=R)
+        if self.start is None:
+            try:
+                loglik, m = expect_system(system, None, self.recording)
+            except FloatingPointError:  # the noise may have shrunk until the start is wide
+                self.start = Start.of(system.cov0, information(F, Q, H, R).diagonal())
+        if self.start is not None:
+            loglik, m = expect_system(*self.start.split(system), self.recording)
         if self.full:  # the noise is among the states
             m = Moments(
                 m.xx[:n, :n], m.vx[:n, :n], m.vv[:n, :n], m.xx[n:, :n], m.xx[n:, n:], m.start
@@ -215,32 +260,37 @@ def fit_system(
 ) -> SystemFit:
     """The work of `StateSpace.fit`."""
     full = checks.choice("noise", noise, ("diagonal", "full")) == "full"
-    steps = _Steps(system, as_recording(y, len(system.H)), orders, full)
-    if not full and np.count_nonzero(system.R) > np.count_nonzero(system.R.diagonal()):
+    recording = as_recording(y, len(system.H))
+    steps = _Steps(system, recording, orders, full)
+    if not full and not is_diagonal(system.R):
         raise ValueError('the starting R is not diagonal: pass noise="full"')
-    if not steps.recording.observed.all():
+    if not recording.observed.all():
         raise ValueError("a channel of y is all missing: leave it out")
     joint = checks.choice("update", update, ("joint", "separate")) == "joint"
-    start: tuple[Array, ...] = (
-        system.F,
-        system.Q,
-        system.H,
-        system.R if full else system.R.diagonal(),
-    )
-    with explained():
-        point, history, converged = iterate(
-            start,
-            steps.e_step,
-            [steps.joint] if joint else [steps.transition, steps.observation],
-            steps.blend,
-            checks.non_negative("tolerance", tolerance),
-            checks.count("max_iterations", max_iterations, 0),
-            over_relax,
-        )
+    F, Q, H, R, *_ = steps.solver.system
+    start: tuple[Array, ...] = F, Q, H, system.R if full else R
+    tolerance = checks.non_negative("tolerance", tolerance)
+    iterations, screening = checks.count("max_iterations", max_iterations, 0), Screening(recording)
+    if full and len(H) > 1 and iterations:
+        screening.require(0)
+    with explained(), np.errstate(over="raise"):
+        steps.solver.require_finite(max(epoch.n_times for epoch in recording.epochs))
+        m_steps = [steps.joint] if joint else [steps.transition, steps.observation]
+        try:
+            point, history, converged = iterate(
+                start, steps.e_step, m_steps, steps.blend, tolerance, iterations, over_relax
+            )
+        except FloatingPointError:
+            screening.require(0)  # independent noises vanish only if the states copy the dependence
+            raise
     F, Q, H, R = point
-    return SystemFit(
-        StateSpace(F, Q, H, R, system.mean0, system.cov0), np.array(history), converged
-    )
+    if not full and iterations and np.count_nonzero(VANISHED * screening.variances > R) > 1:
+        screening.require(0)
+    if (basis := steps.solver.basis) is not None:
+        inverse = np.linalg.inv(basis)
+        F, Q, H = basis @ F @ inverse, _symmetric(basis @ Q @ basis.T), H @ inverse
+    fitted = StateSpace(F, Q, H, R, system.mean0, system.cov0)
+    return SystemFit(fitted, np.array(history), converged, history[-1])
 
 
 def _symmetric(matrix: Array) -> Array:

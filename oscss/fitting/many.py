@@ -11,10 +11,10 @@ import numpy as np
 
 from oscss import _checks as checks
 from oscss._optional import require
+from oscss._warnings import DataWarning, silenced
 from oscss.fitting.decompose import Settings, decompose, find_oscillators
 from oscss.fitting.parallel import attempt, in_parallel
 from oscss.fitting.results import Decomposition
-from oscss.fitting.screening import DataWarning, silenced
 from oscss.io.objects import Source, as_source, library_class, split_channels
 from oscss.model.observations import Observations
 from oscss.statespace.recording import as_recording

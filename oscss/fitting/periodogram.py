@@ -4,12 +4,13 @@ Power is scaled so that white noise has its variance at every frequency.
 """
 
 from collections.abc import Iterator
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from oscss._checks import Array
+from oscss._lazy import lazy
 from oscss.model.layout import Bins
 from oscss.statespace.recording import Epoch, Recording
 
@@ -63,7 +64,7 @@ class Periodogram:
             y *= _window(stop - start)[0]
             yield rfft(y, self.size, overwrite_x=True)[:, : len(self.angles)]
 
-    @cached_property
+    @lazy
     def power(self) -> Array:
         """(n_channels, n_angles)"""
         total = np.zeros((self.m, len(self.angles)))
@@ -71,11 +72,11 @@ class Periodogram:
             total += transform.real**2 + transform.imag**2
         return total / self._normaliser + np.finfo(float).tiny
 
-    @cached_property
+    @lazy
     def pooled(self) -> Array:
         return np.mean(self.power / self.power.mean(axis=1, keepdims=True), axis=0)
 
-    @cached_property
+    @lazy
     def lines(self) -> list[Line]:
         power, unit = self.pooled, self.resolution * self.size / (2 * np.pi)
         core, reach, block = round(4 * unit), round(24 * unit), round(128 * unit)

@@ -3,7 +3,6 @@
 import html
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
 from math import log
 from typing import TYPE_CHECKING, Any, Self
 
@@ -11,6 +10,7 @@ import numpy as np
 
 from oscss import _checks as checks
 from oscss._checks import Array
+from oscss._lazy import lazy
 from oscss._optional import require
 from oscss.fitting import summary, uncertainty
 from oscss.fitting.data import Data
@@ -72,7 +72,7 @@ class Fit:
         kept = {field.name for field in fields(self)} | {"loglik", "_uncertainty"}
         return {name: value for name, value in vars(self).items() if name in kept}
 
-    @cached_property
+    @lazy
     def loglik(self) -> float:
         """The exact log-likelihood of all the data, constants included."""
         return self.model.loglik(self._data.observations) if self.band else float(self.history[-1])
@@ -145,7 +145,7 @@ class Fit:
             self.table()[: self._n_shown], checks.non_negative("frequency", frequency)
         )
 
-    @cached_property
+    @lazy
     def _estimates(self) -> list[Estimates]:
         whole = self._data.observations
         return [
@@ -202,7 +202,7 @@ class Fit:
             lambda e: tuple(x[: self._n_shown] for x in e.phase_interval(level))
         )
 
-    @cached_property
+    @lazy
     def residual(self) -> Any:
         """The data less its mean and every component, shaped like it; NaN where it is missing."""
         whole, layout = self._data.observations, self.model._layout
@@ -219,7 +219,7 @@ class Fit:
         """:meth:`Model.predict`, given the fitted data."""
         return self.model.predict(self._data.observations, t_new)
 
-    @cached_property
+    @lazy
     def _uncertainty(self) -> uncertainty.Uncertainty:
         return uncertainty.assess(self.model._layout, self._data, self._entries, self._bounds)
 

@@ -1,14 +1,11 @@
 """A look at the data before it is fitted: errors for what cannot be, warnings for what misleads."""
 
-import sys
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Sequence
 
 import numpy as np
 
 from oscss._checks import Array
+from oscss._warnings import warn
 from oscss.statespace.recording import Recording
 
 FLAT = 64  # equal samples in a row
@@ -16,23 +13,6 @@ CLIPPED_SHARE = 1e-3
 ARTEFACT = 20.0  # robust standard deviations
 DEPENDENT = 1e-11  # the least eigenvalue of the channels' correlation
 MARK = "set those samples to NaN (in MNE, annotate them as BAD) and they will be treated as missing"
-
-
-class DataWarning(UserWarning):
-    """The data holds something that will distort the fit."""
-
-
-_silent = ContextVar("silent", default=False)
-
-
-@contextmanager
-def silenced() -> Iterator[None]:
-    """Record cautions without warning of them. Unlike warning filters, this is safe in threads."""
-    token = _silent.set(True)
-    try:
-        yield
-    finally:
-        _silent.reset(token)
 
 
 class Screening:
@@ -108,8 +88,8 @@ class Screening:
     def warn(self, known: tuple[str, ...]) -> tuple[str, ...]:
         """Warn of what is already known and of what a look finds, and return both."""
         cautions = known + self._cautions()
-        for caution in () if _silent.get() else cautions:
-            warnings.warn(caution, DataWarning, stacklevel=_callers_level())
+        for caution in cautions:
+            warn(caution)
         return cautions
 
     def _cautions(self) -> tuple[str, ...]:
@@ -155,14 +135,6 @@ class Screening:
         return tuple(
             f"{self.label(found)} {what}: {MARK}" for found, what in problems if found.any()
         )
-
-
-def _callers_level() -> int:
-    """The stack level of the user's code, seen from the function that asks."""
-    frame, level = sys._getframe(1), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("oscss."):
-        frame, level = frame.f_back, level + 1
-    return level
 
 
 def _first_flat_stretch(block: Array) -> Array:

@@ -5,13 +5,13 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from oscss._lazy import lazy
 from oscss.io import layout, text
 from oscss.io.messages import option, warn
 from oscss.io.signal import unique_names
@@ -32,7 +32,7 @@ class Column:
     lines: NDArray[np.int_]
     decimal: str
 
-    @cached_property
+    @lazy
     def _values(self) -> NDArray[np.float64]:
         """NaN where a cell is missing, and infinite where it is not a number."""
         if self.cells.dtype != object:
@@ -44,7 +44,7 @@ class Column:
         """Which cells hold nothing."""
         return np.asarray(np.isnan(self._values))
 
-    @cached_property
+    @lazy
     def kind(self) -> str:
         """What most cells hold: "numbers", "dates", "text" or "nothing"."""
         if self.cells.dtype != object:

@@ -1,7 +1,7 @@
 """Components, amplitudes and phases, read off a model's states."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from functools import partial
 from statistics import NormalDist
 from typing import Any
 
@@ -9,8 +9,10 @@ import numpy as np
 
 from oscss import _checks as checks
 from oscss._checks import Array
+from oscss._lazy import lazy
 from oscss.model import phase
 from oscss.model.layout import Layout
+from oscss.model.likelihood import check_precision
 from oscss.model.observations import Observations
 from oscss.statespace.passes import Passes
 from oscss.statespace.results import Filtered, Smoothed, States, pairs
@@ -81,11 +83,11 @@ class Estimates:
         kind, n_times = type(self._states).__name__.lower(), self._states._shape[1]
         return f"<Estimates, {kind}: {len(self._planes.first)} components, {n_times} times>"
 
-    @cached_property
+    @lazy
     def mean(self) -> Array:
         return self._ordered(self._states.mean)
 
-    @cached_property
+    @lazy
     def cov(self) -> Array:
         return self._ordered(self._states.cov)
 
@@ -103,31 +105,31 @@ class Estimates:
             raise AttributeError("innovations come from model.filter, not model.smooth")
         return self._ordered(self._states.innovations)
 
-    @cached_property
+    @lazy
     def components(self) -> Array:
         return self._ordered(self._states._rows(self._planes.first))
 
-    @cached_property
+    @lazy
     def _quadrature(self) -> Array:
         return self._planes.quadrature(self._ordered(self._states._rows(self._planes.second)))
 
-    @cached_property
+    @lazy
     def component_variance(self) -> Array:
         return self._ordered(self._states._entries(self._planes.first, self._planes.first))
 
-    @cached_property
+    @lazy
     def amplitude(self) -> Array:
         return np.hypot(self.components, self._quadrature)
 
-    @cached_property
+    @lazy
     def phase(self) -> Array:
         return phase.angle(self.components, self._quadrature)
 
-    @cached_property
+    @lazy
     def phase_std(self) -> Array:
         return phase.spread(*self._point())
 
-    @cached_property
+    @lazy
     def projections(self) -> Array:
         x, y = self.components, self._quadrature
         loadings = self._layout.loadings(self._layout.vector)
@@ -180,7 +182,8 @@ def extract(
     if quantity not in ("components", "amplitude", "phase"):
         entries = pairs(planes.rows, planes.columns)
         covariances = passes.smoothed_covariances(epoch, entries, span=(first, last))
-    pieces = [piece for piece in passes.pieces(epoch) if piece.stop > first]
+    pieces = passes.pieces(epoch, first)
+    check_precision([pieces.end])
     for origin, means in passes.smooth(epoch, pieces, np.r_[planes.first, planes.second]):
         start, stop = max(origin, first), min(origin + means.shape[1], last)
         if start >= stop:

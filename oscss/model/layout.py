@@ -5,17 +5,18 @@ parts; after all the components, the noise variances, and last the channels' mea
 """
 
 from collections.abc import Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from oscss._checks import Array
+from oscss._lazy import lazy
 from oscss.components.base import Component, jacobian
 from oscss.components.domains import POSITIVE, Domain, real
 from oscss.components.oscillator import Oscillator
 from oscss.statespace.kernels import core
-from oscss.statespace.system import Matrices
+from oscss.statespace.matrices import Matrices
 
 
 class Slots(NamedTuple):
@@ -33,7 +34,7 @@ class Bins:
     def __init__(self, lower: Array, upper: Array) -> None:
         self.lower, self.upper = lower, upper
 
-    @cached_property
+    @lazy
     def table(self) -> Array:
         """What `core.oscillator_densities` needs."""
         edges = [f(edge / 2) for edge in (self.lower, self.upper) for f in (np.sin, np.cos)]
@@ -87,7 +88,7 @@ class Layout:
         self.mean = slice(self.noise.stop, self.noise.stop + m)
         self.vector = np.hstack([*parts, noise, np.broadcast_to(mean, m)])
 
-    @cached_property
+    @lazy
     def groups(self) -> list[tuple[slice, Domain, list[str]]]:
         """Each field's place in the vector, its domain, and its entries' names."""
         groups = []
@@ -113,11 +114,11 @@ class Layout:
             groups.append((part, domain, names))
         return [group for group in groups if group[2]]
 
-    @cached_property
+    @lazy
     def names(self) -> list[str]:
         return [name for *_, names in self.groups for name in names]
 
-    @cached_property
+    @lazy
     def parameters(self) -> Array:
         """The entries that are parameters: not the means, nor a reference channel's loading."""
         free = np.ones(len(self.vector), bool)
@@ -129,7 +130,7 @@ class Layout:
                 free[slots.imaginary] = False
         return np.flatnonzero(free)
 
-    @cached_property
+    @lazy
     def scale_powers(self) -> Array:
         """The power of c by which each entry changes when every variance is multiplied by c."""
         powers = np.zeros(len(self.vector))

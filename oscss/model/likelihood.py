@@ -1,25 +1,30 @@
 """The exact likelihood of a model on given observations, as a function of the model's vector."""
 
 import copy
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from oscss._checks import Array
+from oscss._warnings import warn
 from oscss.components.base import jacobian
 from oscss.components.continuous import Continuous
 from oscss.model.layout import Layout
 from oscss.model.observations import Observations
 from oscss.statespace.kernels import core
-from oscss.statespace.passes import Passes, gaussian_loglik
+from oscss.statespace.passes import Passes, epoch_loglik, gaussian_loglik
 from oscss.statespace.second_order import forward_derivatives, recursion_cost
 
 AFFORDABLE_RECURSIONS = 1e9  # multiply-adds
+SPOILING_CANCELLATION = 1e11  # leaves five digits
 
 
 class Likelihood:
-    def __init__(self, layout: Layout, observations: Observations) -> None:
-        self.layout, self.observations = layout, observations
+    """With `watch`, it warns if the model is so wide that rounding spoils the results."""
+
+    def __init__(self, layout: Layout, observations: Observations, watch: bool = False) -> None:
+        self.layout, self.observations, self.watch = layout, observations, watch
         self.recording, self.t = observations.recording, observations.t
         if step := observations.step():
             if abs(step * layout.fs - 1) < 1e-12:
@@ -32,7 +37,7 @@ class Likelihood:
 
     def passes(self, vector: Array, dense: bool = False) -> Passes:
         layout, variances = self.layout, self.observations.variances
-        system, prior = layout.system(vector)
+        system, prior = layout.matrices(vector).compiled(self.watch)
         if self.t is None:
             return Passes(system, prior, self.recording, variances, dense=dense)
         kernel = core.Irregular(system, self.dynamics(vector), self.t, variances)
@@ -45,11 +50,15 @@ class Likelihood:
         ]
 
     def value(self, vector: Array) -> float:
-        return self.passes(vector).loglik()
+        passes, epochs = self.passes(vector), self.recording.epochs
+        ends = [passes.final(epoch) for epoch in epochs]
+        check_precision(ends)
+        return sum(map(epoch_loglik, epochs, ends))
 
     def value_and_gradient(self, vector: Array) -> tuple[float, Array]:
         passes = self.passes(vector)
         log_determinant, squares, pieces = passes.forward()
+        check_precision(each.end for each in pieces)
         value = gaussian_loglik(self.recording.n_observed, log_determinant + squares)
         totals = passes.gradient(pieces)
         d_dynamics = getattr(passes.general, "dynamics_gradient", None)
@@ -94,6 +103,15 @@ class Likelihood:
     def steps(self, vector: Array) -> Array:
         """For each entry, a change over which the likelihood is very nearly quadratic."""
         return 1e-4 * self.layout.scales(vector, self.duration)
+
+
+def check_precision(ends: Iterable[core.Prediction]) -> None:
+    if (factor := max(end.cancellation for end in ends)) > SPOILING_CANCELLATION:
+        warn(
+            f"the model's variance is {factor:.0e} times the error of its predictions, so rounding "
+            f"leaves this result about {max(16 - np.log10(factor), 0):.0f} digits. Give the model "
+            "more noise or a smaller variance; on a regular grid, model.state_space() is exact"
+        )
 
 
 def hessian_by_differences(likelihood: Any, vector: Array, entries: Array, steps: Array) -> Array:

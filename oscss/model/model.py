@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -10,11 +9,12 @@ from numpy.typing import ArrayLike
 
 from oscss import _checks as checks
 from oscss._checks import Array, Seed
+from oscss._lazy import lazy
 from oscss.components.base import Component
 from oscss.model import estimates, prediction, spectra
 from oscss.model.layout import Layout
-from oscss.model.likelihood import Likelihood
-from oscss.model.observations import as_times, observe
+from oscss.model.likelihood import Likelihood, check_precision
+from oscss.model.observations import Observations, as_times, observe
 from oscss.statespace.results import Filtered, Smoothed
 from oscss.statespace.system import StateSpace, check_noise, check_size, explained
 
@@ -91,7 +91,7 @@ class Model:
     def __hash__(self) -> int:
         return hash((self.components, self.fs))
 
-    @cached_property
+    @lazy
     def _layout(self) -> Layout:
         return Layout(self.components, self.noise_variance, self.mean, self.fs)
 
@@ -100,7 +100,8 @@ class Model:
         return replace(self, components=components, noise_variance=noise, mean=mean)
 
     def _likelihood(self, y: Any, t: Any, yerr: Any) -> Likelihood:
-        return Likelihood(self._layout, observe(y, self.n_channels, t, yerr))
+        theirs = not isinstance(y, Observations)  # the package's own calls try out any model
+        return Likelihood(self._layout, observe(y, self.n_channels, t, yerr), watch=theirs)
 
     @property
     def n_channels(self) -> int:
@@ -159,9 +160,13 @@ class Model:
 
     def _estimate(self, kind: Any, y: Any, t: Any = None, yerr: Any = None) -> estimates.Estimates:
         layout, known = self._layout, observe(y, self.n_channels, t, yerr).detached()
-        epoch = known.recording.single("filtering or smoothing")
+        epoch, watch = (
+            known.recording.single("filtering or smoothing"),
+            not isinstance(y, Observations),
+        )
         with explained():
-            states = kind(Likelihood(layout, known).passes(layout.vector), epoch, layout.n)
+            states = kind(Likelihood(layout, known, watch).passes(layout.vector), epoch, layout.n)
+        check_precision([states._end])
         return estimates.Estimates(states, layout, known, (self._estimate, (kind, known)))
 
     def extract(

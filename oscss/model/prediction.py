@@ -9,7 +9,7 @@ from oscss import _checks as checks
 from oscss._checks import Array, Seed
 from oscss.model.estimates import Planes
 from oscss.model.layout import Layout
-from oscss.model.likelihood import Likelihood
+from oscss.model.likelihood import Likelihood, check_precision
 from oscss.model.observations import Observations, as_times
 from oscss.statespace.irregular import simulate_states
 from oscss.statespace.recording import Epoch, Recording
@@ -61,8 +61,9 @@ def _merged(layout: Layout, known: Observations, t_new: Any) -> tuple[Observatio
 
 def predict(layout: Layout, known: Observations, t_new: Any) -> ModelPrediction:
     merged, new = _merged(layout, known, t_new)
-    passes = Likelihood(layout, merged).passes(layout.vector)
+    passes = Likelihood(layout, merged, watch=True).passes(layout.vector)
     states = Smoothed(passes, merged.recording.epochs[0], layout.n)
+    check_precision([states._end])
     matrices, first = layout.matrices(layout.vector), Planes(layout).first
     used = np.union1d(np.flatnonzero(matrices.H.any(axis=0)), first)
     H, cov = matrices.H[:, used], states._entries(used[:, None], used, new)

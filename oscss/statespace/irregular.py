@@ -7,7 +7,7 @@ import numpy as np
 
 from oscss._checks import Array, result_array
 from oscss.statespace.kernels import core
-from oscss.statespace.system import matrix_root
+from oscss.statespace.matrices import matrix_root
 
 Dynamics = Sequence[tuple[str, Any, Any, Any]]  # the kind, rate, shape and variance of each block
 

@@ -1,19 +1,21 @@
 """Passes over a recording, with the choice of kernel for each piece of it.
 
-Long runs with nothing missing go to the steady-state kernel, and all else to the general one. A
-forward pass keeps only the prediction at the start of each piece, from which a backward pass
-recomputes what it needs. Control returns to Python between pieces, so Ctrl-C is prompt.
+Long runs with nothing missing go to the steady-state kernel, if the filter has a steady state and
+is near enough to it. All else goes to the general one. Control returns to Python between pieces,
+so Ctrl-C is prompt.
 """
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Iterator
 from contextlib import suppress
 from math import log, pi
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from oscss._checks import Array
+from oscss.statespace.checkpoints import Checkpoints, Piece, Step
 from oscss.statespace.kernels import core
 from oscss.statespace.recording import Epoch, Recording
 
@@ -21,14 +23,6 @@ STEADY_WORTHWHILE = 2048  # values in runs that repay solving the Riccati equati
 STEADY_PIECE = 2**15  # values
 GENERAL_PIECE = 2**16  # numbers recorded for the backward pass
 FORGOTTEN = 1e-14
-
-
-class Piece(NamedTuple):
-    kernel: Any
-    start: int
-    stop: int
-    before: core.Prediction
-    after: core.Prediction
 
 
 class Covariances:
@@ -58,9 +52,6 @@ class Covariances:
             times - starts[part], widths[part] - 1
         )
         return np.hstack([values for *_, values in self.parts])[:, columns]
-
-
-Step = Callable[[Any, int, int, core.Prediction], core.Prediction]
 
 
 class Passes:
@@ -99,11 +90,11 @@ class Passes:
         position, state, steady = 0, self.prior, self.steady
         general_length = self.general_length * (1 if recorded else 8)
 
-        def advance(kernel: Any, end: int, length: int) -> Iterator[Piece]:
+        def advance(kernel: Any, end: int) -> Iterator[Piece]:
             nonlocal position, state
             while position < end:
                 start, before = position, state
-                position = min(start + length, end)
+                position = min(start + general_length, end) if kernel is self.general else end
                 state = step(kernel, start, position, before)
                 yield Piece(kernel, start, position, before, state)
 
@@ -111,41 +102,50 @@ class Passes:
             assert steady is not None
             # A few general steps first shrink a vague prior, which would cost the offset digits.
             first += 2 * self.system.n // self.system.m + 1
-            if margin is not None:
-                yield from advance(self.general, min(first, last), general_length)
-                first, last = first + steady.settling_time(state), last - margin
             first += (last - first) % steady.block
-            if first < last:
-                yield from advance(self.general, first, general_length)
-                blocks = max(STEADY_PIECE // (steady.block * self.system.m), 64)
-                yield from advance(steady, last, steady.block * blocks)
-        yield from advance(self.general, epoch.n_times, general_length)
+            yield from advance(self.general, min(first, last))
+            longest = steady.block * max(STEADY_PIECE // (steady.block * self.system.m), 64)
+            wait, settled = steady.block, margin is None
+            while position < last:
+                length = min(longest, last - position)
+                if not (length := steady.safe_length(state, length)):
+                    yield from advance(self.general, min(position + wait, last))
+                    wait *= 2
+                elif settled:
+                    yield from advance(steady, position + length)
+                else:
+                    first, last = position + steady.settling_time(state), last - (margin or 0)
+                    yield from advance(
+                        self.general, min(first + (last - first) % steady.block, last)
+                    )
+                    settled = True
+        yield from advance(self.general, epoch.n_times)
 
-    def _forward(self, epoch: Epoch, keep: bool = False) -> Iterator[Piece]:
+    def _forward_step(self, epoch: Epoch, keep: bool) -> Step:
         def step(kernel: Any, start: int, stop: int, before: core.Prediction) -> core.Prediction:
             last = stop == epoch.n_times
             return kernel.forward(epoch.read(start, stop), start, before, keep and last)
 
-        return self._walk(epoch, step, recorded=keep)
+        return step
 
     def final(self, epoch: Epoch) -> core.Prediction:
         """The prediction for the sample after the last."""
         state = self.prior
-        for piece in self._forward(epoch):
+        for piece in self._walk(epoch, self._forward_step(epoch, False), recorded=False):
             state = piece.after
         return state
 
     def loglik(self) -> float:
         return sum(epoch_loglik(epoch, self.final(epoch)) for epoch in self.recording.epochs)
 
-    def forward(self) -> tuple[float, float, list[list[Piece]]]:
+    def forward(self) -> tuple[float, float, list[Checkpoints]]:
         """The log determinant and sum of squares, with each epoch's pieces for `gradient`."""
         pieces = [self.pieces(epoch) for epoch in self.recording.epochs]
-        ends = [epoch[-1].after for epoch in pieces]
+        ends = [epoch.end for epoch in pieces]
         return sum(end.log_determinant for end in ends), sum(end.squares for end in ends), pieces
 
     def gradient(
-        self, pieces: list[list[Piece]], weight: float = 1.0, moments: bool = False
+        self, pieces: list[Checkpoints], weight: float = 1.0, moments: bool = False
     ) -> core.Totals:
         totals = core.Totals(self.system, weight, moments)
         for epoch, epoch_pieces in zip(self.recording.epochs[::-1], pieces[::-1], strict=True):
@@ -158,8 +158,8 @@ class Passes:
             self.steady.finish(totals)
         return totals
 
-    def filter(self, epoch: Epoch, means: Array | None, innovations: Array) -> float:
-        """Write the filtered means and standardised innovations; return the log-likelihood."""
+    def filter(self, epoch: Epoch, means: Array | None, innovations: Array) -> core.Prediction:
+        """Write the filtered means and standardised innovations; return the last prediction."""
 
         def step(kernel: Any, start: int, stop: int, before: core.Prediction) -> core.Prediction:
             x = np.empty((self.system.n, stop - start)) if means is None else means[:, start:stop]
@@ -167,14 +167,19 @@ class Passes:
                 epoch.read(start, stop), start, before, x, innovations[:, start:stop]
             )
 
-        *_, last = self._walk(epoch, step, margin=0)
-        return epoch_loglik(epoch, last.after)
+        return deque(self._walk(epoch, step, margin=0), maxlen=1)[0].after
 
-    def pieces(self, epoch: Epoch) -> list[Piece]:
-        return list(self._forward(epoch, keep=True))
+    def pieces(self, epoch: Epoch, first: int = 0) -> Checkpoints:
+        """A forward pass, ready to be run backwards as far as the sample `first`."""
+        step = self._forward_step(epoch, True)
+        return self._checkpoints(self._walk(epoch, step), step, first)
+
+    def _checkpoints(self, pieces: Iterator[Piece], step: Step, first: int) -> Checkpoints:
+        wanted = (piece for piece in pieces if piece.stop > first) if first else pieces
+        return Checkpoints(wanted, step, (self.general, self.steady), self.system.n)
 
     def smooth(
-        self, epoch: Epoch, pieces: list[Piece], states: Array, out: Array | None = None
+        self, epoch: Epoch, pieces: Checkpoints, states: Array, out: Array | None = None
     ) -> Iterator[tuple[int, Array]]:
         """Some states' smoothed means, with their first time, a piece at a time from the end."""
         future, chosen = core.no_future(self.system.n), tuple(states.tolist())
@@ -216,9 +221,8 @@ class Passes:
         margin = self.steady.memory(self.steady.settled, FORGOTTEN) + 1 if self.steady else 0
         (first, last), parts = span or (0, epoch.n_times), []
         future, values = core.no_future(self.system.n), np.empty((0, 0))
-        for kernel, start, stop, before, _ in reversed(list(self._walk(epoch, step, margin))):
-            if stop <= first:
-                break
+        pieces = self._checkpoints(self._walk(epoch, step, margin), step, first)
+        for kernel, start, stop, before, _ in reversed(pieces):
             if kernel is self.steady:
                 values = values[:, :1]
             else:

@@ -1,12 +1,12 @@
 """Data as the kernels read it: checked once, never modified, converted a block at a time."""
 
 from collections.abc import Iterable, Iterator
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from oscss._checks import MAX_CHANNELS, Array
+from oscss._lazy import lazy
 
 BLOCK_VALUES = 2**18
 SHORTEST_RUN = 512  # values; over fewer, entering the steady state costs more than it saves
@@ -57,7 +57,7 @@ class Epoch:
         for start in range(0, self.n_times, length):
             yield start, self.read(start, start + length)
 
-    @cached_property
+    @lazy
     def census(self) -> tuple[Array, list[tuple[int, int]]]:
         """How many samples each channel has, and the long runs with none missing."""
         runs: list[tuple[int, int]] = []
@@ -92,6 +92,12 @@ class Epoch:
         epoch = Epoch(data)
         epoch.census = self.census
         return epoch
+
+    def zeroed(self) -> "Epoch":
+        """An epoch of zeros with the same gaps."""
+        zeros = self.with_data(0 * self.read(0, self.n_times))
+        zeros.private = True
+        return zeros
 
     def detached(self) -> "Epoch":
         """A copy that the caller cannot change later. Memory-mapped data stays on disk."""

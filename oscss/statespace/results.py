@@ -1,7 +1,6 @@
 """What filtering, smoothing and prediction return."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from threading import Lock
 from typing import Any
 
@@ -9,6 +8,8 @@ import numpy as np
 
 from oscss import _checks as checks
 from oscss._checks import Array, result_array
+from oscss._lazy import lazy
+from oscss.statespace.kernels import core
 from oscss.statespace.passes import Covariances, Passes, epoch_loglik
 from oscss.statespace.recording import Epoch
 
@@ -39,6 +40,7 @@ class States:
     """
 
     loglik: float
+    _end: core.Prediction
     _recipe: tuple[Any, ...]  # kernels do not pickle, so the call that made this does
 
     def __init__(self, passes: Passes, epoch: Epoch, n_states: int) -> None:
@@ -51,7 +53,7 @@ class States:
         """The means of some states."""
         raise NotImplementedError
 
-    @cached_property
+    @lazy
     def mean(self) -> Array:
         return self._rows(np.arange(self._shape[0]))
 
@@ -67,7 +69,7 @@ class States:
         self._covariances(pairs(rows, columns)).write(out.reshape(-1, out.shape[-1]))
         return out
 
-    @cached_property
+    @lazy
     def cov(self) -> Array:
         states = np.arange(self._shape[0])
         return self._entries(states[:, None], states)
@@ -97,11 +99,11 @@ class Filtered(States):
             np.empty((passes.system.n, epoch.n_times)),
             np.empty(epoch.data.shape),
         )
-        self.loglik = passes.filter(epoch, means, self.innovations)
-        vars(self)["mean"] = means[:n_states]
+        self._means, self._end = means, passes.filter(epoch, means, self.innovations)
+        self.loglik = epoch_loglik(epoch, self._end)
 
     def _rows(self, states: Array) -> Array:
-        return self.mean[states]
+        return self._means[states]
 
     def _covariances(self, entries: Array) -> Covariances:
         with self._lock:
@@ -120,7 +122,8 @@ class Smoothed(States):
     def __init__(self, passes: Passes, epoch: Epoch, n_states: int) -> None:
         super().__init__(passes, epoch, n_states)
         self._pieces = passes.pieces(self._epoch)
-        self.loglik = epoch_loglik(epoch, self._pieces[-1].after)
+        self._end = self._pieces.end
+        self.loglik = epoch_loglik(epoch, self._end)
 
     def _rows(self, states: Array) -> Array:
         means = np.empty((len(states), self._shape[1]))
@@ -133,7 +136,7 @@ class Smoothed(States):
         with self._lock:
             return self._passes.smoothed_covariances(self._epoch, entries, lag_one)
 
-    @cached_property
+    @lazy
     def lag_one_cov(self) -> Array:
         n, n_times = self._shape
         out = result_array((n * n, n_times - 1), CHEAPER)

@@ -4,8 +4,8 @@ import numpy as np
 
 from oscss._checks import Array
 from oscss.statespace.kernels import core
+from oscss.statespace.matrices import Matrices
 from oscss.statespace.recording import Recording
-from oscss.statespace.system import Matrices
 
 
 def recursion_cost(n_states: int, n_channels: int, n_parameters: int, n_times: int) -> float:

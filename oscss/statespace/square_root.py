@@ -1,11 +1,11 @@
 """The square-root filter and smoother. csrc/square_root.pxi explains the factors."""
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from oscss._checks import Array, result_array
+from oscss._lazy import lazy
 from oscss.statespace.kernels import core
 from oscss.statespace.passes import gaussian_loglik
 from oscss.statespace.recording import Epoch
@@ -22,22 +22,36 @@ class Factors(NamedTuple):
     cov0_root: Array
 
 
+def run_filter(
+    factors: Factors, epoch: Epoch, keep: bool
+) -> tuple[float, float, tuple[Array, Array, Array, Array]]:
+    """The log-likelihood, the factor by which rounding was magnified, and the kernel's outputs.
+
+    Those are of all the times if `keep`, and otherwise of one block.
+    """
+    F, H, mean0, Q_root, R_root, cov0_root = factors
+    n, T = len(F), epoch.n_times if keep else BLOCK
+    links = result_array((T, n, 2 * n + 1), "filter or smooth a shorter stretch")
+    a, S, innovations = np.empty((T + 1, n)), np.empty((T + 1, n, n)), np.empty((len(H), T))
+    a[0], S[0], deviance, peaks = mean0, cov0_root, 0.0, np.zeros(len(H) + 1)
+    for start in range(0, epoch.n_times, BLOCK):
+        t, y = start * keep, epoch.read(start, start + BLOCK)
+        outputs = a[t:], S[t:], links[t:], innovations[:, t:]
+        deviance += core.root_filter(F, H, Q_root, R_root, y, *outputs, peaks)
+        if not keep:
+            a[0], S[0] = a[y.shape[1]], S[y.shape[1]]
+    return gaussian_loglik(epoch.census[0].sum(), deviance), peaks[-1], (a, S, links, innovations)
+
+
 class SquareRootFilter:
     """The fields of `Filtered`."""
 
     def __init__(self, factors: Factors, epoch: Epoch) -> None:
-        F, H, mean0, Q_root, R_root, cov0_root = factors
-        n, T = len(F), epoch.n_times
-        self._links = links = result_array((T, n, 2 * n + 1), "leave out square_root")
-        self._a, self._S = a, S = np.empty((T + 1, n)), np.empty((T + 1, n, n))
-        a[0], S[0], self.innovations, deviance = mean0, cov0_root, np.empty(epoch.data.shape), 0.0
-        for t in range(0, T, BLOCK):
-            outputs = a[t:], S[t:], links[t:], self.innovations[:, t:]
-            deviance += core.root_filter(F, H, Q_root, R_root, epoch.read(t, t + BLOCK), *outputs)
-        self.loglik = gaussian_loglik(epoch.census[0].sum(), deviance)
-        self.mean = (a[:-1] + (S[:-1] @ links[:, :, :1])[..., 0]).T
+        self.loglik, self._cancellation, outputs = run_filter(factors, epoch, keep=True)
+        self._a, self._S, self._links, self.innovations = outputs
+        self.mean = (self._a[:-1] + (self._S[:-1] @ self._links[:, :, :1])[..., 0]).T
 
-    @cached_property
+    @lazy
     def cov(self) -> Array:
         return _squared(self._S[:-1] @ self._links[:, :, 1:])
 

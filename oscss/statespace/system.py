@@ -3,54 +3,23 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import block_diag
 
 from oscss import _checks as checks
 from oscss._checks import Array, Seed
+from oscss._lazy import lazy
 from oscss.statespace.kernels import core
-from oscss.statespace.passes import Passes
-from oscss.statespace.recording import Recording, as_recording
-from oscss.statespace.results import Filtered, Prediction, Smoothed
-from oscss.statespace.square_root import Factors, SquareRootFilter, SquareRootSmoother
+from oscss.statespace.matrices import correlation, is_diagonal
+from oscss.statespace.plain import FilteredStates, LostPrecision, PlainSystem, SmoothedStates
+from oscss.statespace.recording import as_recording
+from oscss.statespace.results import Prediction
+from oscss.statespace.solver import Solver
 
 if TYPE_CHECKING:
     from oscss.fitting.em import SystemFit
-
-
-class Matrices(NamedTuple):
-    """A system whose noise is diagonal, R being a vector; or derivatives of the same shapes."""
-
-    F: Array
-    Q: Array
-    H: Array
-    R: Array
-    offset: Array
-    mean0: Array
-    cov0: Array
-
-    def compiled(self) -> tuple[core.System, core.Prediction]:
-        return core.System(*self[:5]), core.prior(self.mean0, self.cov0)
-
-    def simulate(self, n_times: int, rng: Seed) -> tuple[Array, Array]:
-        """Data of shape (n_channels, n_times), and the states behind it."""
-        generator, n = np.random.default_rng(rng), len(self.F)
-        states = checks.result_array((n, checks.count("n_times", n_times)), "simulate less")
-        state = self.mean0 + matrix_root(self.cov0) @ generator.standard_normal(n)
-        drive = matrix_root(self.Q).T
-        for start in range(0, n_times, 2**14):
-            length = min(2**14, n_times - start)
-            block = np.vstack([state, generator.standard_normal((length, n)) @ drive])
-            core.propagate(self.F, block)
-            states[:, start : start + length], state = block[:-1].T, block[-1]
-        return self.observe(states, generator), states
-
-    def observe(self, states: Array, generator: np.random.Generator) -> Array:
-        noise = generator.standard_normal((len(self.H), states.shape[1]))
-        return self.offset[:, None] + self.H @ states + np.sqrt(self.R)[:, None] * noise
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -65,7 +34,8 @@ class StateSpace:
     R : (n_channels, n_channels), its diagonal, or one variance for all channels
         R may be singular.
     mean0, cov0 : (n_states,) and (n_states, n_states), optional
-        The distribution of ``x[0]``; by default the stationary one.
+        The distribution of ``x[0]``; by default the stationary one. ``np.inf`` on the diagonal
+        says that nothing is known of that state, and ``cov0="diffuse"`` says so of all.
 
     Examples
     --------
@@ -89,7 +59,7 @@ class StateSpace:
         H: ArrayLike,
         R: ArrayLike,
         mean0: ArrayLike | None = None,
-        cov0: ArrayLike | None = None,
+        cov0: ArrayLike | Literal["diffuse"] | None = None,
     ) -> None:
         F, H = (np.atleast_2d(checks.finite_array(*pair)) for pair in (("F", F), ("H", H)))
         n, m = len(F), len(H)
@@ -102,55 +72,46 @@ class StateSpace:
         Q, R = _covariance("Q", Q, n), _covariance("R", R, m)
         mean0 = checks.finite_vector("mean0", np.zeros(n) if mean0 is None else mean0)
         _check_shape("mean0", mean0, (n,))
-        cov0 = _stationary(F, Q) if cov0 is None else _covariance("cov0", cov0, n)
-        check_noise(H, R, cov0)
+        cov0 = _stationary(F, Q) if cov0 is None else _starting_covariance(cov0, n)
+        check_noise(H, R, cov0, Q)
         vars(self).update(F=F, Q=Q, H=H, R=R, mean0=mean0, cov0=checks.frozen(cov0))
 
     def __repr__(self) -> str:
         return f"<StateSpace: {len(self.F)} states, {len(self.H)} channels>"
 
-    def _matrices(self) -> Matrices:
-        diagonal = np.count_nonzero(self.R) == np.count_nonzero(self.R.diagonal())
-        R = self.R.diagonal() if diagonal else self.R
-        return kernel_form(self.F, self.Q, self.H, R, self.mean0, self.cov0)
+    def __reduce__(self) -> tuple[type["StateSpace"], tuple[Array, ...]]:
+        return StateSpace, (self.F, self.Q, self.H, self.R, self.mean0, self.cov0)
 
-    def _passes(self, y: Any) -> Passes:
-        return Passes(*self._matrices().compiled(), as_recording(y, len(self.H)))
+    @property
+    def _plain(self) -> PlainSystem:
+        R = self.R.diagonal() if is_diagonal(self.R) else self.R
+        return PlainSystem(self.F, self.Q, self.H, R, self.mean0, self.cov0)
 
-    def _factored(self, y: Any) -> list[SquareRootFilter]:
-        roots = (matrix_root(matrix) for matrix in (self.Q, self.R, self.cov0))
-        factors = Factors(self.F, self.H, self.mean0, *roots)
-        return [SquareRootFilter(factors, e) for e in as_recording(y, len(self.H)).epochs]
-
-    def _states(self, kind: Any, y: Any, square_root: bool) -> Any:
-        recording = as_recording(y, len(self.H))
-        epoch = recording.single("filtering or smoothing")
-        with explained():
-            if not square_root:
-                states = kind(self._passes(recording), epoch, len(self.F))
-                states._recipe = self._states, (kind, Recording([states._epoch]), False)
-                return states
-            (filtered,) = self._factored(recording)
-            return filtered if kind is Filtered else SquareRootSmoother(filtered)
+    @lazy
+    def _solver(self) -> Solver:
+        return Solver.of(self._plain)
 
     def loglik(self, y: ArrayLike, *, square_root: bool = False) -> float:
         """The exact log-likelihood of ``y``: (n_times,) or (n_channels, n_times), NaN if missing.
 
         Here and below, ``square_root`` carries factors of the covariances by QR decompositions.
-        That is far slower, and keeps twice the digits when a covariance is nearly singular.
+        That is far slower, and keeps twice the digits when a covariance is nearly singular. It
+        is also done unasked whenever the plain filter would keep fewer than eight digits.
         """
         with explained():
-            if square_root:
-                return sum(filtered.loglik for filtered in self._factored(y))
-            return self._passes(y).loglik()
+            return self._solver.loglik(as_recording(y, len(self.H)), square_root)
 
-    def filter(self, y: ArrayLike, *, square_root: bool = False) -> Filtered | SquareRootFilter:
+    def filter(self, y: ArrayLike, *, square_root: bool = False) -> FilteredStates:
         """Each state given the data so far: ``.mean``, ``.cov``, ``.innovations``, ``.loglik``."""
-        return self._states(Filtered, y, square_root)
+        with explained():
+            epoch = as_recording(y, len(self.H)).single("filtering or smoothing")
+            return self._solver.filter(epoch, square_root)
 
-    def smooth(self, y: ArrayLike, *, square_root: bool = False) -> Smoothed | SquareRootSmoother:
+    def smooth(self, y: ArrayLike, *, square_root: bool = False) -> SmoothedStates:
         """Each state given all the data: ``.mean``, ``.cov``, ``.lag_one_cov``, ``.loglik``."""
-        return self._states(Smoothed, y, square_root)
+        with explained():
+            epoch = as_recording(y, len(self.H)).single("filtering or smoothing")
+            return self._solver.smooth(epoch, square_root)
 
     def fit(
         self,
@@ -197,33 +158,21 @@ class StateSpace:
 
     def forecast(self, y: ArrayLike, n_times: int) -> Prediction:
         """The signal ``H x`` at the ``n_times`` samples that follow ``y``."""
-        n, n_times = len(self.F), checks.count("n_times", n_times)
+        recording, n_times = as_recording(y, len(self.H)), checks.count("n_times", n_times)
         with explained():
-            passes = self._passes(y)
-            start = passes.final(passes.recording.single("forecast"))
-            unseen = as_recording(np.full((len(self.H), n_times), np.nan), len(self.H))
-            ahead = Filtered(Passes(passes.system, start, unseen), unseen.epochs[0], n)
-        mean = self.H @ ahead.mean
-        variance = np.maximum(np.einsum("ci,ijt,cj->ct", self.H, ahead.cov, self.H), 0)
-        return (
-            Prediction(mean[0], variance[0])
-            if passes.recording.flat
-            else Prediction(mean, variance)
-        )
+            mean, variance = self._solver.forecast(recording.single("forecast"), n_times)
+        return Prediction(mean[0], variance[0]) if recording.flat else Prediction(mean, variance)
 
     def simulate(self, n_times: int, *, rng: Seed = None) -> Array:
         """Draw data: (n_times,) for one channel, otherwise (n_channels, n_times)."""
-        y, _ = self._matrices().simulate(n_times, rng)
+        if np.isinf(self.cov0).any():
+            raise ValueError("nothing can be drawn from a diffuse start: give a finite cov0")
+        with np.errstate(over="ignore", invalid="ignore"):
+            y, _ = self._plain.matrices().simulate(n_times, rng)
+        if not np.isfinite(y).all():
+            first = np.argmin(np.isfinite(y).all(axis=0))
+            raise ValueError(f"F is explosive, and overflows at sample {first}: simulate less")
         return y[0] if len(y) == 1 else y
-
-
-def kernel_form(F: Array, Q: Array, H: Array, R: Array, mean0: Array, cov0: Array) -> Matrices:
-    """If R is a matrix, the noise becomes further states, which are observed exactly."""
-    none = np.zeros(len(H))
-    if R.ndim == 1:
-        return Matrices(F, Q, H, R, none, mean0, cov0)
-    F, Q, cov0 = (block_diag(*pair) for pair in ((F, 0 * R), (Q, R), (cov0, R)))
-    return Matrices(F, Q, np.hstack([H, np.eye(len(H))]), none, none, np.r_[mean0, none], cov0)
 
 
 @contextmanager
@@ -231,18 +180,13 @@ def explained() -> Iterator[None]:
     """Turn a kernel's report of numerical breakdown into advice."""
     try:
         yield
+    except LostPrecision as error:
+        raise ValueError(str(error)) from None
     except FloatingPointError as error:
         raise ValueError(
             f"the model gives this data no density ({error}): give it more observation noise, "
             "and check that it is stable and on the data's scale"
         ) from None
-
-
-def matrix_root(covariance: Array) -> Array:
-    """A with A A' = covariance, which may be singular or badly scaled. Takes stacks too."""
-    scale = np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1))[..., None]
-    values, vectors = np.linalg.eigh(_correlation(covariance))
-    return scale * (vectors * np.sqrt(np.maximum(values, 0))[..., None, :]) @ vectors.mT
 
 
 def check_size(n_states: int, n_channels: int) -> None:
@@ -254,9 +198,13 @@ def check_size(n_states: int, n_channels: int) -> None:
         )
 
 
-def check_noise(H: Array, R: Array, cov0: Array) -> None:
+def check_noise(H: Array, R: Array, cov0: Array, Q: Array | None = None) -> None:
     """Rounding would hide a singular covariance of the channels behind a huge likelihood."""
-    if len(H) > 1 and _is_singular(R) and _is_singular(H @ cov0 @ H.T + R):
+    if len(H) == 1 or not _is_singular(R):
+        return
+    if Q is not None:  # a wide start says no more than a narrow one, and would swamp R
+        cov0 = Solver.of(PlainSystem(0 * Q, Q, H, R, Q[0], cov0), rotate=False).system.cov0
+    if _is_singular(H @ cov0 @ H.T + R):
         raise ValueError(
             "the model makes some channels exact combinations of others, so data has no density: "
             "give it observation noise"
@@ -264,13 +212,7 @@ def check_noise(H: Array, R: Array, cov0: Array) -> None:
 
 
 def _is_singular(covariance: Array) -> bool:
-    return np.linalg.matrix_rank(_correlation(covariance), hermitian=True) < len(covariance)
-
-
-def _correlation(covariance: Array) -> Array:
-    scale = np.sqrt(np.abs(np.diagonal(covariance, axis1=-2, axis2=-1)))
-    scale = np.where(scale > 0, scale, np.max(scale, initial=0) or 1)
-    return covariance / scale[..., :, None] / scale[..., None, :]
+    return np.linalg.matrix_rank(correlation(covariance), hermitian=True) < len(covariance)
 
 
 def _check_shape(name: str, array: Array, shape: tuple[int, ...]) -> None:
@@ -281,19 +223,37 @@ def _check_shape(name: str, array: Array, shape: tuple[int, ...]) -> None:
 def _covariance(name: str, value: ArrayLike, size: int) -> Array:
     matrix = np.atleast_2d(checks.finite_array(name, value))
     _check_shape(name, matrix, (size, size))
-    correlation = _correlation(matrix)
-    if np.abs(correlation - correlation.T).max() > 1e-8:
+    scaled = correlation(matrix)
+    if np.abs(scaled - scaled.T).max() > 1e-8:
         raise ValueError(f"{name} is a covariance, so it must be symmetric")
-    if np.linalg.eigvalsh(correlation)[0] < -1e-8:
+    if np.linalg.eigvalsh(scaled)[0] < -1e-8:
         raise ValueError(f"{name} is a covariance, so it must have no negative eigenvalue")
     return checks.frozen((matrix + matrix.T) / 2)
+
+
+def _starting_covariance(value: ArrayLike, size: int) -> Array:
+    """A covariance, which may have infinite variances."""
+    if isinstance(value, str):
+        checks.choice("cov0, if not a matrix,", value, ("diffuse",))
+        return np.diag(np.full(size, np.inf))
+    try:
+        matrix = np.array(value, ndmin=2)
+        diffuse = np.isposinf(matrix) & np.eye(size, dtype=bool)
+    except (TypeError, ValueError):
+        return _covariance("cov0", value, size)  # which names the fault
+    if not diffuse.any():
+        return _covariance("cov0", value, size)
+    finite = np.where(diffuse, 0, matrix)
+    if finite[diffuse.diagonal()].any():
+        raise ValueError("a state with infinite variance in cov0 must have covariances of zero")
+    return np.where(diffuse, np.inf, _covariance("cov0", finite, size))
 
 
 def _stationary(F: Array, Q: Array) -> Array:
     if (radius := np.abs(np.linalg.eigvals(F)).max()) > 1 - 1e-14:
         raise ValueError(
             f"F has an eigenvalue of modulus {radius:.6g}, so there is no stationary distribution "
-            "to start from: pass cov0"
+            'to start from: pass cov0, or cov0="diffuse" if nothing is known'
         )
     with explained():
         return core.stationary_covariance(F, Q)

@@ -1,0 +1,32 @@
+"""Warnings that point at the user's line, and that a batch can hold back."""
+
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+
+class DataWarning(UserWarning):
+    """The data holds something that will distort the result."""
+
+
+_silent = ContextVar("silent", default=False)
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Give no DataWarning. Unlike warning filters, this is safe in threads."""
+    token = _silent.set(True)
+    try:
+        yield
+    finally:
+        _silent.reset(token)
+
+
+def warn(message: str) -> None:
+    frame, level = sys._getframe(0), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("oscss."):
+        frame, level = frame.f_back, level + 1
+    if not _silent.get():
+        warnings.warn(message, DataWarning, stacklevel=level)

@@ -1,0 +1,62 @@
+"""Running a forward pass backwards, in bounded memory."""
+
+from array import array
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+from oscss.statespace.kernels import core
+
+CHECKPOINT_BYTES = 2**22  # for the covariances that one level of checkpoints holds
+FEWEST_CHECKPOINTS = 8
+
+Step = Callable[[Any, int, int, core.Prediction], core.Prediction]
+
+
+class Piece(NamedTuple):
+    """Samples that one kernel took in one call, with the predictions at either end."""
+
+    kernel: Any
+    start: int
+    stop: int
+    before: core.Prediction
+    after: core.Prediction
+
+
+class Checkpoints:
+    """Pieces that can be had in reverse order.
+
+    When they are too many to hold, only every second is kept, then every fourth, and so on. Those
+    in between are computed again by `step`, from the one before.
+    """
+
+    def __init__(
+        self, pieces: Iterable[Piece], step: Step, kernels: Sequence[Any], n_states: int
+    ) -> None:
+        self.step, self.kernels, self.n_states = step, kernels, n_states
+        self.stops, self.which, self.stride = array("q"), bytearray(), 1
+        self.kept: list[Piece] = []
+        most = max(CHECKPOINT_BYTES // (16 * (n_states + 8) ** 2), FEWEST_CHECKPOINTS)
+        for index, piece in enumerate(pieces):
+            self.stops.append(piece.stop)
+            self.which.append(kernels.index(piece.kernel))
+            if index % self.stride == 0:
+                self.kept.append(piece)
+                if len(self.kept) > most:
+                    self.kept, self.stride = self.kept[::2], 2 * self.stride
+        self.end = piece.after
+
+    def __reversed__(self) -> Iterator[Piece]:
+        if self.stride == 1:
+            yield from reversed(self.kept)
+            return
+        for k in reversed(range(len(self.kept))):
+            yield from reversed(Checkpoints(self._from(k), self.step, self.kernels, self.n_states))
+
+    def _from(self, k: int) -> Iterator[Piece]:
+        yield (piece := self.kept[k])
+        for i in range(k * self.stride + 1, min((k + 1) * self.stride, len(self.stops))):
+            kernel, start, stop = self.kernels[self.which[i]], piece.stop, self.stops[i]
+            before = piece.after
+            yield (
+                piece := Piece(kernel, start, stop, before, self.step(kernel, start, stop, before))
+            )

@@ -1,0 +1,69 @@
+"""A system as the kernels take it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from oscss import _checks as checks
+from oscss._checks import Array, Seed
+from oscss.statespace.kernels import core
+
+
+class Matrices(NamedTuple):
+    """A system whose noise is diagonal, R being a vector; or derivatives of the same shapes."""
+
+    F: Array
+    Q: Array
+    H: Array
+    R: Array
+    offset: Array
+    mean0: Array
+    cov0: Array
+
+    def compiled(self, watch: bool = False) -> tuple[core.System, core.Prediction]:
+        """With `watch`, each prediction that follows reports its `cancellation`."""
+        return core.System(*self[:5]), core.prior(self.mean0, self.cov0, watch * len(self.H))
+
+    def simulate(self, n_times: int, rng: Seed) -> tuple[Array, Array]:
+        """Data of shape (n_channels, n_times), and the states behind it."""
+        generator, n = np.random.default_rng(rng), len(self.F)
+        states = checks.result_array((n, checks.count("n_times", n_times)), "simulate less")
+        state = self.mean0 + matrix_root(self.cov0) @ generator.standard_normal(n)
+        drive = matrix_root(self.Q).T
+        for start in range(0, n_times, 2**14):
+            length = min(2**14, n_times - start)
+            block = np.vstack([state, generator.standard_normal((length, n)) @ drive])
+            core.propagate(self.F, block)
+            states[:, start : start + length], state = block[:-1].T, block[-1]
+        return self.observe(states, generator), states
+
+    def observe(self, states: Array, generator: np.random.Generator) -> Array:
+        noise = generator.standard_normal((len(self.H), states.shape[1]))
+        return self.offset[:, None] + self.H @ states + np.sqrt(self.R)[:, None] * noise
+
+
+def kernel_form(F: Array, Q: Array, H: Array, R: Array, mean0: Array, cov0: Array) -> Matrices:
+    """If R is a matrix, the noise becomes further states, which are observed exactly."""
+    none = np.zeros(len(H))
+    if R.ndim == 1:
+        return Matrices(F, Q, H, R, none, mean0, cov0)
+    F, Q, cov0 = (block_diag(*pair) for pair in ((F, 0 * R), (Q, R), (cov0, R)))
+    return Matrices(F, Q, np.hstack([H, np.eye(len(H))]), none, none, np.r_[mean0, none], cov0)
+
+
+def matrix_root(covariance: Array) -> Array:
+    """A with A A' = covariance, which may be singular or badly scaled. Takes stacks too."""
+    scale = np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1))[..., None]
+    values, vectors = np.linalg.eigh(correlation(covariance))
+    return scale * (vectors * np.sqrt(np.maximum(values, 0))[..., None, :]) @ vectors.mT
+
+
+def correlation(covariance: Array) -> Array:
+    scale = np.sqrt(np.abs(np.diagonal(covariance, axis1=-2, axis2=-1)))
+    scale = np.where(scale > 0, scale, np.max(scale, initial=0) or 1)
+    return covariance / scale[..., :, None] / scale[..., None, :]
+
+
+def is_diagonal(matrix: Array) -> bool:
+    return np.count_nonzero(matrix) == np.count_nonzero(matrix.diagonal())
