@@ -186,3 +186,15 @@ def test_a_noiseless_tone_is_not_taken_for_filtered():
     fit = oscss.decompose(np.sin(2 * np.pi * 10.003 * np.arange(15_000) / 250), 250)
     assert fit.band is None
     assert fit.frequencies[fit.nearest(10)] == pytest.approx(10.003, abs=1e-4)
+
+
+@pytest.mark.parametrize("passband", [(10, 125), (20, 100), (0, 15), (0, 8), (3, 40)])
+@pytest.mark.parametrize("seconds", [30, 200])
+def test_a_header_that_the_spectrum_contradicts_is_ignored(passband, seconds):
+    y = eeg_like().simulate(250 * seconds, rng=0)
+    assert choose_band(prepare(as_source(y, 250))[0], "auto", passband) is None
+
+
+def test_a_header_shows_a_filter_too_gentle_to_find():
+    y = butterworth(1, 30, run=signal.sosfilt)(eeg_like(noise=3).simulate(30_000, rng=0), 250)
+    assert choose_band(prepare(as_source(y, 250))[0], "auto", (10, 30))[:2] == (0, 30)

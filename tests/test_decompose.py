@@ -58,6 +58,16 @@ def test_lynx_reaches_the_best_known_aic():
     assert np.all(np.array([c.aic for c in fit.candidates]) < np.add(best, 0.02))
 
 
+def test_wolfers_sunspots_reach_the_best_known_aic():
+    # From 70 random starts for each number. With four oscillators, the slow one is two tones.
+    y = np.log1p(oscss.datasets.sunspots().y[70:170])
+    fit = oscss.decompose(y, 1.0, max_oscillators=5, band=None)
+    assert np.all(
+        np.array([c.aic for c in fit.candidates])
+        < np.add([167.917, 152.355, 150.607, 150.904, 149.711], 0.02)
+    )
+
+
 def test_the_papers_procedure_reaches_matlabs_aic(matlab):
     fit = oscss.decompose(
         matlab["lynx_y"], 1.0, max_oscillators=6, search="ar", criterion="aic", band=None

@@ -12,6 +12,7 @@ import numpy as np
 from oscss import _checks as checks
 from oscss._checks import Array
 from oscss.fitting.data import Band, Data
+from oscss.fitting.periodogram import Periodogram
 
 CLIFF = 20.0  # unfiltered peaks, even closely packed, stay within this factor of the rule
 DIP = 3.0
@@ -28,9 +29,12 @@ FLANKS = (
     6,
 )  # the least of many: a valley between peaks is no notch
 PEAK = 1.1
+TRANSITION = 0.3  # octaves beyond a stated limit, within which a filter need not have bitten
+STOPPED = 0.4  # of the power expected without a filter; a first-order one leaves 0.2 an octave on
 FALSE_ALARM = 1e-6
 FEWEST_ORDINATES = 32
 FEWEST_FITTED = 16
+FEWEST_OF_EPOCHS = 5  # ordinates, which can fix an oscillator and the noise
 
 
 def check_band(band: Any) -> None:
@@ -53,9 +57,8 @@ def choose_band(data: Data, band: Any, passband: tuple[float, float] | None = No
     if isinstance(band, str):
         found = detect(data)
         if passband:
-            # Headers often state limits that the data is too short, or too slow, to show.
-            low = passband[0] if passband[0] > data.periodogram.resolution * nyquist / np.pi else 0
-            low, high, notches = max(found.low, low), min(found.high, passband[1]), found.notches
+            low, high = _confirmed(data, passband)
+            low, high, notches = max(found.low, low), min(found.high, high), found.notches
             found = (
                 Band(low, high, notches) if _size(data, Band(low, high)) >= FEWEST_FITTED else found
             )
@@ -72,21 +75,37 @@ def choose_band(data: Data, band: Any, passband: tuple[float, float] | None = No
     return Band(low, high)
 
 
+def _confirmed(data: Data, passband: tuple[float, float]) -> tuple[float, float]:
+    """A header's limits, where the data shows them. They may be those of another channel."""
+    periodogram, (low, high) = data.periodogram, passband
+    unit, spectra = data.fs / periodogram.size, _spectra(periodogram)
+    resolved = low > periodogram.resolution * data.fs / (2 * np.pi)
+    has_low = resolved and any(spectrum.falls_beyond(low / unit, -1) for spectrum in spectra)
+    has_high = any(spectrum.falls_beyond(high / unit, 1) for spectrum in spectra)
+    return low if has_low else 0, high if has_high else data.fs / 2
+
+
+def _spectra(periodogram: Periodogram) -> list["_Spectrum"]:
+    powers = periodogram.power.copy()
+    for _, start, stop in periodogram.lines:  # a line says nothing of what is around it
+        powers[:, start:stop] = powers[:, 2 * start - stop : start]
+    return [_Spectrum(power, periodogram.count) for power in powers]
+
+
 def _size(data: Data, band: Band) -> float:
     periodogram = data.periodogram
     covered = np.count_nonzero(band.covers(periodogram.angles[1:] * data.fs / (2 * np.pi)))
+    if periodogram.leaky and covered >= FEWEST_OF_EPOCHS:  # each ordinate is an average
+        return int(covered) * periodogram.count
     return int(covered) * min(2 * np.pi / periodogram.size / periodogram.resolution, 1)
 
 
 def detect(data: Data) -> Band:
     periodogram = data.periodogram
-    if len(periodogram.angles) < FEWEST_ORDINATES:
+    if len(periodogram.angles) < FEWEST_ORDINATES // (2 if periodogram.count > 8 else 1):
         return Band(0, data.fs / 2)
     unit = data.fs / periodogram.size
-    powers = periodogram.power.copy()
-    for _, start, stop in periodogram.lines:  # a line says nothing of what is around it
-        powers[:, start:stop] = powers[:, 2 * start - stop : start]
-    found = [_Spectrum(power, periodogram.count).band() for power in powers]
+    found = [spectrum.band() for spectrum in _spectra(periodogram)]
     # A joint fit needs every channel unfiltered, but one channel's chance edge should not rule.
     lows = [low for low, _, _ in found if low > 0]
     highs = [high for _, high, _ in found if high < np.inf]
@@ -141,6 +160,30 @@ class _Spectrum:
         """The least of `values` over the octave that starts at each cell; 0 if that is cut off."""
         ends, values = np.searchsorted(self.centres, 2 * self.centres) + 1, values * self.genuine
         return np.array([values[i:end].min() * (end <= len(values)) for i, end in enumerate(ends)])
+
+    def falls_beyond(self, edge: float, side: int) -> bool:
+        """Whether power drops off its course above (side 1) or below (-1), and hides no peak."""
+        octaves = side * np.log2(self.centres / edge)
+        before, recent, beyond = (
+            (octaves > a) & (octaves <= b) for a, b in ((-2, -1), (-1, 0), (TRANSITION, 2))
+        )
+        if not beyond.any():  # the filter lies at the very end of the spectrum
+            beyond = octaves > max(octaves.max() / 2, 0)
+        if not (recent.any() and beyond.any()):
+            return False
+        near, far = (
+            np.quantile(self.level[part if part.any() else recent], 0.3)
+            for part in (recent, before)
+        )
+        # The course is one that errs low: an unfiltered spectrum may level off at any frequency.
+        slope = np.clip(side * np.log2(near / far), -4 if side > 0 else -1, 0)
+        course = near * 2 ** (side * slope * (octaves[beyond] + 0.5))
+        removed, ceiling = self.level[octaves > 0], self.ceiling[octaves > 0]
+        valley = np.maximum(
+            np.minimum.accumulate(ceiling), np.minimum.accumulate(ceiling[::-1])[::-1]
+        )
+        peaks = (removed > 1.5 * valley) & (removed * CLIFF > near)
+        return bool(np.median(self.level[beyond] / course) < STOPPED and not peaks.any())
 
     def band(self) -> tuple[float, float, list[tuple[float, float]]]:
         low = self.high_pass()

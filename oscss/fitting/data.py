@@ -94,12 +94,12 @@ class Data:
     def binned(self) -> Binned:
         frequencies = self.periodogram.angles * self.fs / (2 * np.pi)
         return self.periodogram.binned(
-            self.band.covers(frequencies) if self.band else frequencies > 0
+            self.band.covers(frequencies) if self.band else frequencies >= 0
         )
 
     @lazy
     def binned_everywhere(self) -> Binned:
-        return self.periodogram.binned(self.periodogram.angles > 0)
+        return self.periodogram.binned(self.periodogram.angles >= 0)
 
     @lazy
     def abridger(self) -> Abridger:

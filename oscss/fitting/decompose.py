@@ -136,6 +136,8 @@ def find_oscillators(source: Source, settings: Settings) -> Decomposition:
     data.band = choose_band(data, settings.band, data.labels.passband)
     if not given:  # beyond this, parameters would outnumber half the data
         most = int(np.clip((data.n_fitted / 2 - others) // each, 1, most))
+        if data.band and data.periodogram.leaky:  # or the values in the spectrum of short epochs
+            most = int(np.clip((m * m * len(data.binned.counts) - others + 1) // each, 1, most))
 
     landscape = Landscape(data, shared, _background(settings.background, data))
     search = searching.thorough if settings.search == "thorough" else from_ar_roots
@@ -235,7 +237,15 @@ class Candidates(Sequence[Fit]):
         tried: set[int] = set()
         while True:
             k = min(sorted(contenders), key=lambda k: getattr(self[k], criterion))
-            if k == 0 or k in tried or self.landscape.data.band:
+            data = self.landscape.data
+            if (
+                data.periodogram.leaky
+                and not data.band
+                and k + 1 in set(range(len(self))) - contenders
+            ):
+                contenders.add(k + 1)  # a taper wastes much of what short epochs say of a peak
+                continue
+            if k == 0 or k in tried or data.band:
                 return self[k]
             # Whittle's likelihood misjudges sharp peaks and steep drift, so the winner may owe its
             # place to a poor fit with one fewer.

@@ -43,11 +43,12 @@ class OscillatorLayout:
 
     def differentiated(self, vector: Array, bins: Bins) -> tuple[Densities, Array]:
         rows, noise = self._split(vector)
-        slopes = core.oscillator_densities(rows, bins.table)
+        slopes = bins.gather_sides(core.oscillator_densities(rows, bins.fine.table))
         return Densities(slopes[:, DRIVE], row_loadings(rows), noise), slopes
 
     def spectrum(self, vector: Array, bins: Bins) -> tuple[Array, Array]:
-        return core.oscillator_spectrum(vector, bins.table)
+        f, slopes = core.oscillator_spectrum(vector, bins.fine.table)
+        return bins.gather(f), bins.gather(slopes)
 
     def from_factors(self, vector: Array, derivatives: Array) -> Array:
         noise = (derivatives[-self.m :].T * self._split(vector)[1]).T
@@ -65,7 +66,9 @@ class BackgroundLayout(OscillatorLayout):
     def _background(self, vector: Array, bins: Bins) -> Array:
         """Its density, by a complex step that holds the derivative in the log length scale."""
         values = np.exp(vector[-3:-1] + np.array([1e-30j, 0]))
-        return self.background._density(values, self.fs, bins.lower, bins.upper)
+        return bins.gather(
+            self.background._density(values, self.fs, bins.fine.lower, bins.fine.upper)
+        )
 
     def differentiated(self, vector: Array, bins: Bins) -> tuple[Densities, Array]:
         (w, loadings, noise), slopes = super().differentiated(np.delete(vector, [-3, -2]), bins)

@@ -3,6 +3,7 @@
 Power is scaled so that white noise has its variance at every frequency.
 """
 
+from collections import Counter
 from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
@@ -11,11 +12,16 @@ import numpy as np
 
 from oscss._checks import Array
 from oscss._lazy import lazy
+from oscss.fitting.leakage import lag_window, leaky_bins
 from oscss.model.layout import Bins
 from oscss.statespace.recording import Epoch, Recording
 
 LONGEST_SEGMENT = 2**16
 TAPERED_SHARE = 0.2
+SHORTEST_TAPER = 8  # samples at each end; with fewer, leakage hides even a steep filter
+LONGEST_LEAKY = 2048  # samples in epochs whose leakage is modelled; the cost grows as the square
+LONGEST_PADDED = 512  # samples in epochs whose few ordinates are worth interpolating
+OFFSET_HEIGHT = 30.0  # times the next ordinates' power; a random walk's mean stays below that
 DISTINCT = 10.0  # the chi-squared above which two neighbouring bins stay apart
 LINE_HEIGHT = 300.0  # times the power around it
 WIDEST_BIN = 1 / 256  # of the fitted range
@@ -45,7 +51,11 @@ class Periodogram:
         self.centre, self.m = centre, recording.n_channels
         self.segments = _segments(recording)
         lengths = np.array([stop - start for _, start, stop in self.segments])
-        self.size = next_fast_len(max(int(lengths.max()), 4), real=True)
+        longest, several = int(lengths.max()), len(recording.epochs) > 1
+        self.leaky = several and longest <= LONGEST_LEAKY
+        padding = 2 if several and longest <= LONGEST_PADDED else 1
+        self.size = next_fast_len(max(padding * longest, 4), real=True)
+        self._lengths, self._several = Counter(lengths.tolist()), several
         self.resolution = 2 * np.pi * lengths.sum() / np.square(lengths).sum()
         squares, fourths = np.sum([_window(n)[1:] for n in lengths.tolist()], axis=0)
         self._normaliser = squares
@@ -54,23 +64,46 @@ class Periodogram:
         self.count = squares**2 / fourths / self.size * present
         self.angles = 2 * np.pi / self.size * np.arange((self.size + 1) // 2)
 
-    def _transforms(self) -> Iterator[Array]:
+    def _transforms(self, demean: bool) -> Iterator[Array]:
+        """With `demean`, each segment's mean is in the ordinate at zero, and leaks to no other."""
         from scipy.fft import rfft
 
         for epoch, start, stop in self.segments:
-            y = epoch.read(start, stop) - self.centre[:, None]
+            y, window = epoch.read(start, stop) - self.centre[:, None], _window(stop - start)[0]
             if epoch.has_gaps:
                 _bridge(y)
-            y *= _window(stop - start)[0]
-            yield rfft(y, self.size, overwrite_x=True)[:, : len(self.angles)]
+            if demean:
+                total = y @ window
+                y -= total[:, None] / window.sum()
+            y *= window
+            transform = rfft(y, self.size, overwrite_x=True)[:, : len(self.angles)]
+            if demean:
+                transform[:, 0] = total
+            yield transform
 
-    @lazy
-    def power(self) -> Array:
-        """(n_channels, n_angles)"""
+    def _power(self, demean: bool) -> Array:
         total = np.zeros((self.m, len(self.angles)))
-        for transform in self._transforms():
+        for transform in self._transforms(demean):
             total += transform.real**2 + transform.imag**2
         return total / self._normaliser + np.finfo(float).tiny
+
+    @lazy
+    def _estimate(self) -> tuple[Array, bool]:
+        if self._several:
+            power, first = self._power(True), int(np.ceil(self.resolution / self.angles[1] - 0.1))
+            if (power[:, 0] > OFFSET_HEIGHT * power[:, 1 : 2 * first + 1].max(axis=1)).any():
+                return power, True
+        return self._power(False), False
+
+    @property
+    def has_offsets(self) -> bool:
+        """Whether epochs have levels of their own. Only then does the ordinate at zero count."""
+        return self._estimate[1]
+
+    @property
+    def power(self) -> Array:
+        """(n_channels, n_angles)"""
+        return self._estimate[0]
 
     @lazy
     def pooled(self) -> Array:
@@ -102,12 +135,12 @@ class Periodogram:
 
     def binned(self, fitted: Array) -> Binned:
         """Merge the `fitted` ordinates wherever the data cannot tell neighbours apart."""
-        fitted = fitted & (self.angles > 0)
+        fitted = fitted & ((self.angles > 0) | self.has_offsets)
         edges = _edges(self.pooled, self.count, int(fitted.sum()), 1.5 * min(self.m, 4))
         # In one bin, a line's leakage does not pass for further lines beside it.
         for _, start, stop in self.lines:
             edges = np.r_[edges[(edges < start) | (edges > stop)], start, stop]
-        edges = np.union1d(edges, np.flatnonzero(np.diff(fitted)) + 1)
+        edges = np.union1d(edges, np.r_[1, np.flatnonzero(np.diff(fitted)) + 1])
         starts, stops = edges[:-1][fitted[edges[:-1]]], edges[1:][fitted[edges[:-1]]]
         if self.m == 1:
             power = np.add.reduceat(self.power[0], edges[:-1])[fitted[edges[:-1]]] / (
@@ -115,13 +148,17 @@ class Periodogram:
             )
         else:
             power = np.zeros((len(starts), self.m, self.m), complex)
-            for transform in self._transforms():
+            for transform in self._transforms(self.has_offsets):
                 for total, start, stop in zip(power, starts, stops, strict=True):
                     total += transform[:, start:stop].conj() @ transform[:, start:stop].T
             power /= self._normaliser * (stops - starts)[:, None, None]
         step = 2 * np.pi / self.size
-        bins = Bins((starts - 0.5) * step, (stops - 0.5) * step)
-        return Binned(bins, self.count * (stops - starts), power)
+        bins = Bins(np.maximum(starts - 0.5, 0) * step, (stops - 0.5) * step)
+        if self.leaky:
+            tapers = [(_window(length)[0], uses) for length, uses in self._lengths.items()]
+            window = lag_window(tapers, self.size)
+            bins = leaky_bins(edges, fitted[edges[:-1]], window, self.has_offsets)
+        return Binned(bins, self.count * (stops - np.maximum(starts, 0.5)), power)
 
 
 def _edges(power: Array, count: float, n_fitted: int, slack: float) -> Array:
@@ -151,7 +188,7 @@ def _edges(power: Array, count: float, n_fitted: int, slack: float) -> Array:
 @lru_cache(maxsize=16)
 def _window(length: int) -> tuple[Array, float, float]:
     """Tukey's, with the sums of its squares and fourth powers."""
-    edge = int(TAPERED_SHARE / 2 * length)
+    edge = max(int(TAPERED_SHARE / 2 * length), min(SHORTEST_TAPER, length // 3))
     window = np.ones(length)
     window[:edge] = window[: length - edge - 1 : -1] = (
         np.sin(np.pi / 2 * (np.arange(edge) + 0.5) / max(edge, 1)) ** 2

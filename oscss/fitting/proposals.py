@@ -5,8 +5,12 @@ import numpy as np
 from oscss._checks import Array
 from oscss.fitting import oscillators as osc
 from oscss.fitting.landscape import Landscape
+from oscss.fitting.leakage import OFFSET_WIDTH
 from oscss.fitting.oscillators import ANGLE, DAMP, DRIVE
+from oscss.fitting.periodogram import Periodogram
 from oscss.statespace.passes import Passes
+
+OFFSET_RATE = 2e-9  # about the slowest decay that a damping can express
 
 
 def additions(landscape: Landscape, x: Array, number: int) -> list[Array]:
@@ -35,6 +39,9 @@ def additions(landscape: Landscape, x: Array, number: int) -> list[Array]:
         loading = root[middle] @ np.linalg.eigh(means[i])[1][:, -1]
         variance = max(excess[i] - 1, 0.1) * (high - low) / np.pi
         row = osc.make_row((low + high) / 2, (high - low) / 3, variance, loading)
+        if low == 0 and middle == 0:  # the epochs' offsets, which last for ever
+            variance = max(excess[i] - 1, 0.1) * landscape.data.periodogram.resolution / (2 * np.pi)
+            row = osc.make_row(0, OFFSET_RATE, variance, loading)
         proposals.append(refreshed(landscape, landscape.with_rows(x, [*landscape.rows(x), row])))
         overlap = np.minimum(last, last[i]) - np.maximum(first, first[i])
         score[overlap * 8 > np.maximum(last - first, last[i] - first[i])] = -np.inf
@@ -79,6 +86,20 @@ def splits(landscape: Landscape, x: Array) -> list[Array]:
     return proposals
 
 
+def tone_pairs(landscape: Landscape, x: Array) -> list[Array]:
+    """Replace each narrow oscillator in turn by two tones, which short data may like better."""
+    proposals, resolution = [], landscape.data.periodogram.resolution
+    for k, row in enumerate(landscape.rows(x)):
+        if not resolution / 20 < (rate := osc.decay_rates(row)) < 2 * resolution:
+            continue
+        distance, share = max(rate, resolution / 2), osc.variances(row) / 2
+        angles = row[ANGLE] + distance * np.array([-1, 1])
+        pair = [osc.make_row(angle, resolution / 20, share, np.ones(1)) for angle in angles]
+        rows = [*np.delete(landscape.rows(x), k, axis=0), *pair]
+        proposals.append(refreshed(landscape, landscape.with_rows(x, rows)))
+    return proposals
+
+
 def removals(landscape: Landscape, x: Array) -> list[Array]:
     rows = landscape.rows(x)
     return [
@@ -87,19 +108,27 @@ def removals(landscape: Landscape, x: Array) -> list[Array]:
     ]
 
 
+def is_offset(row: Array, periodogram: Periodogram) -> bool:
+    """Whether an oscillator is so slow that it only gives each epoch a level of its own."""
+    speed = abs(row[ANGLE]) + osc.decay_rates(row)
+    return periodogram.has_offsets and speed < OFFSET_WIDTH * periodogram.angles[1]
+
+
 def refreshed(landscape: Landscape, x: Array) -> Array:
     """Bring what has run to a boundary, where the gradient vanishes, back within reach."""
-    x, resolution = x.copy(), landscape.data.periodogram.resolution
+    x, periodogram = x.copy(), landscape.data.periodogram
     densities = landscape.densities(x)
     floors = (np.abs(densities.loadings.T) ** 2 @ densities.w.mean(axis=1)).min(axis=1)
     least = 0.01 * (floors if landscape.n_noise > 1 else floors.min()) + np.finfo(float).tiny
     x[-landscape.n_noise :] = np.maximum(x[-landscape.n_noise :], np.log(least))
     for row, loading in zip(landscape.rows(x), osc.row_loadings(landscape.rows(x)), strict=True):
         angle, rate = (row[ANGLE] + np.pi) % (2 * np.pi) - np.pi, osc.decay_rates(row)
+        if is_offset(row, periodogram):
+            continue
         margin = min(rate, 1) / 10
         row[:] = osc.make_row(
             np.clip(abs(angle), margin, np.pi - margin),
-            np.clip(rate, resolution / 200, 3),
+            np.clip(rate, periodogram.resolution / 200, 3),
             osc.variances(row),
             loading.conj() if angle < 0 else loading,
         )

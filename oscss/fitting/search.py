@@ -10,6 +10,7 @@ from oscss.fitting import autoregression as ar
 from oscss.fitting import oscillators as osc
 from oscss.fitting import proposals
 from oscss.fitting.landscape import Climb, Landscape
+from oscss.fitting.proposals import is_offset
 
 SHORT = 600  # samples; up to here the exact likelihood is as cheap as Whittle's, and safer
 MODERATE = 2500  # up to here it is still affordable, should Whittle's prove too blunt
@@ -96,6 +97,10 @@ def _grow(landscape: Landscape, max_oscillators: int, exact: bool) -> list[Summi
             modes = ar.roots(ar.yule_walker(C, order, ar.noise_ceiling(C, order) / 2))
             starts.append(ar.start_from(landscape, modes, K))
         best.append(race(landscape, starts, exact))
+        if exact and landscape.m == 1 and (pairs := proposals.tone_pairs(landscape, best[-2].x)):
+            # They start badly and would lose a common race, so they have one of their own.
+            rival = race(landscape, pairs, exact, best[K].value)
+            best[K] = max(best[K], rival, key=lambda summit: summit.value)
         for _ in range(2 if K > 1 and landscape.m <= FEW_CHANNELS else 0):
             others = proposals.removals(landscape, best[K].x)
             smaller = race(landscape, _best(landscape, others, 3), exact, best[K - 1].value)
@@ -139,7 +144,8 @@ def place_tones(landscape: Landscape, x: Array, among: slice, every: bool = Fals
             if line.start <= abs(angle) / step <= line.stop
             and rate < (line.stop - line.start) * step
         ]
-        if lines or (every and rate < width):  # it starts wide enough to find itself
+        if lines or (every and rate < width and not is_offset(rows[k], periodogram)):
+            # It starts wide enough to find itself.
             rows[k] = osc.make_row([*lines, angle][0], width, osc.variances(rows[k]), loading)
             landscape.rows(free)[k, :3] = True
     return landscape.ascent(x, True, free).run(ROUGH, 100).x if free.any() else x

@@ -41,6 +41,41 @@ class Bins:
         half_width = (self.upper - self.lower) / 2
         return np.array([*edges, np.sin(half_width), np.sinc(half_width / np.pi)])
 
+    @property
+    def fine(self) -> "Bins":
+        """Where a model's density must be known, to give that in these bins."""
+        return self
+
+    def gather(self, densities: Array) -> Array:
+        """From (..., n_fine) to (..., n_bins), for a density that is even in the angle."""
+        return densities
+
+    def gather_sides(self, densities: Array) -> Array:
+        """The same for (..., 2, n_fine), at positive and negative angles."""
+        return densities
+
+
+class LeakyBins(Bins):
+    """Bins of a periodogram, each of which a taper lets power into from all other frequencies.
+
+    `leakage` is (2, n_fine, n_bins): the share from the same sign of angle, and from the other.
+    """
+
+    def __init__(self, lower: Array, upper: Array, fine: Bins, leakage: Array) -> None:
+        super().__init__(lower, upper)
+        self._fine, self._leakage, self._total = fine, leakage, leakage.sum(axis=0)
+
+    @property
+    def fine(self) -> Bins:
+        return self._fine
+
+    def gather(self, densities: Array) -> Array:
+        return densities @ self._total
+
+    def gather_sides(self, densities: Array) -> Array:
+        same, other = (np.tensordot(densities, shares, 1) for shares in self._leakage)
+        return same + other[..., ::-1, :]
+
 
 class Densities(NamedTuple):
     """A spectrum in factors: Σ over k of (w[k, 0] c c^H + w[k, 1] conj(c) c') / 2 + diag(noise)."""
@@ -228,21 +263,23 @@ class Layout:
 
     def densities(self, vector: Array, bins: Bins) -> Densities:
         w = [
-            component._density(vector[slots.values], self.fs, bins.lower, bins.upper)
+            component._density(vector[slots.values], self.fs, bins.fine.lower, bins.fine.upper)
             for component, slots in zip(self.components, self.slots, strict=True)
         ]
-        return Densities(np.array(w), self.loadings(vector), np.resize(vector[self.noise], self.m))
+        noise = np.resize(vector[self.noise], self.m)
+        return Densities(bins.gather_sides(np.array(w)), self.loadings(vector), noise)
 
     def differentiated(self, vector: Array, bins: Bins) -> tuple[Densities, list[Array]]:
         """The densities, and for each the derivatives in its values: (n_values, 2, n_bins)."""
+        fine = bins.fine
         slopes = [
             jacobian(
-                partial(component._density, fs=self.fs, lower=bins.lower, upper=bins.upper),
+                partial(component._density, fs=self.fs, lower=fine.lower, upper=fine.upper),
                 vector[slots.values],
-            ).reshape(-1, 2, len(bins.lower))
+            ).reshape(-1, 2, len(fine.lower))
             for component, slots in zip(self.components, self.slots, strict=True)
         ]
-        return self.densities(vector, bins), slopes
+        return self.densities(vector, bins), [bins.gather_sides(slope) for slope in slopes]
 
     def spectrum(self, vector: Array, bins: Bins) -> tuple[Array, Array]:
         """For one channel: the density in each bin, and its derivative in each entry."""
