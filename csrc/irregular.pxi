@@ -9,7 +9,7 @@ KINDS = {
 
 
 @cython.final
-cdef class Irregular(Recursion):
+cdef class IrregularKernel(GeneralKernel):
     """`dynamics` holds each block's (kind, rate, shape, variance); `times` are sorted."""
 
     cdef Dynamics *dynamics
@@ -41,7 +41,7 @@ cdef class Irregular(Recursion):
         return self.gradient.array()
 
     cdef aim(self, const double *y, ptrdiff_t channel_step, ptrdiff_t start, ptrdiff_t n_times):
-        Recursion.aim(self, y, channel_step, start, n_times)
+        GeneralKernel.aim(self, y, channel_step, start, n_times)
         cdef Problem *p = &self.problem
         cdef ptrdiff_t t, count = min(p.n_times, self.times.shape[0] - 1 - start)
         cdef int k

@@ -32,7 +32,7 @@ cdef void add_function(int p, double *out, const double *x, double value, double
         k += i + 1
 
 
-def filter_jets(int p, const double[:, :, ::1] F, const double[:, :, ::1] Q,
+def filter_second_order(int p, const double[:, :, ::1] F, const double[:, :, ::1] Q,
                 const double[:, :, ::1] H, const double[:, ::1] R, const double[:, ::1] offset,
                 const double[:, :] y, double[:, ::1] a, double[:, :, ::1] P, double[::1] deviance):
     """Carry the predicted (a, P) across y, adding log S + e² / S of each sample to `deviance`."""

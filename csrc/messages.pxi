@@ -16,7 +16,7 @@ cdef class System:
 
 
 @cython.final
-cdef class Prediction:
+cdef class ForwardMessage:
     """The state's distribution given the past, and the past's sums for the likelihood."""
 
     cdef Matrix a, P
@@ -30,16 +30,16 @@ cdef class Prediction:
         return 1.0 if self.peaks is None else self.peaks.data[self.peaks.columns - 1]
 
 
-cpdef Prediction prior(mean, cov, int watched_channels=0):
-    cdef Prediction start = following(Prediction(), from_vector(mean), from_array(cov), 0, 0)
+cpdef ForwardMessage prior(mean, cov, int watched_channels=0):
+    cdef ForwardMessage start = following(ForwardMessage(), from_vector(mean), from_array(cov), 0, 0)
     if watched_channels:
         start.peaks = zeros(1, watched_channels + 1)
     return start
 
 
-cdef Prediction following(Prediction before, Matrix a, Matrix P, double log_determinant,
+cdef ForwardMessage following(ForwardMessage before, Matrix a, Matrix P, double log_determinant,
                           double squares):
-    cdef Prediction after = Prediction.__new__(Prediction)
+    cdef ForwardMessage after = ForwardMessage.__new__(ForwardMessage)
     after.a, after.P, after.peaks = a, P, before.peaks
     after.log_determinant = before.log_determinant + log_determinant
     after.squares = before.squares + squares
@@ -47,19 +47,19 @@ cdef Prediction following(Prediction before, Matrix a, Matrix P, double log_dete
 
 
 @cython.final
-cdef class Hindsight:
+cdef class BackwardMessage:
     """What the future says of a prediction: smoothing gives a + P r and P - P N P."""
 
     cdef Matrix r, N
     cdef Matrix V, peak  # the smoothed covariance, and the largest diagonal N has had, if known
 
 
-cpdef Hindsight no_future(int n):
-    return hindsight(zeros(1, n), zeros(n, n))
+cpdef BackwardMessage terminal_message(int n):
+    return backward_message(zeros(1, n), zeros(n, n))
 
 
-cdef Hindsight hindsight(Matrix r, Matrix N):
-    cdef Hindsight out = Hindsight.__new__(Hindsight)
+cdef BackwardMessage backward_message(Matrix r, Matrix N):
+    cdef BackwardMessage out = BackwardMessage.__new__(BackwardMessage)
     out.r, out.N = r, N
     return out
 
@@ -84,7 +84,7 @@ cdef class Totals:
         self.dmean = zeros(1, n)
         self.weight, self.moments = weight, moments
 
-    def add_start(self, Hindsight start):
+    def add_start(self, BackwardMessage start):
         self.dmean.add(start.r, self.weight)
         self.dcov.add(start.r.T @ start.r, self.weight / 2).add(start.N, -0.5)
 

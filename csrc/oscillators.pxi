@@ -30,7 +30,7 @@ def oscillator_system(const double[:, ::1] rows, const double[:] noise, const do
         system.H.data[i] = 1
         for c in range(m if m > 1 else 0):
             system.H.row(c)[i], system.H.row(c)[i + 1] = rows[k, 3 + c], rows[k, 3 + m + c]
-    return system, following(Prediction(), zeros(1, n), P, 0, 0)
+    return system, following(ForwardMessage(), zeros(1, n), P, 0, 0)
 
 
 def oscillator_gradient(const double[:, ::1] rows, const double[:] noise, Totals totals,

@@ -3,7 +3,7 @@
 cdef double CANCELLATION = 1e3  # P N above this costs P - P N P too many digits
 
 
-cdef class Recursion:
+cdef class GeneralKernel:
     """Runs the sequential filter over one piece of a recording at a time.
 
     `variances`, of shape (n_times, n_channels), is extra noise at each sample. `dense` gives up
@@ -13,7 +13,7 @@ cdef class Recursion:
     cdef System system
     cdef Problem problem
     cdef Matrix F, Q, scratch, records, no_noise
-    cdef Prediction recorded  # the end of the piece that `records` describes
+    cdef ForwardMessage recorded  # the end of the piece that `records` describes
     cdef const double[:, ::1] variances
     cdef int[:, ::1] blocks
 
@@ -44,7 +44,7 @@ cdef class Recursion:
         if self.variances is not None:
             p.extra_noise, p.noise_step = &self.variances[start, 0], p.m
 
-    cpdef Prediction forward(self, const double[:, :] y, ptrdiff_t start, Prediction before,
+    cpdef ForwardMessage forward(self, const double[:, :] y, ptrdiff_t start, ForwardMessage before,
                              bint keep=False):
         """Filter across y. `keep` saves the backward pass from doing so again."""
         cdef Matrix a = before.a.copy(), P = before.P.copy()
@@ -85,7 +85,7 @@ cdef class Recursion:
             if spread * spread > cancellation[0] * fabs(variance):
                 cancellation[0] = spread * spread / fabs(variance)
 
-    def filter(self, const double[:, :] y, ptrdiff_t start, Prediction before,
+    def filter(self, const double[:, :] y, ptrdiff_t start, ForwardMessage before,
                double[:, :] means, double[:, :] innovations):
         """`forward`, writing the filtered means and the standardised innovations."""
         after = self.forward(y, start, before, True)
@@ -101,7 +101,7 @@ cdef class Recursion:
                     innovations[i, t] = error[0] * sqrt(error[1]) if error[1] > 0 else NAN
         return after
 
-    def filter_covariances(self, const double[:, :] y, ptrdiff_t start, Prediction before,
+    def filter_covariances(self, const double[:, :] y, ptrdiff_t start, ForwardMessage before,
                            const Py_ssize_t[:, ::1] entries, double[:, :] out):
         """`forward`, writing the chosen (row, column) entries of the filtered covariances."""
         after = self.forward(y, start, before, True)
@@ -114,8 +114,8 @@ cdef class Recursion:
                 write_entries(P, entries, out, t)
         return after
 
-    def backward(self, const double[:, :] y, ptrdiff_t start, Prediction before,
-                 Prediction after, Hindsight future, Totals totals=None, tuple states=None,
+    def backward(self, const double[:, :] y, ptrdiff_t start, ForwardMessage before,
+                 ForwardMessage after, BackwardMessage future, Totals totals=None, tuple states=None,
                  double[:, :] means=None):
         """Carry `future` back across y, adding to the gradient or writing some states' means."""
         cdef int i, k, n = self.problem.n
@@ -125,7 +125,7 @@ cdef class Recursion:
         cdef Matrix informations = zeros(n_times * n, n) if moments else None
         if after is not self.recorded:
             self.forward(y, start, before, True)
-        cdef Hindsight past = self.sweep_back(future, totals, x, informations)
+        cdef BackwardMessage past = self.sweep_back(future, totals, x, informations)
         if moments:
             totals.xx.add(x.T @ x, 1)
             totals.xx.add(self.covariances(informations, future, past, None, None, False), 1)
@@ -135,20 +135,20 @@ cdef class Recursion:
                     means[k, t] = x.row(t)[i]
         return past
 
-    def smooth_covariances(self, const double[:, :] y, ptrdiff_t start, Prediction before,
-                           Hindsight future, const Py_ssize_t[:, ::1] entries, double[:, :] out,
+    def smooth_covariances(self, const double[:, :] y, ptrdiff_t start, ForwardMessage before,
+                           BackwardMessage future, const Py_ssize_t[:, ::1] entries, double[:, :] out,
                            bint lag_one):
         """`backward`, writing entries of Cov(x[t]) or, if `lag_one`, of Cov(x[t + 1], x[t])."""
         cdef Matrix informations = zeros(y.shape[1] * self.problem.n, self.problem.n)
         self.forward(y, start, before, True)
-        cdef Hindsight past = self.sweep_back(future, None, None, informations)
+        cdef BackwardMessage past = self.sweep_back(future, None, None, informations)
         self.covariances(informations, future, past, entries, out, lag_one)
         return past
 
-    cdef Hindsight sweep_back(self, Hindsight future, Totals totals, Matrix means,
+    cdef BackwardMessage sweep_back(self, BackwardMessage future, Totals totals, Matrix means,
                               Matrix informations):
         """Run the adjoint over the recorded piece."""
-        cdef Hindsight past = hindsight(future.r.copy(), future.N.copy())
+        cdef BackwardMessage past = backward_message(future.r.copy(), future.N.copy())
         cdef Adjoints out
         cdef Matrix dF, dQ
         cdef Problem *p = &self.problem
@@ -187,7 +187,7 @@ cdef class Recursion:
     cdef void filtered_covariance(self, ptrdiff_t t, Matrix out) noexcept nogil:
         memcpy(out.data, self.records.row(t) + out.pitch, sizeof(double) * out.rows * out.pitch)
 
-    cdef Matrix covariances(self, Matrix informations, Hindsight future, Hindsight past,
+    cdef Matrix covariances(self, Matrix informations, BackwardMessage future, BackwardMessage past,
                             const Py_ssize_t[:, ::1] entries, double[:, :] out, bint lag_one):
         """Form each smoothed covariance of the recorded piece, and return their sum.
 

@@ -16,7 +16,7 @@ cdef double NARROWEST_START = 1e-3  # of the steady covariance
 
 
 @cython.final
-cdef class Steady:
+cdef class SteadyKernel:
     """Runs the constant-gain filter, and corrects exactly for not starting in the steady state.
 
     Pieces must be whole blocks. Raises FloatingPointError if the system has no stable steady state.
@@ -200,7 +200,7 @@ cdef class Steady:
                                      table.pitch, &out[i, done * B], B, False)
                 done += count
 
-    def forward(self, const double[:, :] y, ptrdiff_t _start, Prediction before, bint _keep=False):
+    def forward(self, const double[:, :] y, ptrdiff_t _start, ForwardMessage before, bint _keep=False):
         """Filter across y. The start differs from the steady state by an offset of covariance D."""
         cdef int n = self.system.n
         cdef Stretch stretch = self.stretch(y.shape[1])
@@ -214,13 +214,13 @@ cdef class Steady:
             offset = score @ D
             squares -= inner(score, offset)
             a = a + offset @ stretch.A.T
-        cdef Prediction after = following(
+        cdef ForwardMessage after = following(
             before, a, self.P + sandwich(stretch.A, D), log_determinant, squares
         )
         after.score = score
         return after
 
-    def filter(self, const double[:, :] y, ptrdiff_t _start, Prediction before,
+    def filter(self, const double[:, :] y, ptrdiff_t _start, ForwardMessage before,
                double[:, :] means, double[:, :] innovations):
         """`forward` for a filter that has settled, writing its means and innovations."""
         cdef int n = self.system.n, m = self.system.m
@@ -231,8 +231,8 @@ cdef class Steady:
         self.write("innovations", selector(m, 2 * n + m, n), innovations)
         return following(before, a, before.P, y.shape[1] * self.log_determinant, squares)
 
-    def backward(self, const double[:, :] y, ptrdiff_t _start, Prediction before, Prediction after,
-                 Hindsight future, Totals totals=None, tuple states=None,
+    def backward(self, const double[:, :] y, ptrdiff_t _start, ForwardMessage before, ForwardMessage after,
+                 BackwardMessage future, Totals totals=None, tuple states=None,
                  double[:, :] means=None):
         """Carry `future` back across y, adding to the gradient or writing some states' means."""
         cdef int i, k, n = self.system.n
@@ -253,7 +253,7 @@ cdef class Steady:
         if totals is not None:
             self.add_products(blocks)
             stretch.add(1, future.N, C - sandwich(AC.T, future.N), future.N @ AC)
-        return hindsight(r, symmetric(stretch.W @ E) + sandwich((stretch.A @ E).T, future.N))
+        return backward_message(r, symmetric(stretch.W @ E) + sandwich((stretch.A @ E).T, future.N))
 
     cdef add_products(self, ptrdiff_t blocks):
         """Add the kept rows to their sum and to the lower triangle of their Gram matrix."""
@@ -311,9 +311,9 @@ cdef class Steady:
 
     @property
     def settled(self):
-        return following(Prediction(), zeros(1, self.system.n), self.P, 0, 0)
+        return following(ForwardMessage(), zeros(1, self.system.n), self.P, 0, 0)
 
-    def safe_length(self, Prediction start, ptrdiff_t longest):
+    def safe_length(self, ForwardMessage start, ptrdiff_t longest):
         """How many of `longest` samples one piece may take from `start`: whole blocks, or none."""
         cdef Matrix D = start.P - self.P, spare = start.P - self.P * NARROWEST_START
         cdef int i
@@ -325,7 +325,7 @@ cdef class Steady:
             longest = longest // (4 * self.block) * self.block
         return longest
 
-    def settling_time(self, Prediction start):
+    def settling_time(self, ForwardMessage start):
         """Samples after which the covariance is the steady one, to rounding."""
         cdef Matrix D = start.P - self.P
         cdef ptrdiff_t length = 1
@@ -335,7 +335,7 @@ cdef class Steady:
             length *= 2
         return length
 
-    def memory(self, Prediction start, double tolerance):
+    def memory(self, ForwardMessage start, double tolerance):
         """Samples after which a state as uncertain as `start` no longer shows in the innovations.
 
         What still shows has a sum of squares below `tolerance`.

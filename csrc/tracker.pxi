@@ -7,14 +7,14 @@ cdef object empty = np.empty
 cdef class Tracker:
     """`planes` holds each component's two states; `table` is `phase.spread_table()`."""
 
-    cdef Recursion recursion
+    cdef GeneralKernel recursion
     cdef Matrix a, P, records
     cdef const Py_ssize_t[:, ::1] planes
     cdef const double[::1] table
     cdef readonly bint started
 
-    def __init__(self, System system, Prediction start, planes, table):
-        self.recursion, self.planes, self.table = Recursion(system), planes, table
+    def __init__(self, System system, ForwardMessage start, planes, table):
+        self.recursion, self.planes, self.table = GeneralKernel(system), planes, table
         self.records = zeros(TILE + 1, record_size(&self.recursion.problem))
         self.a, self.P = start.a.copy(), start.P.copy()
 

@@ -33,7 +33,7 @@ class OscillatorLayout:
         noise = np.exp(vector[-self.n_noise :]) * self._ones
         return vector[: -self.n_noise].reshape(-1, self.width), noise
 
-    def system(self, vector: Array) -> tuple[core.System, core.Prediction]:
+    def system(self, vector: Array) -> tuple[core.System, core.ForwardMessage]:
         return core.oscillator_system(*self._split(vector), self.mean)
 
     def pull_back(self, vector: Array, totals: core.Totals) -> Array:

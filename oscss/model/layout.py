@@ -211,7 +211,7 @@ class Layout:
         R = np.broadcast_to(vector[self.noise], self.m)
         return Matrices(F, Q, H, R, vector[self.mean], np.zeros(self.n), P)
 
-    def system(self, vector: Array) -> tuple[core.System, core.Prediction]:
+    def system(self, vector: Array) -> tuple[core.System, core.ForwardMessage]:
         return self.matrices(vector).compiled()
 
     def pull_back(

@@ -40,7 +40,7 @@ class Likelihood:
         system, prior = layout.matrices(vector).compiled(self.watch)
         if self.t is None:
             return Passes(system, prior, self.recording, variances, dense=dense)
-        kernel = core.Irregular(system, self.dynamics(vector), self.t, variances)
+        kernel = core.IrregularKernel(system, self.dynamics(vector), self.t, variances)
         return Passes(system, prior, self.recording, general=kernel)
 
     def dynamics(self, vector: Array) -> list[Any]:
@@ -105,7 +105,7 @@ class Likelihood:
         return 1e-4 * self.layout.scales(vector, self.duration)
 
 
-def check_precision(ends: Iterable[core.Prediction]) -> None:
+def check_precision(ends: Iterable[core.ForwardMessage]) -> None:
     if (factor := max(end.cancellation for end in ends)) > SPOILING_CANCELLATION:
         warn(
             f"the model's variance is {factor:.0e} times the error of its predictions, so rounding "

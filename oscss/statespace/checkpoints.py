@@ -9,7 +9,7 @@ from oscss.statespace.kernels import core
 CHECKPOINT_BYTES = 2**22  # for the covariances that one level of checkpoints holds
 FEWEST_CHECKPOINTS = 8
 
-Step = Callable[[Any, int, int, core.Prediction], core.Prediction]
+Step = Callable[[Any, int, int, core.ForwardMessage], core.ForwardMessage]
 
 
 class Piece(NamedTuple):
@@ -18,8 +18,8 @@ class Piece(NamedTuple):
     kernel: Any
     start: int
     stop: int
-    before: core.Prediction
-    after: core.Prediction
+    before: core.ForwardMessage
+    after: core.ForwardMessage
 
 
 class Checkpoints:

@@ -21,7 +21,7 @@ class Matrices(NamedTuple):
     mean0: Array
     cov0: Array
 
-    def compiled(self, watch: bool = False) -> tuple[core.System, core.Prediction]:
+    def compiled(self, watch: bool = False) -> tuple[core.System, core.ForwardMessage]:
         """With `watch`, each prediction that follows reports its `cancellation`."""
         return core.System(*self[:5]), core.prior(self.mean0, self.cov0, watch * len(self.H))
 

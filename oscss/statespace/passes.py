@@ -64,19 +64,19 @@ class Passes:
     def __init__(
         self,
         system: core.System,
-        prior: core.Prediction,
+        prior: core.ForwardMessage,
         recording: Recording,
         variances: Array | None = None,
-        general: core.Recursion | None = None,
+        general: core.GeneralKernel | None = None,
         dense: bool = False,
     ) -> None:
         self.system, self.prior, self.recording = system, prior, recording
-        self.general = general or core.Recursion(system, variances, dense)
-        self.steady: core.Steady | None = None
+        self.general = general or core.GeneralKernel(system, variances, dense)
+        self.steady: core.SteadyKernel | None = None
         constant = general is None and variances is None
         if constant and recording.n_in_runs * system.m >= STEADY_WORTHWHILE:
             with suppress(FloatingPointError):
-                self.steady = core.Steady(system)
+                self.steady = core.SteadyKernel(system)
         self.general_length = max(GENERAL_PIECE // ((system.n + 2 * system.m) * (system.n + 4)), 32)
 
     def _walk(
@@ -122,13 +122,15 @@ class Passes:
         yield from advance(self.general, epoch.n_times)
 
     def _forward_step(self, epoch: Epoch, keep: bool) -> Step:
-        def step(kernel: Any, start: int, stop: int, before: core.Prediction) -> core.Prediction:
+        def step(
+            kernel: Any, start: int, stop: int, before: core.ForwardMessage
+        ) -> core.ForwardMessage:
             last = stop == epoch.n_times
             return kernel.forward(epoch.read(start, stop), start, before, keep and last)
 
         return step
 
-    def final(self, epoch: Epoch) -> core.Prediction:
+    def final(self, epoch: Epoch) -> core.ForwardMessage:
         """The prediction for the sample after the last."""
         state = self.prior
         for piece in self._walk(epoch, self._forward_step(epoch, False), recorded=False):
@@ -149,7 +151,7 @@ class Passes:
     ) -> core.Totals:
         totals = core.Totals(self.system, weight, moments)
         for epoch, epoch_pieces in zip(self.recording.epochs[::-1], pieces[::-1], strict=True):
-            future = core.no_future(self.system.n)
+            future = core.terminal_message(self.system.n)
             for kernel, start, stop, before, after in reversed(epoch_pieces):
                 y = epoch.read(start, stop)
                 future = kernel.backward(y, start, before, after, future, totals)
@@ -158,10 +160,12 @@ class Passes:
             self.steady.finish(totals)
         return totals
 
-    def filter(self, epoch: Epoch, means: Array | None, innovations: Array) -> core.Prediction:
+    def filter(self, epoch: Epoch, means: Array | None, innovations: Array) -> core.ForwardMessage:
         """Write the filtered means and standardised innovations; return the last prediction."""
 
-        def step(kernel: Any, start: int, stop: int, before: core.Prediction) -> core.Prediction:
+        def step(
+            kernel: Any, start: int, stop: int, before: core.ForwardMessage
+        ) -> core.ForwardMessage:
             x = np.empty((self.system.n, stop - start)) if means is None else means[:, start:stop]
             return kernel.filter(
                 epoch.read(start, stop), start, before, x, innovations[:, start:stop]
@@ -182,7 +186,7 @@ class Passes:
         self, epoch: Epoch, pieces: Checkpoints, states: Array, out: Array | None = None
     ) -> Iterator[tuple[int, Array]]:
         """Some states' smoothed means, with their first time, a piece at a time from the end."""
-        future, chosen = core.no_future(self.system.n), tuple(states.tolist())
+        future, chosen = core.terminal_message(self.system.n), tuple(states.tolist())
         for kernel, start, stop, before, after in reversed(pieces):
             y = epoch.read(start, stop)
             means = np.empty((len(chosen), stop - start)) if out is None else out[:, start:stop]
@@ -192,7 +196,9 @@ class Passes:
     def filtered_covariances(self, epoch: Epoch, entries: Array) -> Covariances:
         parts: list[tuple[int, int, Array]] = []
 
-        def step(kernel: Any, start: int, stop: int, before: core.Prediction) -> core.Prediction:
+        def step(
+            kernel: Any, start: int, stop: int, before: core.ForwardMessage
+        ) -> core.ForwardMessage:
             if kernel is self.steady:
                 parts.append((start, stop, parts[-1][2][:, -1:]))
                 return before
@@ -213,14 +219,16 @@ class Passes:
     ) -> Covariances:
         """Nothing changes in the middle of a long run, so the general kernel skips over it."""
 
-        def step(kernel: Any, start: int, stop: int, before: core.Prediction) -> core.Prediction:
+        def step(
+            kernel: Any, start: int, stop: int, before: core.ForwardMessage
+        ) -> core.ForwardMessage:
             if kernel is self.steady:
                 return before
             return kernel.forward(epoch.read(start, stop), start, before)
 
         margin = self.steady.memory(self.steady.settled, FORGOTTEN) + 1 if self.steady else 0
         (first, last), parts = span or (0, epoch.n_times), []
-        future, values = core.no_future(self.system.n), np.empty((0, 0))
+        future, values = core.terminal_message(self.system.n), np.empty((0, 0))
         pieces = self._checkpoints(self._walk(epoch, step, margin), step, first)
         for kernel, start, stop, before, _ in reversed(pieces):
             if kernel is self.steady:
@@ -235,7 +243,7 @@ class Passes:
         return Covariances(len(entries), parts[::-1])
 
 
-def epoch_loglik(epoch: Epoch, end: core.Prediction) -> float:
+def epoch_loglik(epoch: Epoch, end: core.ForwardMessage) -> float:
     return gaussian_loglik(epoch.census[0].sum(), end.log_determinant + end.squares)
 
 

@@ -40,7 +40,7 @@ class States:
     """
 
     loglik: float
-    _end: core.Prediction
+    _end: core.ForwardMessage
     _recipe: tuple[Any, ...]  # kernels do not pickle, so the call that made this does
 
     def __init__(self, passes: Passes, epoch: Epoch, n_states: int) -> None:

@@ -33,7 +33,9 @@ def forward_derivatives(
     for epoch in recording.epochs:
         a, P = mean0.copy(), cov0.copy()
         for start in range(0, epoch.n_times, 64):
-            core.filter_jets(p, F, Q, H, R, offset, epoch.read(start, start + 64), a, P, deviance)
+            core.filter_second_order(
+                p, F, Q, H, R, offset, epoch.read(start, start + 64), a, P, deviance
+            )
     hessian = np.empty((p, p))
     hessian[lower] = hessian.T[lower] = -deviance[1 + p :] / 2
     return -deviance[1 : 1 + p] / 2, hessian

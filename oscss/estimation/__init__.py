@@ -1,0 +1,1 @@
+"""Likelihoods, their parameterisation, optimisers, EM and intervals."""
