@@ -4,8 +4,11 @@ export PATH := $(CURDIR)/.venv/bin:$(PATH)
 PIP := .venv/bin/python -m pip install --quiet
 BENCH := env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 \
 	.venv/bin/python
-KERNEL_TESTS := $(addprefix tests/test_,$(addsuffix .py,kernels state_space unstable_systems \
-	gaussian_processes objectives model tracker))
+KERNEL_TESTS := tests/statespace tests/model tests/estimation/test_likelihoods.py \
+	tests/test_gp.py tests/test_tracking.py
+SANITIZED_PYTEST := import sys, pytest; from oscss.statespace._kernels.loops import __file__ as path; \
+	assert path.startswith('$(CURDIR)/build/sanitized/'), path + ' is not the sanitised build'; \
+	sys.exit(pytest.main())
 
 .PHONY: demo test lint sanitize bench experiments annotate
 
@@ -18,19 +21,23 @@ test: lint
 lint: .venv/.test
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
-	.venv/bin/cython-lint csrc/*.pyx csrc/*.pxi
+	.venv/bin/cython-lint csrc/*.pyx csrc/*.pxd
 	.venv/bin/mypy
+	MESONPY_EDITABLE_SKIP=$$(echo $(CURDIR)/build/cp*) .venv/bin/lint-imports --no-cache --no-logo
 
-# The kernels' tests under ASan and UBSan, in a build of their own that pools no memory.
+# The kernels' tests under ASan and UBSan, in a build of their own that pools no memory. Needs GCC
+# on Linux. -S keeps the editable install's import hook out and -P the source tree, so the path is
+# given in full. libstdc++ is preloaded since ASan must find it at start-up to pass on exceptions.
 sanitize: .venv/.test
 	$(PIP) --no-build-isolation --no-deps --upgrade --target build/sanitized . \
 		-Cbuild-dir=build/sanitize -Csetup-args=-Db_sanitize=address,undefined \
 		-Csetup-args=-Db_lundef=false -Csetup-args=-Doptimization=1 \
-		-Csetup-args=-Dc_args="-DPOOL_BYTES=0 -g -fno-sanitize-recover=all"
-	PYTHONPATH=build/sanitized:$$(.venv/bin/python -c "import site; print(site.getsitepackages()[0])") \
+		-Csetup-args=-Dc_args="-DPOOL_BYTES=0 -DCYTHON_USE_FREELISTS=0 -g1 -fno-sanitize-recover=all"
+	PYTHONPATH=$(CURDIR)/build/sanitized:$$(.venv/bin/python -P -c "import sys; print(*sys.path, sep=':')") \
 		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
-		ASAN_OPTIONS=detect_leaks=0 OPENBLAS_NUM_THREADS=1 \
-		.venv/bin/python -S -P -m pytest -q --capture=sys $(or $(ONLY),$(KERNEL_TESTS))
+		ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1:malloc_context_size=4 \
+		UBSAN_OPTIONS=print_stacktrace=1 OPENBLAS_NUM_THREADS=1 \
+		.venv/bin/python -S -P -c "$(SANITIZED_PYTEST)" -q --capture=sys $(or $(ONLY),$(KERNEL_TESTS))
 
 bench: .venv/.bench
 	$(BENCH) bench/speed.py $(ONLY)
@@ -38,9 +45,11 @@ bench: .venv/.bench
 experiments: .venv/.bench
 	$(BENCH) bench/experiments.py $(ONLY)
 
-# Shows where the Cython still talks to Python.
+# Shows where the Cython still talks to Python: a page for each module, in build/annotate.
 annotate: .venv/.built
-	.venv/bin/cython -3 --annotate csrc/core.pyx -o build/core.c
+	meson setup --reconfigure build/annotate -Dcython_args=--annotate
+	ninja -C build/annotate $$(ninja -C build/annotate -t targets rule cython_COMPILER)
+	cp build/annotate/*.p/*.html build/annotate
 
 .venv/.built: pyproject.toml meson.build
 	test -d .venv || $(PYTHON) -m venv .venv

@@ -7,6 +7,7 @@ project(
   default_options: ['buildtype=release', 'c_std=gnu11'],
 )
 
+fs = import('fs')
 python = import('python').find_installation(pure: false)
 compiler = meson.get_compiler('c')
 if compiler.get_id() not in ['gcc', 'clang']
@@ -23,7 +24,14 @@ if host_machine.cpu_family() == 'x86_64'
   dispatch_args += '-DOSCSS_X86'
 endif
 
-loops = []
+loops = [
+  static_library(
+    'dispatch',
+    'csrc/simd/dispatch.c',
+    c_args: dispatch_args,
+    gnu_symbol_visibility: 'hidden',
+  ),
+]
 foreach name, flags : instruction_sets
   loops += static_library(
     'loops_' + name,
@@ -34,20 +42,60 @@ foreach name, flags : instruction_sets
   )
 endforeach
 
+if meson.get_compiler('cython').version().version_compare('<3.1')
+  error('oscss needs Cython 3.1 or later, for the utility code that its modules share')
+endif
+
+subdir('oscss/statespace/_kernels')  # defines `interfaces`
+
+# Memoryviews are compiled once, into this module, rather than into each of the others.
+shared = 'oscss.statespace._kernels._cyutility'
 python.extension_module(
-  '_core',
-  ['csrc/core.pyx', 'csrc/simd/dispatch.c'],
-  c_args: dispatch_args,
-  cython_args: [
-    '--module-name', 'oscss.statespace._core',
-    '-X', 'language_level=3,boundscheck=False,wraparound=False,cdivision=True',
-    '-X', 'initializedcheck=False,auto_pickle=False',
-  ],
-  dependencies: compiler.find_library('m', required: false),
-  include_directories: 'csrc',
-  link_with: loops,
+  '_cyutility',
+  custom_target(
+    output: '_cyutility.c',
+    command: [meson.get_compiler('cython').cmd_array(), '-3', '--generate-shared', '@OUTPUT@'],
+  ),
   install: true,
-  subdir: 'oscss/statespace',
+  subdir: 'oscss/statespace/_kernels',
 )
 
-install_subdir('oscss', install_dir: python.get_install_dir())
+# Each source in csrc/, and the module that it becomes.
+modules = {
+  'hermitian': 'oscss.estimation._hermitian',
+  'quasi_newton': 'oscss.estimation._quasi_newton',
+}
+foreach name : [
+  'general', 'irregular', 'least_squares', 'loops', 'matrix', 'messages', 'oscillators', 'riccati',
+  'second_order', 'square_root', 'steady', 'tracker',
+]
+  modules += {name: 'oscss.statespace._kernels.' + name}
+endforeach
+
+libm = compiler.find_library('m', required: false)
+foreach source, module : modules
+  path = module.replace('.', '/')
+  python.extension_module(
+    fs.name(path),
+    ['csrc' / source + '.pyx', interfaces],
+    cython_args: [
+      '--module-name', module,
+      '--shared', shared,
+      '-I', meson.project_build_root(),
+      '-X', 'language_level=3,boundscheck=False,wraparound=False,cdivision=True',
+      '-X', 'initializedcheck=False,auto_pickle=False',
+      get_option('cython_args'),  # `make annotate` sets it, and Meson does not pass it on
+    ],
+    dependencies: libm,
+    include_directories: 'csrc',
+    link_with: source == 'loops' ? loops : [],
+    install: true,
+    subdir: fs.parent(path),
+  )
+endforeach
+
+install_subdir(
+  'oscss',
+  install_dir: python.get_install_dir(),
+  exclude_files: 'statespace/_kernels/meson.build',
+)

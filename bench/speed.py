@@ -18,7 +18,6 @@ import numpy as np
 from chaos import ARMA_SOURCES
 
 import oscss
-from oscss.statespace.kernels import core
 
 
 def engine():
@@ -252,8 +251,10 @@ def imports():
     )
     # An editable install compiles its source at every import, so a plain copy stands in for it.
     with tempfile.TemporaryDirectory() as folder:
-        copy = shutil.copytree(Path(oscss.__file__).parent, Path(folder, "oscss"))
-        shutil.copy(core.__file__, copy / "statespace")
+        shutil.copytree(Path(oscss.__file__).parent, Path(folder, "oscss"))
+        for name, module in sys.modules.items():
+            if name.startswith("oscss.") and module.__file__.endswith(".so"):
+                shutil.copy(module.__file__, Path(folder, *name.split(".")[:-1]))
         variables = {"PYTHONPATH": str(Path(np.__file__).parents[1])}
         command = [sys.executable, "-S", "-c", code]
         run = partial(subprocess.check_output, command, cwd=folder, env=variables)

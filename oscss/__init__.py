@@ -2,7 +2,7 @@
 
 import importlib.util as _importlib
 
-if _importlib.find_spec("oscss.statespace._core") is None:
+if _importlib.find_spec("oscss.statespace._kernels.loops") is None:
     raise ImportError(
         "oscss was imported from a source tree that has not been built. Run `make demo` there and "
         "use .venv/bin/python, or run `pip install .` and start Python in another folder."
@@ -10,25 +10,30 @@ if _importlib.find_spec("oscss.statespace._core") is None:
 
 from oscss import baselines, compat, datasets, io, plot
 from oscss._warnings import DataWarning
-from oscss.analysis.tracker import PhaseTracker
+from oscss.batch.many import decompose_many
 from oscss.components.arma import ARMA
+from oscss.components.base import Component
 from oscss.components.damped_harmonic import DampedHarmonic
 from oscss.components.matern import Matern
 from oscss.components.oscillator import Oscillator
-from oscss.fitting.decompose import decompose
-from oscss.fitting.gp import fit_gp
-from oscss.fitting.many import decompose_many
-from oscss.fitting.results import Decomposition, Fit
-from oscss.fitting.separate import Separation, separate, separation_error
-from oscss.fitting.windows import decompose_windows
+from oscss.components.registry import register_component
+from oscss.data.epochs import Epochs
+from oscss.decomposition.decompose import decompose
+from oscss.decomposition.result import Decomposition
+from oscss.decomposition.windows import decompose_windows
+from oscss.gp import fit_gp
 from oscss.model.model import Model
-from oscss.statespace.recording import Epochs
+from oscss.results.fit import Fit
+from oscss.results.storage import load
+from oscss.separation.result import Separation
+from oscss.separation.separate import separate, separation_error
 from oscss.statespace.system import StateSpace
-from oscss.storage import load
+from oscss.tracking import PhaseTracker
 
 __version__ = "0.1.0"
 __all__ = [
     "ARMA",
+    "Component",
     "DampedHarmonic",
     "DataWarning",
     "Decomposition",
@@ -50,6 +55,7 @@ __all__ = [
     "io",
     "load",
     "plot",
+    "register_component",
     "separate",
     "separation_error",
 ]

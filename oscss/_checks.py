@@ -1,6 +1,7 @@
 """Checks of single arguments. Each returns the value in the form the package works with."""
 
-from collections.abc import Collection
+import os
+from collections.abc import Collection, Sequence
 from math import prod
 from numbers import Integral, Real
 from typing import Any, TypeAlias, TypeVar
@@ -9,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
+FilePath: TypeAlias = str | os.PathLike[str]
+Vector: TypeAlias = Sequence[complex] | Array
 Seed: TypeAlias = int | np.random.Generator | None
 Option = TypeVar("Option")
 
@@ -17,7 +20,7 @@ MAX_CHANNELS = 1024
 MAX_RESULT_BYTES = 8 * 2**30
 
 
-def real(name: str, value: Any) -> float:
+def real(name: str, value: object) -> float:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, Real):
@@ -27,25 +30,25 @@ def real(name: str, value: Any) -> float:
     return float(value)
 
 
-def positive(name: str, value: Any) -> float:
+def positive(name: str, value: object) -> float:
     if (number := real(name, value)) <= 0:
         raise ValueError(f"{name} must be positive, not {value}")
     return number
 
 
-def non_negative(name: str, value: Any) -> float:
+def non_negative(name: str, value: object) -> float:
     if (number := real(name, value)) < 0:
         raise ValueError(f"{name} must not be negative, but is {value}")
     return number
 
 
-def probability(name: str, value: Any) -> float:
+def probability(name: str, value: object) -> float:
     if not 0 < (number := real(name, value)) < 1:
         raise ValueError(f"{name} must lie between 0 and 1, such as 0.95, not {value}")
     return number
 
 
-def count(name: str, value: Any, least: int = 1) -> int:
+def count(name: str, value: object, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise TypeError(f"{name} must be an integer, not {value!r}")
     if int(value) < least:
@@ -53,13 +56,13 @@ def count(name: str, value: Any, least: int = 1) -> int:
     return int(value)
 
 
-def choice(name: str, value: Option, options: Collection[Any]) -> Option:
+def choice(name: str, value: Option, options: Collection[str | None]) -> Option:
     if not isinstance(value, str | None) or value not in options:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
     return value
 
 
-def finite_array(name: str, value: Any, dtype: type = float) -> Array:
+def finite_array(name: str, value: object, dtype: type = float) -> Array:
     """A read-only copy."""
     try:
         array = np.asarray(value)
@@ -73,14 +76,14 @@ def finite_array(name: str, value: Any, dtype: type = float) -> Array:
     return frozen(array.astype(dtype, order="C"))
 
 
-def finite_vector(name: str, value: Any, dtype: type = float) -> Array:
+def finite_vector(name: str, value: object, dtype: type = float) -> Array:
     array = finite_array(name, value, dtype)
     if array.ndim > 1:
         raise ValueError(f"{name} must be one-dimensional, but has shape {array.shape}")
     return array.reshape(-1)
 
 
-def loading(value: Any, dtype: type) -> Array:
+def loading(value: object, dtype: type) -> Array:
     if not (vector := finite_vector("loading", value, dtype)).any():
         raise ValueError("loading must have an entry for each channel, and one that is not zero")
     return vector

@@ -1,25 +1,24 @@
 """What the papers compare oscillators with: autoregressions, and band-pass plus Hilbert."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from oscss import _checks as checks
 from oscss._checks import Array
-from oscss.fitting.ar_search import most_likely
-from oscss.fitting.autoregression import autocovariances
-from oscss.fitting.decompose import prepare
-from oscss.fitting.results import Fit
-from oscss.io.objects import as_source
+from oscss.data.arrays import as_dataset
+from oscss.data.inputs import Recording, read_input
+from oscss.data.screening import Screening
+from oscss.estimation.autoregression import autocovariances, most_likely
+from oscss.estimation.problem import measured
 from oscss.model.model import Model
 from oscss.model.phase import angle
-from oscss.statespace.recording import as_recording
+from oscss.results.fit import Fit
 
 __all__ = ["ar_phase", "fit_ar", "hilbert_phase"]
 
 
 def fit_ar(
-    y: Any,
+    y: Recording,
     fs: float | None = None,
     *,
     order: int | None = None,
@@ -47,22 +46,20 @@ def fit_ar(
     >>> len(fit.model.components[0].ar)
     11
     """
-    data, screening = prepare(as_source(y, fs, default_fs=1.0))
-    if data.recording.n_channels > 1:
+    dataset = read_input(y, fs, default_fs=1.0)
+    if dataset.n_channels > 1:
         raise ValueError("fit_ar is for one channel: pass y of shape (n_times,)")
     lowest = 1 if order is None else checks.count("order", order)
-    highest = order or max(
-        min(checks.count("max_order", max_order), data.recording.n_observed // 3), 1
-    )
+    highest = order or max(min(checks.count("max_order", max_order), dataset.n_observed // 3), 1)
+    screening = Screening(dataset.detached())
     screening.require(lowest + 2)
-    C = autocovariances(data, highest + 1)
-    return min(
-        (most_likely(data, C, p, noise) for p in range(lowest, highest + 1)),
-        key=lambda fit: fit.aic,
-    )
+    problem = measured(screening)
+    C = autocovariances(problem, highest + 1)
+    fits = (most_likely(problem, C, p, noise) for p in range(lowest, highest + 1))
+    return Fit(min(fits, key=lambda fit: fit.criterion("aic")))
 
 
-def ar_phase(model: Model, y: Any) -> tuple[Array, Array]:
+def ar_phase(model: Model, y: ArrayLike) -> tuple[Array, Array]:
     """The phase of each mode of an autoregression, in its canonical (diagonal) form.
 
     Parameters
@@ -99,7 +96,7 @@ def ar_phase(model: Model, y: Any) -> tuple[Array, Array]:
 
 
 def hilbert_phase(
-    y: Any, fs: float, band: tuple[float, float], *, n_taps: int | None = None
+    y: ArrayLike, fs: float, band: tuple[float, float], *, n_taps: int | None = None
 ) -> Array:
     """The phase of the analytic signal, after a band-pass FIR filter run forwards and backwards.
 
@@ -122,11 +119,11 @@ def hilbert_phase(
     """
     from scipy.signal import filtfilt, firwin, hilbert
 
-    recording, fs = as_recording(y), checks.positive("fs", fs)
-    epoch, edges = recording.single("hilbert_phase"), checks.finite_vector("band", band)
+    dataset, fs = as_dataset(y), checks.positive("fs", fs)
+    epoch, edges = dataset.single("hilbert_phase"), checks.finite_vector("band", band)
     if len(edges) != 2 or not 0 < edges[0] < edges[1] < fs / 2:
         raise ValueError(f"band must be (low, high) with 0 < low < high < {fs / 2:g}, not {band!r}")
-    if recording.observed.min() < epoch.n_times:
+    if dataset.observed.min() < epoch.n_times:
         raise ValueError("the Hilbert transform cannot skip missing samples: use oscss.decompose")
     n_taps = int(3 * fs / edges[0]) + 1 if n_taps is None else checks.count("n_taps", n_taps, 3)
     if epoch.n_times <= 3 * n_taps:
@@ -134,4 +131,4 @@ def hilbert_phase(
     values = epoch.read(0, epoch.n_times)
     taps = firwin(n_taps, edges, pass_zero=False, fs=fs)
     analytic = hilbert(filtfilt(taps, 1, values - values.mean(axis=1, keepdims=True)))
-    return angle(analytic.real, analytic.imag)[0 if recording.flat else slice(None)]
+    return angle(analytic.real, analytic.imag)[0 if dataset.one_dimensional else slice(None)]

@@ -5,21 +5,22 @@ f_1..f_K, σ²_1..σ²_K, the loadings (for each oscillator, for each channel fr
 and c_2), and τ².
 """
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from oscss import _checks as checks
 from oscss._checks import Array
 from oscss.components.oscillator import Oscillator
-from oscss.fitting.decompose import decompose
+from oscss.data.arrays import as_dataset
+from oscss.decomposition.decompose import decompose
 from oscss.model.model import Model
-from oscss.statespace.recording import as_recording
 
 __all__ = ["osc_decomp", "osc_ll_hess", "osc_smooth"]
 
 
-def osc_decomp(Y: Any, fs: float, max_osc: int = 5) -> tuple[Array, Array, Array, Array, Array]:
+def osc_decomp(
+    Y: ArrayLike, fs: float, max_osc: int = 5
+) -> tuple[Array, Array, Array, Array, Array]:
     """Fit 1 to ``max_osc`` oscillators. The last index of each array is K - 1; zeros pad the rest.
 
     Returns
@@ -37,21 +38,21 @@ def osc_decomp(Y: Any, fs: float, max_osc: int = 5) -> tuple[Array, Array, Array
     >>> aic.round(1)
     array([192.7, 175.8, 168.8, 166.4])
     """
-    recording, most = as_recording(Y), checks.count("max_osc", max_osc)
-    T = recording.single("osc_decomp").n_times
+    dataset, most = as_dataset(Y), checks.count("max_osc", max_osc)
+    T = dataset.single("osc_decomp").n_times
     cov = checks.result_array((2 * most, 2 * most, T, most), "use oscss.decompose")
-    fits = decompose(recording, fs, n_oscillators=most, band=None, remove_mean=False).candidates
-    param = np.zeros((most, (2 * recording.n_channels + 1) * most + 1))
+    fits = decompose(Y, fs, n_oscillators=most, band=None, remove_mean=False).candidates
+    param = np.zeros((most, (2 * dataset.n_channels + 1) * most + 1))
     mean, phase, cov[:] = np.zeros((2 * most, T, most)), np.zeros((most, T, most)), 0
     for K, fit in enumerate(fits, 1):
-        smoothed, order = fit.model.smooth(recording), _matlab_order(K, recording.n_channels)
+        smoothed, order = fit.model.smooth(Y), _matlab_order(K, dataset.n_channels)
         param[K - 1, : len(order)] = fit.model.parameters[order]
         mean[: 2 * K, :, K - 1], phase[:K, :, K - 1] = smoothed.mean, smoothed.phase
         cov[: 2 * K, : 2 * K, :, K - 1] = smoothed.cov
     return param, np.array([fit.aic for fit in fits]), mean, cov, phase
 
 
-def osc_smooth(Y: Any, fs: float, param: Any) -> tuple[Array, Array]:
+def osc_smooth(Y: ArrayLike, fs: float, param: ArrayLike) -> tuple[Array, Array]:
     """The smoothed mean, (2K, n_times), and covariance, (2K, 2K, n_times), of the states.
 
     Examples
@@ -63,7 +64,7 @@ def osc_smooth(Y: Any, fs: float, param: Any) -> tuple[Array, Array]:
     return smoothed.mean, smoothed.cov
 
 
-def osc_ll_hess(Y: Any, fs: float, param: Any) -> tuple[Array, Array, float]:
+def osc_ll_hess(Y: ArrayLike, fs: float, param: ArrayLike) -> tuple[Array, Array, float]:
     """The Hessian, gradient and value of the negative log-likelihood, in the order of ``param``.
 
     Examples
@@ -82,8 +83,8 @@ def _matlab_order(K: int, m: int) -> Array:
     return np.r_[places[:, 1], places[:, 0], places[:, 2], loadings.ravel(), places.size]
 
 
-def _model(Y: Any, fs: float, param: Any) -> tuple[Model, Array]:
-    m, values = as_recording(Y).n_channels, checks.finite_vector("param", np.squeeze(param))
+def _model(Y: ArrayLike, fs: float, param: ArrayLike) -> tuple[Model, Array]:
+    m, values = as_dataset(Y).n_channels, checks.finite_vector("param", np.squeeze(param))
     # A padded row of osc_param ends in zeros; τ² itself may be the first of them.
     K = max((len(np.trim_zeros(values, "b")) - 2) // (2 * m + 1) + 1, 1)
     order = _matlab_order(K, m)

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
-from oscss.statespace import kernels, passes, recording
+from oscss.data import epochs
+from oscss.statespace import kernels, passes
 
 settings.register_profile(
     "quick",
@@ -44,9 +45,9 @@ def matlab(shared):
 def instruction_set(request):
     if request.param not in kernels.SUPPORTED:
         pytest.skip(f"this processor lacks {request.param}")
-    kernels.core.use(request.param)
+    kernels.use(request.param)
     yield
-    kernels.core.use(kernels.INSTRUCTION_SET)
+    kernels.use(kernels.INSTRUCTION_SET)
 
 
 @pytest.fixture(params=["general", "steady"])
@@ -55,5 +56,5 @@ def kernel(request, monkeypatch):
     monkeypatch.setattr(passes, "STEADY_WORTHWHILE", 0 if request.param == "steady" else np.inf)
     monkeypatch.setattr(passes, "STEADY_PIECE", 1)
     monkeypatch.setattr(passes, "GENERAL_PIECE", 1)
-    monkeypatch.setattr(recording, "SHORTEST_RUN", 24)
+    monkeypatch.setattr(epochs, "SHORTEST_RUN", 24)
     return request.param

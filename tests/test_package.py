@@ -29,6 +29,7 @@ def python(code, *flags, cwd=None, **variables):
         text=True,
         cwd=cwd,
         env=environment,
+        timeout=120,
     )
 
 
@@ -82,3 +83,41 @@ def test_an_unbuilt_source_tree_says_what_to_do(tmp_path):
     shutil.copytree(ROOT / "oscss", tmp_path / "oscss")
     # -S skips the hook that an editable install leaves among the site packages.
     assert "make demo" in python("import oscss", "-S", cwd=tmp_path).stderr
+
+
+@pytest.mark.parametrize(
+    "work",
+    [
+        "oscss.Model([oscss.Oscillator(k / 600, 0.9, 1) for k in range(256)], 1).loglik(y)",
+        "oscss.decompose(y, 1, n_oscillators=100, search='ar')",
+    ],
+    ids=["kernel", "search"],
+)
+def test_ctrl_c_stops_work_that_would_take_hours(work):
+    code = f"""if True:
+        import numpy as np, oscss, os, signal, threading
+        y = np.random.default_rng(0).standard_normal(10**7)
+        y[::9] = np.nan
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        threading.Timer(1.5, os.kill, (os.getpid(), signal.SIGINT)).start()
+        {work}"""
+    assert python(code).stderr.strip().endswith("KeyboardInterrupt")
+
+
+def test_a_type_checker_knows_what_the_calls_return(tmp_path):
+    (tmp_path / "caller.py").write_text(
+        """
+import numpy as np
+import oscss
+
+fit = oscss.decompose(np.zeros(9), 250.0, criterion="aic")
+fit.phase[fit.nearest(10)].mean()
+oscss.Model([oscss.Oscillator(1, 0.9, 1)], 1.0).simulate(9).shape
+oscss.decompose(np.zeros(9), 250.0, criterion="AIC")
+oscss.decompose(oscss.Epochs([]), 250.0).phase.mean()
+fit.phaze
+"""
+    )
+    command = [sys.executable, "-m", "mypy", "--follow-imports=silent", tmp_path / "caller.py"]
+    report = subprocess.run(command, capture_output=True, text=True, cwd=ROOT).stdout
+    assert re.findall(r"caller.py:(\d+): error", report) == ["8", "9", "10"]

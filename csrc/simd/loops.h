@@ -21,11 +21,13 @@ typedef struct {
     ptrdiff_t transition_step, noise_step, channel_step, n_times;
     double *scratch; /* 4 * (n + 2) rows */
     double *peaks;   /* null, or each channel's largest variance so far, then the largest fall */
-} Problem;
+} FilterInput;
 
 /* What the filter leaves for the backward pass at each time, in rows: the filtered mean, the
  * filtered covariance, and for each channel its gain and (innovation, 1 / variance). */
-static inline ptrdiff_t record_size(const Problem *p) { return (1 + p->n + 2 * p->m) * p->pitch; }
+static inline ptrdiff_t record_size(const FilterInput *p) {
+    return (1 + p->n + 2 * p->m) * p->pitch;
+}
 
 /* Where the backward pass puts its results; a null pointer skips that part. */
 typedef struct {
@@ -42,14 +44,15 @@ enum { EXPONENTIAL, ROTATION, HARMONIC, MATERN52, SERIES_TERMS = 12 };
 typedef struct {
     int kind, state;
     double rate, shape, variance, root, series[2][SERIES_TERMS];
-} Dynamics;
+} ContinuousBlock;
 
 typedef struct {
     /* C = A B, or C += A B. A has any strides; B and C have padded rows. */
     void (*matmul)(ptrdiff_t rows, int inner, int columns, const double *A, ptrdiff_t A_row,
                    ptrdiff_t A_column, const double *B, ptrdiff_t B_row, double *C,
                    ptrdiff_t C_row, int accumulate);
-    /* x[i + 1] += x[i] M for `count` steps, with rows `step` apart. */
+    /* x[i + 1] += x[i] M for `count` steps, with rows `step` apart. M is read four rows at a time,
+     * so rows of zeros must follow it up to a multiple of four. */
     void (*scan)(ptrdiff_t count, int n, const double *M, int pitch, double *x, ptrdiff_t step);
     /* out[j, i] = y[i * phases + j] - offset, for i < count. */
     void (*centre)(ptrdiff_t count, int phases, const double *y, double offset, double *out,
@@ -57,17 +60,17 @@ typedef struct {
     double (*sum_of_squares)(ptrdiff_t rows, int columns, const double *x, ptrdiff_t x_row);
     /* Carry the predicted (a, P) across the data, adding to sums = (log det, squares).
      * Returns -1, or the time at which an innovation variance was not positive. */
-    ptrdiff_t (*filter)(const Problem *p, double *a, double *P, double *sums, double *records);
+    ptrdiff_t (*filter)(const FilterInput *p, double *a, double *P, double *sums, double *records);
     /* Carry the score r and information N of the predicted state back across the data. */
-    void (*smooth)(const Problem *p, const double *records, double *r, double *N,
+    void (*smooth)(const FilterInput *p, const double *records, double *r, double *N,
                    const Adjoints *out);
     /* An oscillator's density on one side of zero: see `oscillator_densities`. */
     void (*lorentzian)(ptrdiff_t count, const double *bins, double gap, double angle, double sign,
                        double drive, double *out, ptrdiff_t step);
     /* One block's F and Q for each of p->n_times steps or, with `gradient`, the chain rule from
      * their adjoints. The three arrays must have room for a multiple of PAD steps. */
-    void (*transitions)(const Dynamics *d, const Problem *p, const double *steps, double *F,
-                        double *Q, double *gradient);
+    void (*transitions)(const ContinuousBlock *d, const FilterInput *p, const double *steps,
+                        double *F, double *Q, double *gradient);
 } Loops;
 
 /* The table for "avx512", "avx2" or "portable"; null if this processor or build lacks it. */

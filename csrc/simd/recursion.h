@@ -131,7 +131,7 @@ INLINE void multiply_into(Product *product, double factor) {
     memcpy(&product->mantissa, &raw, 8);
 }
 
-INLINE ptrdiff_t filter_steps(Shape s, vec *restrict work, const Problem p, double *mean,
+INLINE ptrdiff_t filter_steps(Shape s, vec *restrict work, const FilterInput p, double *mean,
                               double *cov, double *sums, double *record) {
     vec *a = work, *Ph = a + s.nv, *P = Ph + s.nv, *scratch = P + s.n * s.nv;
     Product determinant = {1, 0};
@@ -222,7 +222,7 @@ INLINE void transition_adjoints(Shape s, double *dF, double *dQ, double weight, 
     }
 }
 
-INLINE void smooth_steps(Shape s, vec *restrict work, const Problem p, const double *records,
+INLINE void smooth_steps(Shape s, vec *restrict work, const FilterInput p, const double *records,
                          double *score, double *information, const Adjoints out) {
     vec *r = work, *later = r + s.nv, *x = later + s.nv, *k = x + s.nv, *Nk = k + s.nv;
     vec *row = Nk + s.nv, *N = row + s.nv, *P = N + s.n * s.nv, *scratch = P + s.n * s.nv;
@@ -294,13 +294,13 @@ INLINE void smooth_steps(Shape s, vec *restrict work, const Problem p, const dou
               ROW(p->scratch), *p, __VA_ARGS__);                                             \
     }
 
-static ptrdiff_t filter(const Problem *p, double *a, double *P, double *sums, double *records) {
+static ptrdiff_t filter(const FilterInput *p, double *a, double *P, double *sums, double *records) {
     ptrdiff_t status;
     SPECIALISED(status = filter_steps, a, P, sums, records)
     return status;
 }
 
-static void smooth(const Problem *p, const double *records, double *r, double *N,
+static void smooth(const FilterInput *p, const double *records, double *r, double *N,
                    const Adjoints *out) {
     SPECIALISED(smooth_steps, records, r, N, *out)
 }

@@ -14,7 +14,7 @@ INLINE void set_pair(vec M[3][3], vec top_left, vec top_right, vec bottom_left, 
     M[0][0] = top_left, M[0][1] = top_right, M[1][0] = bottom_left, M[1][1] = bottom_right;
 }
 
-INLINE void exponential(const Dynamics *d, vec step, Move *m) {
+INLINE void exponential(const ContinuousBlock *d, vec step, Move *m) {
     vec lost;
     const vec e = decay(d->rate * step, &lost);
     m->F[0][0][0] = e, m->F[1][0][0] = -step * e, m->F[2][0][0] = ZERO;
@@ -22,7 +22,7 @@ INLINE void exponential(const Dynamics *d, vec step, Move *m) {
 }
 
 /* The shape is the frequency. */
-INLINE void rotation(const Dynamics *d, vec step, Move *m) {
+INLINE void rotation(const ContinuousBlock *d, vec step, Move *m) {
     vec lost, c;
     const vec e = decay(d->rate * step, &lost), s = e * sine_cosine(d->shape * step, &c);
     const vec turn = 2 * M_PI * step;
@@ -37,7 +37,7 @@ INLINE void rotation(const Dynamics *d, vec step, Move *m) {
 
 /* The shape z is 1 / 2Q. With b^2 = 1 - z^2 and x = rate * step, c = exp(-zx) cos(bx) and
  * s = exp(-zx) sin(bx) / b; both are smooth through b = 0 and stay finite for imaginary b. */
-INLINE void harmonic(const Dynamics *d, vec step, Move *m) {
+INLINE void harmonic(const ContinuousBlock *d, vec step, Move *m) {
     const double z = d->shape, b2 = (1 - z) * (1 + z), b = d->root;
     const vec x = d->rate * step;
     vec lost, c, s;
@@ -78,7 +78,7 @@ INLINE void harmonic(const Dynamics *d, vec step, Move *m) {
     set_pair(m->Q[2], dQ00, dQ01, dQ01, d_lost + 2 * (dzs * lower + z * s * d_lower));
 }
 
-INLINE void matern52(const Dynamics *d, vec step, Move *m) {
+INLINE void matern52(const ContinuousBlock *d, vec step, Move *m) {
     /* F is exp(-x) times quadratics in x; these are their coefficients. */
     static const double POLYNOMIALS[3][3][3] = {{{1, 1, 0.5}, {0, 1, 1}, {0, 0, 0.5}},
                                                 {{0, 0, -0.5}, {1, 1, -1}, {0, 1, -0.5}},
@@ -107,9 +107,9 @@ INLINE void matern52(const Dynamics *d, vec step, Move *m) {
 
 /* Write one component's F and Q at each step or, given `gradient`, read their adjoints from the
  * same places and add up the derivatives in its rate, shape and variance. */
-INLINE void over_steps(void (*move)(const Dynamics *, vec, Move *), const int size,
-                       const Dynamics d, const Problem p, const double *steps, double *F, double *Q,
-                       double *gradient) {
+INLINE void over_steps(void (*move)(const ContinuousBlock *, vec, Move *), const int size,
+                       const ContinuousBlock d, const FilterInput p, const double *steps,
+                       double *F, double *Q, double *gradient) {
     vec sums[3] = {ZERO, ZERO, ZERO};
     for (ptrdiff_t t = 0; t < p.n_times; t += LANES) {
         Move m;
@@ -133,8 +133,8 @@ INLINE void over_steps(void (*move)(const Dynamics *, vec, Move *), const int si
     if (gradient) FOR(k, 3) gradient[k] += total(sums[k], LANES);
 }
 
-INLINE void by_kind(const Dynamics *d, const Problem *p, const double *steps, double *F, double *Q,
-                    double *gradient) {
+INLINE void by_kind(const ContinuousBlock *d, const FilterInput *p, const double *steps, double *F,
+                    double *Q, double *gradient) {
     switch (d->kind) {
     case EXPONENTIAL: over_steps(exponential, 1, *d, *p, steps, F, Q, gradient); break;
     case ROTATION: over_steps(rotation, 2, *d, *p, steps, F, Q, gradient); break;
@@ -143,8 +143,8 @@ INLINE void by_kind(const Dynamics *d, const Problem *p, const double *steps, do
     }
 }
 
-static void transitions(const Dynamics *d, const Problem *p, const double *steps, double *F,
-                        double *Q, double *gradient) {
+static void transitions(const ContinuousBlock *d, const FilterInput *p, const double *steps,
+                        double *F, double *Q, double *gradient) {
     /* Two copies, so that the one without a gradient sheds the derivatives. */
     if (gradient)
         by_kind(d, p, steps, F, Q, gradient);

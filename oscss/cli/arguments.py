@@ -1,11 +1,14 @@
 """The command line's grammar."""
 
 import argparse
-from typing import Any, NoReturn
+from collections.abc import Callable
+from typing import Any, NoReturn, TypeAlias
 
 import oscss
-from oscss.fitting.gp import KERNELS
+from oscss.gp import KERNELS
+from oscss.model.model import BandOption
 
+AddFlag: TypeAlias = Callable[..., argparse.Action]
 READING = ("fs", "channels", "variable", "transpose", "time", "date_format", "decimal", "encoding")
 
 
@@ -22,8 +25,8 @@ def _names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",")]
 
 
-def band(text: str) -> Any:
-    words = {"auto": "auto", "none": None}
+def band(text: str) -> BandOption:
+    words: dict[str, BandOption] = {"auto": "auto", "none": None}
     return words[text] if text in words else tuple(map(float, text.split(",")))
 
 
@@ -67,7 +70,7 @@ def parser() -> argparse.ArgumentParser:
     return top
 
 
-def _command(commands: Any, name: str, summary: str) -> Any:
+def _command(commands: "argparse._SubParsersAction[_Parser]", name: str, summary: str) -> AddFlag:
     """Add a command that reads files. Returns the function that adds its model's options."""
     command = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")
     command.add_argument("files", nargs="+", metavar="FILE")
@@ -88,7 +91,7 @@ def _command(commands: Any, name: str, summary: str) -> Any:
     return command.add_argument_group("model", argument_default=argparse.SUPPRESS).add_argument
 
 
-def _output(command: argparse.ArgumentParser) -> Any:
+def _output(command: argparse.ArgumentParser) -> AddFlag:
     add = command.add_argument_group("running").add_argument
     add("--out", metavar="DIR", help="write fits, tables, arrays and reports here; rerun to resume")
     add("--overwrite", action="store_true", help="replace earlier results in --out")

@@ -10,14 +10,14 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 from oscss._optional import require
+from oscss.batch.parallel import attempt, in_parallel
 from oscss.cli import arguments, outputs
-from oscss.cli.tasks import Task, folder_name, run, tasks_in
-from oscss.fitting.decompose import Settings
-from oscss.fitting.parallel import attempt, in_parallel
+from oscss.cli.tasks import Report, Task, folder_name, run, tasks_in
+from oscss.decomposition.settings import Settings
 
 RUNNING = ("command", "files", "joint", "out", "overwrite", "json", "jobs", "scheduler")
 GROUP_BYTES = 2**29  # files are read this much at a time
@@ -29,7 +29,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: _tell("warning", message)
         try:
-            outcome = attempt(_Batch(options).run, None)
+            outcome = attempt(_Batch(options).run)
         except KeyboardInterrupt:
             _tell("error", "interrupted" + "; run the same command to resume" * bool(options.out))
             return 130
@@ -59,7 +59,7 @@ class _Batch:
         self.model = {k: v for k, v in given.items() if k not in (*RUNNING, *self.reading)}
         self.files = list(dict.fromkeys(given.get("files", ["demo"])))
 
-    def run(self, _: None) -> bool:
+    def run(self) -> bool:
         options, results = self.options, []
         if options.command == "decompose":
             Settings(**self.model)
@@ -79,9 +79,8 @@ class _Batch:
                 )
                 stack.enter_context(parallel_config(backend="dask"))
             for group in self._groups():
-                outcomes = in_parallel(
-                    run, group, options.jobs, None if len(group) > 1 else False, "fit"
-                )
+                jobs = [partial(run, task) for task in group]
+                outcomes = in_parallel(jobs, options.jobs, None if len(group) > 1 else False, "fit")
                 results += [self._report(*pair) for pair in zip(group, outcomes, strict=True)]
         if options.json:
             print(json.dumps(results, indent=2, allow_nan=False))
@@ -90,7 +89,7 @@ class _Batch:
     def _groups(self) -> Iterator[list[Task]]:
         group: list[Task] = []
         for file in self.files:
-            tasks = attempt(self._tasks, file)
+            tasks = attempt(partial(self._tasks, file))
             if isinstance(tasks, str):
                 self.failed = True
                 _tell("error", tasks)
@@ -125,7 +124,7 @@ class _Batch:
 
         return [place(task) for task in tasks]
 
-    def _report(self, task: Task, outcome: dict[str, Any] | str) -> dict[str, Any]:
+    def _report(self, task: Task, outcome: Report | str) -> Report:
         from tqdm import tqdm
 
         about = {"file": task.file, "channel": task.channel}

@@ -7,12 +7,12 @@ import io
 import shutil
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from oscss import plot
-from oscss.fitting.results import Fit
+from oscss.model.readout import Quantity
+from oscss.results.fit import Fit, view_of
 
 FIT, FINGERPRINT = "fit.oscss", ".fingerprint"
 PAGE = """<!doctype html>
@@ -105,16 +105,19 @@ def _as_text(cell: str) -> str:
 
 
 def _write_arrays(fit: Fit, folder: Path) -> None:
-    shape, which = (fit._n_shown, fit._data.recording.n_times), range(fit._n_shown)
-    for quantity in ("components", "phase", "amplitude")[: 3 if len(fit.frequencies) else 1]:
+    view = view_of(fit)
+    shape = view.n_rows, view.solution.samples.n_times
+    quantities: tuple[Quantity, ...] = "components", "phase", "amplitude"
+    for quantity in quantities[: 3 if len(fit.frequencies) else 1]:
         out = np.lib.format.open_memmap(folder / f"{quantity}.npy", "w+", float, shape)
-        fit.model.extract(fit._data.observations, quantity, components=which, out=out)
+        fit.extract(quantity, out=out)
         out.flush()
 
 
 def report(fit: Fit, title: str) -> str:
     """A page that needs no other file."""
-    regular, series = fit._data.regular, "components" if len(fit.frequencies) else "sources"
+    regular = view_of(fit).solution.problem.dataset.regular
+    series = "components" if len(fit.frequencies) else "sources"
     wanted = {
         "spectrum": regular,
         series: regular,
@@ -139,7 +142,7 @@ def _image(fit: Fit, kind: str) -> str:
     import matplotlib.pyplot as plt
 
     plt.switch_backend("agg")
-    draw: Any = plot.sources if kind == "components" else getattr(plot, kind)
+    draw = plot.sources if kind == "components" else getattr(plot, kind)
     figure, buffer = draw(fit), io.BytesIO()
     figure.savefig(buffer, format="png", dpi=120)
     plt.close(figure)

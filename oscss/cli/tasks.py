@@ -3,10 +3,10 @@
 import hashlib
 import json
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -14,59 +14,61 @@ from oscss import datasets
 from oscss._checks import Array
 from oscss._warnings import silenced
 from oscss.cli import outputs
-from oscss.fitting.decompose import Settings, find_oscillators
-from oscss.fitting.gp import fit_gp
-from oscss.fitting.results import Fit
-from oscss.fitting.separate import separate
+from oscss.data.arrays import as_dataset
+from oscss.data.dataset import Labels
+from oscss.decomposition.decompose import decompose
+from oscss.gp import fit_gp
 from oscss.io import Signal, read, read_irregular
-from oscss.io.objects import Labels, Source
-from oscss.storage import load
+from oscss.results.fit import Fit, view_of
+from oscss.results.storage import load
+from oscss.separation.separate import separate
+
+Report: TypeAlias = dict[str, Any]  # JSON
+Flags: TypeAlias = dict[str, Any]  # as the command line gave them
 
 
 @dataclass(frozen=True)
 class Task:
+    """`arrays` is (y,), with a rate and labels, or else (y, t) and perhaps yerr."""
+
     command: str
     file: str
     channel: str
-    data: Source | tuple[Array | None, ...]  # the latter is (y, t, yerr)
-    options: dict[str, Any]
+    arrays: tuple[Array, ...]
+    options: Flags
+    fs: float | None = None
+    labels: Labels = field(default_factory=Labels)
     folder: Path | None = None
     overwrite: bool = False
 
-    @property
-    def arrays(self) -> list[Array]:
-        return (
-            [self.data.y]
-            if isinstance(self.data, Source)
-            else [a for a in self.data if a is not None]
-        )
-
     def fingerprint(self) -> str:
-        """Of everything that decides the result."""
-        about = self.data[1:] if isinstance(self.data, Source) else None
+        """Of everything that decides the result. A batch resumes only while this stays the same."""
+        channels, passband, start, mne_epochs, cautions, *_ = self.labels
+        about = self.fs and [self.fs, [channels, passband, start, mne_epochs, cautions]]
         digest = hashlib.sha256(
             json.dumps([self.command, self.options, about], sort_keys=True).encode()
         )
         for array in self.arrays:
-            for start in range(0, array.shape[-1], 2**18):
-                digest.update(np.ascontiguousarray(array[..., start : start + 2**18], float).data)
+            for first in range(0, array.shape[-1], 2**18):
+                digest.update(np.ascontiguousarray(array[..., first : first + 2**18], float).data)
         return digest.hexdigest()
 
     def fit(self) -> Fit:
-        if not isinstance(self.data, Source):
-            return fit_gp(*self.data, **self.options)
+        if self.fs is None:
+            return fit_gp(*self.arrays, **self.options)
+        dataset = replace(as_dataset(self.arrays[0]), fs=self.fs, labels=self.labels)
+        method: Callable[..., Fit] = separate if self.command == "separate" else decompose
         with silenced():  # the summary repeats them
-            if self.command == "separate":
-                return separate(self.data, **self.options)
-            return find_oscillators(self.data, Settings(**self.options))
+            return method(dataset, **self.options)
 
 
 def tasks_in(
-    file: str, command: str, reading: dict[str, Any], options: dict[str, Any], joint: bool
+    file: str, command: str, reading: Flags, options: Flags, joint: bool
 ) -> Iterator[Task]:
     if command == "gp":
         t, y, yerr = read_irregular(file, **reading)
-        yield Task(command, file, (reading["channels"] or ["value"])[0], (y, t, yerr), options)
+        arrays = (y, t) if yerr is None else (y, t, yerr)
+        yield Task(command, file, (reading["channels"] or ["value"])[0], arrays, options)
         return
     signals = [Signal("Fp1", *datasets.eeg())] if command == "demo" else read(file, **reading)
     if signals[0].fs is None and command != "separate":
@@ -90,8 +92,10 @@ def tasks_in(
             command,
             file,
             ",".join(names),
-            Source(y, group[0].fs or 1.0, Labels(names, passband)),
+            (y,),
             options,
+            group[0].fs or 1.0,
+            Labels(names, passband),
         )
 
 
@@ -105,7 +109,7 @@ def folder_name(name: str, distinct_by: str | None = None) -> str:
     return f"{digest[:8]}-{safe}" if reserved else f"{safe}-{digest[:8]}".lstrip("-")
 
 
-def run(task: Task) -> dict[str, Any]:
+def run(task: Task) -> Report:
     """Fit, or pick up a finished fit, and describe it."""
     folder, fingerprint = task.folder, task.fingerprint() if task.folder else ""
     done = bool(folder and folder.exists() and not task.overwrite)
@@ -114,19 +118,19 @@ def run(task: Task) -> dict[str, Any]:
             f"{folder} holds other results; choose another --out, or pass --overwrite"
         )
     fit = load(folder / outputs.FIT) if folder and done else task.fit()
-    summary = fit.summary()
+    summary, solution = fit.summary(), view_of(fit).solution
     if folder and not done:
         outputs.write(fit, folder, Path(task.file).name, task.channel, fingerprint, task.overwrite)
     return {
         "frequencies": fit.frequencies.tolist(),
         "components": fit.table(),
-        "fs": fit.model.fs if fit._data.regular else None,
+        "fs": fit.model.fs if solution.problem.dataset.regular else None,
         "band": fit.band,
         "loglik": fit.loglik,
         "aic": fit.aic,
         "bic": fit.bic,
         "converged": fit.converged,
-        "warnings": fit._data.labels.cautions,
+        "warnings": solution.labels.cautions,
         "out": folder and str(folder),
         "resumed": done,
         **({"mixing": fit.mixing.tolist()} if hasattr(fit, "mixing") else {}),

@@ -1,14 +1,19 @@
 """An autoregressive moving-average source, in observer canonical form."""
 
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from dataclasses import replace
+from types import MappingProxyType
+from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf
 
 from oscss import _checks as checks
-from oscss._checks import Array
-from oscss.components.base import Component, cosine_sum_squared, lyapunov
-from oscss.components.domains import STABLE, Domain, real
+from oscss._checks import Array, Vector
+from oscss._lazy import lazy
+from oscss.components.algebra import StateMoments, cosine_sum_squared
+from oscss.components.base import Component
+from oscss.components.registry import register_component
+from oscss.statespace.matrices import stationary_covariance
 
 
 class Soundness(NamedTuple):
@@ -25,7 +30,7 @@ class Soundness(NamedTuple):
     pole_zero_distance: float
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@register_component
 class ARMA(Component):
     """``s[t] = Σ ar[k] s[t-1-k] + e[t] + Σ ma[k] e[t-1-k]``, where ``e`` has variance 1.
 
@@ -46,27 +51,30 @@ class ARMA(Component):
     (False, ARMA(ar=[1.4, -0.5], ma=[0.5], loading=[2, 1]))
     """
 
-    ar: Any
-    ma: Any
-    loading: Any
-    extra_root: Any = ()
+    ar: Vector
+    ma: Vector
+    loading: Vector
+    extra_root: Vector = ()
+
+    domains = MappingProxyType({"ar": "autoregression", "ma": "real", "extra_root": "real"})
+    _analytic = True
 
     def __post_init__(self) -> None:
         for name in ("ar", "ma", "extra_root"):
             vars(self)[name] = tuple(checks.finite_vector(name, getattr(self, name)).tolist())
-        vars(self)["loading"] = checks.loading(self.loading, float)
+        vars(self)["loading"] = checks.loading(self._loading, float)
         if (radius := np.abs(self.poles).max(initial=0)) > 1 - 1e-14:
             raise ValueError(
                 f"ar is not stable: it has a root of modulus {radius:.6g}, not below 1. "
                 "Mind the sign: s[t] = ar[0] s[t-1] + ..."
             )
-        if len(self.extra_root) not in (0, size := self._n_states * (self._n_states - 1) // 2):
+        if len(self.extra_root) not in (0, size := self.n_states * (self.n_states - 1) // 2):
             raise ValueError(f"extra_root must have {size} entries, not {len(self.extra_root)}")
 
     @property
     def variance(self) -> float:
         """The stationary variance of the source, before its loading."""
-        return float(self._matrices(self._values, 1.0)[2][0, 0])
+        return float(self.stationary_covariance(1.0)[0, 0])
 
     @property
     def poles(self) -> Array:
@@ -89,7 +97,7 @@ class ARMA(Component):
         return Soundness(
             stable=bool(np.all(np.abs(self.poles) < 1)),
             invertible=bool(np.all(np.abs(self.zeros) < 1)),
-            observable=bool(self.loading.any()),
+            observable=bool(self._loading.any()),
             controllable=bool(distance > tolerance),
             pole_zero_distance=float(distance),
         )
@@ -100,11 +108,11 @@ class ARMA(Component):
             return self
         weights = _minimum_phase(self._numerator())
         ma = weights[1 : len(weights) if self.extra_root else len(self.ma) + 1] / weights[0]
-        return replace(self, ma=ma, loading=self.loading * weights[0], extra_root=())
+        return replace(self, ma=ma, loading=self._loading * weights[0], extra_root=())
 
     def generalised(self) -> Self:
         """A source with the same spectrum whose drive has full rank, so that EM can move it."""
-        n, numerator = self._n_states, self._numerator()
+        n, numerator = self.n_states, self._numerator()
         if self.extra_root or n == 1:
             return self
         # An equal drive on every state adds a constant to the numerator: move most of its floor.
@@ -115,53 +123,72 @@ class ARMA(Component):
         root = np.linalg.cholesky(np.outer(weights, weights) + floor / n * np.eye(n))
         unit, extra = root[0, 0], root[1:, 1:][np.tril_indices(n - 1)]
         return replace(
-            self, ma=root[1:, 0] / unit, loading=self.loading * unit, extra_root=extra / unit
+            self, ma=root[1:, 0] / unit, loading=self._loading * unit, extra_root=extra / unit
         )
 
     def _numerator(self) -> Array:
         """The autocovariances of the moving-average side."""
-        root = self._drive_root(self._values)
+        root = self._drive_root()
         return np.array([(root @ root.T).trace(lag) for lag in range(len(root))])
 
-    @property
-    def _n_states(self) -> int:
+    @lazy
+    def n_states(self) -> int:
         return max(len(self.ar), len(self.ma) + 1)
 
-    @property
-    def _is_discrete(self) -> bool:
-        return True
+    def transition(self, fs: float) -> tuple[Array, Array]:
+        root = self._drive_root()
+        F = np.eye(self.n_states, k=1, dtype=root.dtype)
+        F[: len(self.ar), 0] = self.ar
+        return F, root @ root.T
 
-    def _domains(self, fs: float) -> dict[str, Domain]:
-        return {"ar": STABLE, "ma": real(), "extra_root": real()}
-
-    def _drive_root(self, values: Array) -> Array:
-        p, q, n = len(self.ar), len(self.ma), self._n_states
-        root = np.zeros((n, n if self.extra_root else 1), values.dtype)
-        root[0, 0], root[1 : q + 1, 0] = 1, values[p : p + q]
-        if self.extra_root:
-            root[1:, 1:][np.tril_indices(n - 1)] = values[p + q :]
+    def _drive_root(self) -> Array:
+        n, extra = self.n_states, len(self.extra_root) > 0
+        root = np.zeros((n, n if extra else 1), np.asarray(self.ma).dtype)
+        root[0, 0], root[1 : len(self.ma) + 1, 0] = 1, self.ma
+        if extra:
+            root[1:, 1:][np.tril_indices(n - 1)] = self.extra_root
         return root
 
-    def _matrices(self, values: Array, fs: float) -> tuple[Array, Array, Array]:
-        F, root = np.eye(self._n_states, k=1, dtype=values.dtype), self._drive_root(values)
-        F[: len(self.ar), 0] = values[: len(self.ar)]
-        Q = root @ root.T
-        return F, Q, lyapunov(F, Q)
+    def _from_matrices(self, first_column: Array, root: Array) -> Array:
+        """The entries of F's first column and of the drive's root that are the `_values`."""
+        extra = root[1:, 1:][np.tril_indices(len(root) - 1)] if len(self.extra_root) else ()
+        return np.concatenate([first_column[: len(self.ar)], root[1 : len(self.ma) + 1, 0], extra])
 
-    def _pull_back(self, values: Array, fs: float, adjoints: Array) -> Array:
+    def _matrices(self, fs: float) -> tuple[Array, Array, Array]:
+        F, Q = self.transition(fs)
+        return F, Q, stationary_covariance(F, Q)
+
+    def _pull_back(self, fs: float, adjoints: Array) -> Array:
         # By hand, for a complex step would solve a Lyapunov equation for every coefficient.
-        (F, _, P), (dF, dQ, dP) = self._matrices(values, fs), adjoints
-        through_start = lyapunov(F.T, (dP + dP.T) / 2)
-        d_ar = dF[:, 0] + 2 * through_start @ F @ P[:, 0]
-        d_root = (dQ + dQ.T + 2 * through_start) @ self._drive_root(values)
-        d_extra = d_root[1:, 1:][np.tril_indices(len(F) - 1)] if self.extra_root else ()
-        return np.concatenate([d_ar[: len(self.ar)], d_root[1 : len(self.ma) + 1, 0], d_extra])
+        (F, _, P), (dF, dQ, dP) = self._matrices(fs), adjoints
+        through_start = stationary_covariance(F.T, (dP + dP.T) / 2)
+        d_root = (dQ + dQ.T + 2 * through_start) @ self._drive_root()
+        return self._from_matrices(dF[:, 0] + 2 * through_start @ F @ P[:, 0], d_root)
 
-    def _density(self, values: Array, fs: float, lower: Array, upper: Array) -> Array:
+    def _density(self, fs: float, lower: Array, upper: Array) -> Array:
         angles = (lower + upper) / 2
-        density = cosine_sum_squared(self._drive_root(values), angles).sum(axis=1)
-        density = density / cosine_sum_squared(np.r_[1, -values[: len(self.ar)]], angles)
+        density = cosine_sum_squared(self._drive_root(), angles).sum(axis=1)
+        density = density / cosine_sum_squared(np.r_[1, np.negative(self.ar)], angles)
         return np.array([density, density])
+
+    def _m_step(self, fs: float, moments: StateMoments, limits: Array) -> Array:
+        """The best `_values` of a generalised source, leaving out its stationary start."""
+        change, root = source_step(moments.xx, moments.vx, moments.vv)
+        return self._from_matrices(self.transition(fs)[0][:, 0] + change, root)
+
+
+def source_step(xx: Array, vx: Array, vv: Array, first: float = 1.0) -> tuple[Array, Array]:
+    """The M-step of Galka et al.: the change in F's first column, and Q's lower Cholesky factor.
+
+    Q minimises log det Q + tr(Q⁻¹ M), where M is what the change leaves of `vv`, with the factor's
+    first entry held at `first`. The paper's ratios of determinants are M's own other columns.
+    """
+    change = vx[:, 0] / xx[0, 0]
+    root, failed = dpotrf(vv - change[:, None] * vx[:, 0], lower=True, clean=True)
+    if failed:
+        raise FloatingPointError("a source's drive is not positive definite")
+    root[:, 0] *= first / root[0, 0]
+    return change, root
 
 
 def _minimum_phase(autocovariances: Array) -> Array:

@@ -1,80 +1,143 @@
 """What every component provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import ClassVar, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from oscss import _checks as checks
 from oscss._checks import Array
-from oscss.components.domains import Domain
-from oscss.statespace.kernels import core
-
-
-class Dynamics(NamedTuple):
-    """A component in continuous time, as the kernel for irregular times takes it."""
-
-    kind: str
-    rate: Any
-    shape: Any
-    variance: Any
+from oscss._lazy import lazy
+from oscss.components import domains as ranges
+from oscss.components.algebra import differences, jacobian, state_spectra
+from oscss.components.domains import DomainName
+from oscss.statespace.irregular import Dynamics
+from oscss.statespace.matrices import stationary_covariance
+from oscss.statespace.system import check_covariance
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Component(ABC):
-    """One block of a state-space system. Its first state is its value.
+    """The base of all components: a block of a state-space system, whose first state is its value.
 
-    The methods that take `values`, the fields of `_domains` laid end to end, are differentiated
-    by complex steps. They must be analytic in them: no ``abs``, conjugate or cast to float.
+    A subclass lists its fields, says in :attr:`domains` which can be fitted, and gives
+    :meth:`transition`. :func:`register_component` makes it immutable and able to be saved.
+
+    Three names of fields have a meaning. With a ``frequency`` the component has a phase, and its
+    second state must be the first's quadrature, a quarter of a cycle behind. A ``variance`` or
+    ``drive_variance`` must multiply its covariances. A ``loading`` has an entry for each channel,
+    complex if there is a phase, and lets it be seen by several.
+
+    Attributes
+    ----------
+    domains : dict
+        The range of each field that is fitted: "frequency" (0 to fs / 2), "damping" (0 to 1),
+        "positive", "real", or "autoregression" (stable coefficients). A field may be a sequence.
+
+    Examples
+    --------
+    >>> @oscss.register_component
+    ... class Drift(oscss.Component):
+    ...     memory: float
+    ...     drive_variance: float
+    ...     domains = {"memory": "damping", "drive_variance": "positive"}
+    ...     def transition(self, fs):
+    ...         return np.array([[self.memory]]), np.array([[self.drive_variance]])
+    >>> model = oscss.Model([Drift(0.9, 1.0)], noise_variance=1.0)
+    >>> round(model.fit(model.simulate(5000, rng=0)).model.components[0].memory, 1)
+    0.9
     """
 
-    # Whether the second state is the value's quadrature, so that the pair has a phase.
-    _has_phase: ClassVar[bool] = False
-    # The field that a loading can trade its size with; None if the loading carries the scale.
-    _scale_field: ClassVar[str | None] = None
+    domains: ClassVar[Mapping[str, DomainName]]
+    # Whether the methods still work when the fields are complex, with no abs, conjugate or cast.
+    # Derivatives then come by complex steps, and otherwise by differences.
+    _analytic: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        for name, kind in self.domains.items():
+            value, domain = getattr(self, name), ranges.named(kind, np.inf)
+            values = checks.finite_vector(name, value)
+            inside = (values >= 0) if domain.periodic else (values > domain.low)
+            if not np.all(inside & (values < domain.high)):
+                raise ValueError(
+                    f"{name} must lie between {domain.low:g} and {domain.high:g}, not {value}"
+                )
+            vars(self)[name] = tuple(values.tolist()) if np.ndim(value) else values.item()
+        if (loading := getattr(self, "loading", None)) is not None:
+            vars(self)["loading"] = checks.loading(loading, complex if self.has_phase else float)
+
+    @abstractmethod
+    def transition(self, fs: float) -> tuple[Array, Array]:
+        """F and Q in ``x[t + 1] = F x[t] + N(0, Q)``, for a step of ``1 / fs``."""
+
+    def stationary_covariance(self, fs: float) -> Array:
+        """The covariance of the states. By default it is solved for from the transition."""
+        return stationary_covariance(*self.transition(fs))
+
+    def bandwidth(self, fs: float) -> float:
+        """The full width of its peak at half the height. By default, that of its slowest mode."""
+        return -np.log(np.abs(np.linalg.eigvals(self.transition(fs)[0])).max()) * fs / np.pi
 
     @property
-    @abstractmethod
-    def _n_states(self) -> int: ...
+    def has_phase(self) -> bool:
+        """Whether it oscillates, and so has an amplitude and a phase."""
+        return hasattr(self, "frequency")
+
+    @lazy
+    def n_states(self) -> int:
+        """The size of its block."""
+        return len(self.transition(2 * getattr(self, "frequency", 0.0) + 1)[0])
+
+    # The rest is for the package.
+
+    @property
+    def _scale_field(self) -> str | None:
+        return next((name for name in ("variance", "drive_variance") if name in self.domains), None)
+
+    @property
+    def _frequency(self) -> float:
+        """Of one that has a phase."""
+        return vars(self)["frequency"]
 
     @property
     def _is_discrete(self) -> bool:
         """Whether it exists on the model's grid only, and so has no `_dynamics`."""
-        return False
+        return True
 
-    @abstractmethod
-    def _domains(self, fs: float) -> dict[str, Domain]:
-        """The fields that can be fitted, the loading aside."""
+    def _matrices(self, fs: float) -> tuple[Array, Array, Array]:
+        return *self.transition(fs), self.stationary_covariance(fs)
 
-    @abstractmethod
-    def _matrices(self, values: Array, fs: float) -> tuple[Array, Array, Array]:
-        """F, Q and the stationary covariance, for a step of 1 / fs."""
-
-    def _density(self, values: Array, fs: float, lower: Array, upper: Array) -> Array:
-        """The power of value + i quadrature over bins of angle a sample, at +angle and -angle.
+    def _density(self, fs: float, lower: Array, upper: Array) -> Array:
+        """Half the power of value + i quadrature over bins of angle a sample, at +angle and -angle.
 
         White noise would have its variance as density. The shape is (2, n_bins).
         """
-        F, Q, _ = self._matrices(values, fs)
-        return np.broadcast_to(first_state_density(F, Q, (lower + upper) / 2), (2, len(lower)))
+        own, _, _, turning = state_spectra(*self.transition(fs), (lower + upper) / 2)
+        return own + np.array([[1], [-1]]) * turning * self.has_phase
 
-    def _pull_back(self, values: Array, fs: float, adjoints: Array) -> Array:
-        """The gradient in `values`, from those in the three `_matrices`."""
-        return jacobian(lambda x: np.sum(adjoints * self._matrices(x, fs)), values)
+    def _pull_back(self, fs: float, adjoints: Array) -> Array:
+        """The gradient in `_values`, from those in the three `_matrices`."""
+        return np.tensordot(self._slopes(lambda c: c._matrices(fs), fs), adjoints, 3)
 
-    def _dynamics(self, values: Array, fs: float) -> Dynamics:
+    def _dynamics(self, fs: float) -> Dynamics:
         raise ValueError(
             f"{self!r} exists only on the model's grid of {fs:g} samples a unit of time: "
             "put y on that grid, with NaN where there is no sample, and leave out t"
         )
 
-    def _bandwidth(self, values: Array, fs: float) -> float:
-        """For a component with a phase, the width of its peak at half the height."""
-        raise NotImplementedError
-
     def _at_rate(self, fs: float) -> Self:
         """This component as part of a model sampled at `fs`; raises if it cannot be."""
+        for name, kind in self.domains.items():
+            if kind == "frequency" and np.max(frequency := getattr(self, name)) > fs / 2:
+                raise ValueError(
+                    f"an oscillator's frequency, {np.max(frequency):g}, is above fs / 2 = "
+                    f"{fs / 2:g}: give the model its sampling rate, in the same units"
+                )
+        if not self._analytic:
+            check_transition(self, fs)
         return self
 
     @property
@@ -84,26 +147,72 @@ class Component(ABC):
 
     @property
     def _values(self) -> Array:
-        return np.hstack([getattr(self, name) for name in self._domains(1.0)])
+        """The fields of `domains`, laid end to end."""
+        return np.hstack([(), *(getattr(self, name) for name in self.domains)])
 
-    def _with(self, values: Array, loading: Array, fs: float) -> Self:
+    @lazy
+    def _places(self) -> dict[str, int | slice]:
+        """Where each field is among the `_values`."""
+        places: dict[str, int | slice] = {}
+        index = 0
+        for name in self.domains:
+            size = np.size(value := getattr(self, name))
+            places[name], index = (
+                slice(index, index + size) if np.ndim(value) else index,
+                index + size,
+            )
+        return places
+
+    def _at(self, values: Array) -> Self:
+        """An unchecked copy with other `_values`, which may be complex or out of range."""
+        other, state = object.__new__(type(self)), vars(self)
+        vars(other).update(
+            {name: state[name] for name in self.__dataclass_fields__ if name in state}
+        )
+        vars(other).update({name: values[at] for name, at in self._places.items()})
+        vars(other).update(_places=self._places, n_states=self.n_states)
+        return other
+
+    def _with(self, values: Array, loading: Array) -> Self:
         """A copy with other values and loading."""
-        changes: dict[str, Any] = {}
-        for name in self._domains(fs):
-            old = getattr(self, name)
-            new, values = np.split(values, [np.size(old)])
-            changes[name] = new if np.ndim(old) else new.item()
+        changes = {name: values[at].tolist() for name, at in self._places.items()}
         if getattr(self, "loading", None) is not None:
             changes["loading"] = loading
         return replace(self, **changes)
 
-    def _arguments(self) -> dict[str, Any]:
+    def _scales(self, fs: float, duration: float = np.inf) -> Array:
+        """For each of the `_values`, about the change that matters in a record this long."""
+        values = self._values
+        scales = np.full(len(values), 0.3)
+        for name, at in self._places.items():
+            domain = ranges.named(self.domains[name], fs)
+            if domain.elementwise:
+                free = domain.free(np.atleast_1d(values[at]))
+                scales[at] = np.diag(domain.slopes(free)).reshape(np.shape(values[at]))
+            if name == "frequency":
+                scales[at] = min(scales[at], (self.bandwidth(fs) + 1 / duration) / 2)
+        return scales
+
+    def _slopes(self, function: Callable[[Self], ArrayLike], fs: float) -> Array:
+        """The derivatives of a function of this component. The first axis is the `_values`."""
+        if self._analytic:
+            return jacobian(lambda values: function(self._at(values)), self._values)
+        if not len(self._values):
+            return np.zeros((0, *np.shape(function(self))))
+        return differences(lambda x: function(self._at(x)), self._values, self._scales(fs))
+
+    def _arguments(self) -> dict[str, object]:
         """The constructor's arguments, as plain Python values."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         return {name: np.asarray(value).tolist() for name, value in values.items()}
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), tuple(self._arguments().values())
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_places"}
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
+        if getattr(self, "loading", None) is not None:
+            checks.frozen(self._loading)
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and self._arguments() == other._arguments()
@@ -112,44 +221,45 @@ class Component(ABC):
         return hash((type(self), *self._values))
 
     def __repr__(self) -> str:
-        shown = {k: v for k, v in self._arguments().items() if v not in (None, [])}
+        defaults = {field.name: np.asarray(field.default).tolist() for field in fields(self)}
+        shown = {k: v for k, v in self._arguments().items() if v not in ([], defaults[k])}
         return f"{type(self).__name__}({', '.join(f'{k}={_short(v)}' for k, v in shown.items())})"
 
 
-def _short(value: Any) -> str:
+def check_transition(component: Component, fs: float) -> None:
+    """Name what is wrong with a component from outside the package, before it misleads a fit."""
+    name, (F, Q) = type(component).__name__, component.transition(fs)
+    real = all(isinstance(M, np.ndarray) and M.dtype.kind in "iuf" for M in (F, Q))
+    if not (real and F.ndim == 2 and F.shape == Q.shape == F.T.shape and np.isfinite(F + Q).all()):
+        raise ValueError(
+            f"{name}.transition must return F and Q as real, square arrays of one size"
+        )
+    check_covariance(f"the Q of {name}", Q, len(F))
+    if (radius := np.abs(np.linalg.eigvals(F)).max()) >= 1:
+        raise ValueError(
+            f"{component!r} is not stationary: its F has an eigenvalue of modulus {radius:g}"
+        )
+    if component.has_phase and len(F) < 2:
+        raise ValueError(f"{name} has a frequency, so it needs a second state: the quadrature")
+    P = component.stationary_covariance(fs)
+    if np.abs(F @ P @ F.T + Q - P).max() > 1e-8 * np.abs(P).max():
+        raise ValueError(
+            f"{name}.stationary_covariance does not solve P = F P F' + Q: leave it out"
+        )
+    if component.has_phase and (len(component._loading) > 1 or component._loading.imag.any()):
+        own, other, shared, _ = state_spectra(F, Q, np.linspace(0.1, 3, 7))
+        if np.max((np.abs(own - other) + np.abs(shared)) / (own + other)) > 1e-6:
+            raise ValueError(
+                f"a complex loading needs the first two states of {name} to have one spectrum and "
+                "be a quarter of a cycle apart at every frequency, as a rotation's are: use it on "
+                "one channel"
+            )
+
+
+def _short(value: object) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(_short, value))}]"
+    if not isinstance(value, float | complex):
+        return repr(value)
     text = f"{value:.6g}"
     return repr(value) if text == "1" and value != 1 else text
-
-
-def jacobian(function: Callable[[Array], Any], x: Array) -> Array:
-    """Derivatives by complex steps, which are exact to rounding. The first axis is the variable."""
-    steps = 1e-40 * np.where(x == 0, 1, np.abs(x))
-    return np.array(
-        [np.imag(function(x + 1j * d)) / h for d, h in zip(np.diag(steps), steps, strict=True)]
-    )
-
-
-def lyapunov(F: Array, Q: Array) -> Array:
-    """P = F P F' + Q, analytic in both."""
-    n = len(F)
-    if not np.iscomplexobj(F):
-        return core.stationary_covariance(F, Q)
-    P = np.linalg.solve(np.eye(n * n) - np.kron(F, F), Q.ravel()).reshape(n, n)
-    return (P + P.T) / 2
-
-
-def first_state_density(F: Array, Q: Array, angles: Array) -> Array:
-    """The density of the first state, in real arithmetic: [u, v] is its response's two parts."""
-    n = len(F)
-    cosine, sine = (np.multiply.outer(f(angles), np.eye(n)) for f in (np.cos, np.sin))
-    resolvent = np.block([[cosine - F.T, -sine], [sine, cosine - F.T]])
-    response = np.linalg.solve(resolvent, np.eye(2 * n)[0]).reshape(-1, 2, n)
-    return np.sum(response @ Q * response, axis=(1, 2))
-
-
-def cosine_sum_squared(coefficients: Array, angles: Array) -> Array:
-    """|Σ c[k] exp(ik angle)|², analytic in the coefficients."""
-    turns = np.multiply.outer(angles, np.arange(len(coefficients)))
-    return (np.cos(turns) @ coefficients) ** 2 + (np.sin(turns) @ coefficients) ** 2

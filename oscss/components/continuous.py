@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from oscss._checks import Array
+from oscss.components.algebra import state_spectra
 from oscss.components.base import Component
 
 
@@ -13,14 +14,25 @@ from oscss.components.base import Component
 class Continuous(Component):
     """dx = A x dt + noise on the last state, with a stationary covariance in closed form."""
 
-    _scale_field = "variance"
+    _analytic = True
 
     @abstractmethod
-    def _equation(self, values: Array) -> tuple[Array, Array]:
+    def _equation(self) -> tuple[Array, Array]:
         """A, and the stationary covariance."""
 
-    def _matrices(self, values: Array, fs: float) -> tuple[Array, Array, Array]:
-        A, P = self._equation(values)
+    @property
+    def _is_discrete(self) -> bool:
+        return False
+
+    def stationary_covariance(self, fs: float) -> Array:
+        return self._equation()[1]
+
+    def _density(self, fs: float, lower: Array, upper: Array) -> Array:
+        own = state_spectra(*self.transition(fs), (lower + upper) / 2)[0]
+        return np.array([own, own])
+
+    def transition(self, fs: float) -> tuple[Array, Array]:
+        A, P = self._equation()
         # Q = P - F P F' cancels over a short step. So take a step short enough for Taylor series
         # of F and Q, and double it, which only ever adds to Q.
         doublings = max(int(np.log2(np.abs(A).sum(axis=1).max() / fs)) + 4, 0)
@@ -34,4 +46,4 @@ class Continuous(Component):
             Q = Q + change
         for _ in range(doublings):
             F, Q = F @ F, Q + F @ Q @ F.T
-        return F, (Q + Q.T) / 2, P
+        return F, (Q + Q.T) / 2

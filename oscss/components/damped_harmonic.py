@@ -1,19 +1,20 @@
 """The stochastically driven damped harmonic oscillator."""
 
-from dataclasses import dataclass
 from math import pi
+from types import MappingProxyType
 from typing import Self
 
 import numpy as np
 
 from oscss import _checks as checks
 from oscss._checks import Array
-from oscss.components.base import Dynamics
+from oscss._lazy import lazy
 from oscss.components.continuous import Continuous
-from oscss.components.domains import POSITIVE, Domain
+from oscss.components.registry import register_component
+from oscss.statespace.irregular import Dynamics
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@register_component
 class DampedHarmonic(Continuous):
     """``x'' + (ω0 / Q) x' + ω0² x = white noise``: celerite2's ``SHOTerm``.
 
@@ -36,7 +37,9 @@ class DampedHarmonic(Continuous):
     quality: float
     variance: float
 
-    _has_phase = True
+    domains = MappingProxyType(
+        {"frequency": "positive", "quality": "positive", "variance": "positive"}
+    )
 
     def __post_init__(self) -> None:
         for name in ("frequency", "quality", "variance"):
@@ -76,20 +79,17 @@ class DampedHarmonic(Continuous):
         """2 Q / ω0, in which an oscillation shrinks by a factor of e."""
         return 2 * self.quality / self.w0
 
-    @property
-    def _n_states(self) -> int:
+    @lazy
+    def n_states(self) -> int:
         return 2
 
-    def _domains(self, fs: float) -> dict[str, Domain]:
-        return {"frequency": POSITIVE, "quality": POSITIVE, "variance": POSITIVE}
+    def bandwidth(self, fs: float) -> float:
+        return self.frequency / self.quality
 
-    def _equation(self, values: Array) -> tuple[Array, Array]:
+    def _equation(self) -> tuple[Array, Array]:
         # The states are x and -x' / ω0, which lags it by a quarter of a cycle.
-        _, rate, ratio, variance = self._dynamics(values, 1.0)
+        _, rate, ratio, variance = self._dynamics(1.0)
         return rate * np.array([[0, -1], [1, -2 * ratio]]), variance * np.eye(2)
 
-    def _bandwidth(self, values: Array, fs: float) -> float:
-        return values[0] / values[1]
-
-    def _dynamics(self, values: Array, fs: float) -> Dynamics:
-        return Dynamics("harmonic", 2 * pi * values[0], 1 / (2 * values[1]), values[2])
+    def _dynamics(self, fs: float) -> Dynamics:
+        return Dynamics("harmonic", self.w0, 1 / (2 * self.quality), self.variance)

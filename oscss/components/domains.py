@@ -1,7 +1,7 @@
 """The ranges that parameters live in, each with its map to an optimiser's free coordinate."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -17,6 +17,7 @@ class Domain(NamedTuple):
     high: float = np.inf
     limit: float = np.inf  # of the free coordinate's magnitude
     elementwise: bool = True
+    periodic: bool = False  # a frequency, which has aliases beyond `high`
 
     def slopes(self, free: Array) -> Array:
         """The derivative of each natural value (columns) in each free coordinate (rows)."""
@@ -51,3 +52,13 @@ STABLE = Domain(
     limit=9.0,
     elementwise=False,
 )
+
+DomainName: TypeAlias = Literal["frequency", "damping", "positive", "real", "autoregression"]
+
+
+def named(name: DomainName, fs: float) -> Domain:
+    if name == "frequency":
+        return real(fs / (2 * np.pi))._replace(low=0.0, high=fs / 2, periodic=True)
+    return {"damping": DAMPING, "positive": POSITIVE, "real": real(), "autoregression": STABLE}[
+        name
+    ]

@@ -1,14 +1,15 @@
 """Matérn processes of smoothness 1/2, 3/2 and 5/2."""
 
-from dataclasses import dataclass
+from types import MappingProxyType
 
 import numpy as np
 
 from oscss import _checks as checks
 from oscss._checks import Array
-from oscss.components.base import Dynamics
+from oscss._lazy import lazy
 from oscss.components.continuous import Continuous
-from oscss.components.domains import POSITIVE, Domain
+from oscss.components.registry import register_component
+from oscss.statespace.irregular import Dynamics
 
 # The drift and stationary covariance for λ = 1 and variance 1, and the kernel's name for each.
 # States are derivatives over powers of λ; that of 3/2 is negated, as in DampedHarmonic.
@@ -23,7 +24,7 @@ FORMS = {
 }
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@register_component
 class Matern(Continuous):
     """An aperiodic Gaussian process, whose spectrum is flat and then falls as f^-(2 nu + 1).
 
@@ -46,23 +47,23 @@ class Matern(Continuous):
     length_scale: float
     variance: float
 
+    domains = MappingProxyType({"length_scale": "positive", "variance": "positive"})
+
     def __post_init__(self) -> None:
         if checks.real("nu", self.nu) not in FORMS:
             raise ValueError(f"nu must be 0.5, 1.5 or 2.5, not {self.nu}")
         for name in ("nu", "length_scale", "variance"):
             vars(self)[name] = checks.positive(name, getattr(self, name))
 
-    @property
-    def _n_states(self) -> int:
+    @lazy
+    def n_states(self) -> int:
         return int(self.nu + 0.5)
 
-    def _domains(self, fs: float) -> dict[str, Domain]:
-        return {"length_scale": POSITIVE, "variance": POSITIVE}
-
-    def _equation(self, values: Array) -> tuple[Array, Array]:
+    def _equation(self) -> tuple[Array, Array]:
         drift, covariance, _ = FORMS[self.nu]
-        _, rate, _, variance = self._dynamics(values, 1.0)
+        _, rate, _, variance = self._dynamics(1.0)
         return rate * np.array(drift), variance * np.array(covariance)
 
-    def _dynamics(self, values: Array, fs: float) -> Dynamics:
-        return Dynamics(FORMS[self.nu][2], np.sqrt(2 * self.nu) / values[0], 1.0, values[1])
+    def _dynamics(self, fs: float) -> Dynamics:
+        rate = np.sqrt(2 * self.nu) / self.length_scale
+        return Dynamics(FORMS[self.nu][2], rate, 1.0, self.variance)

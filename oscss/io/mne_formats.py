@@ -1,15 +1,20 @@
 """FIF, BrainVision and EEGLAB, through MNE."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from oscss._optional import require
 from oscss.io.messages import parsing, warn
 from oscss.io.signal import Signal, holds_events, passband, pick
+
+if TYPE_CHECKING:
+    from mne.io import BaseRaw
 
 FORMATS = {".fif": "FIF", ".vhdr": "BrainVision", ".set": "EEGLAB"}
 
@@ -33,28 +38,35 @@ def read(path: Path, suffix: str, channels: Sequence[str] | None) -> list[Signal
         found = signals(raw, picks)
     if truncated:
         warn(path, f"is truncated: read the first {raw.n_times} samples; copy it again")
-    if message := describe_joins(raw):
+    if message := describe_joins(raw, found):
         warn(path, message)
     return found
 
 
-def describe_joins(raw: Any) -> str | None:
-    """What to tell a user whose recording is several stretches end to end."""
-    onsets = raw.annotations.onset - raw.first_time
+def describe_joins(raw: BaseRaw, found: Sequence[Signal]) -> str | None:
+    """What to tell a user whose recording is several stretches end to end, with no gap between."""
+    onsets, fs = raw.annotations.onset - raw.first_time, raw.info["sfreq"]
+
+    def is_marked(sample: int) -> bool:
+        return all(np.isnan(signal.data[sample - 1 : sample + 1]).any() for signal in found)
+
     joins = {
         onset
         for onset, text in zip(onsets, raw.annotations.description, strict=True)
-        if _JOIN.match(text) and 1 < onset * raw.info["sfreq"] < raw.n_times - 1
+        if _JOIN.match(text)
+        and 1 < onset * fs < raw.n_times - 1
+        and not is_marked(round(onset * fs))
     }
     if not joins:
         return None
     return (
         f"joins separate stretches at {len(joins)} place(s), first at {min(joins):g} s, where "
-        "phases jump; mark the joins with BAD annotations or export each stretch on its own"
+        "phases jump; mark the joins with BAD annotations that last a second or so, or export each "
+        "stretch on its own"
     )
 
 
-def _pick(raw: Any, channels: Sequence[str] | None) -> list[int]:
+def _pick(raw: BaseRaw, channels: Sequence[str] | None) -> list[int]:
     default = [
         i
         for i, (name, kind) in enumerate(zip(raw.ch_names, raw.get_channel_types(), strict=True))
@@ -63,7 +75,7 @@ def _pick(raw: Any, channels: Sequence[str] | None) -> list[int]:
     return pick(raw.ch_names, channels, default)
 
 
-def signals(raw: Any, picks: list[int]) -> list[Signal]:
+def signals(raw: BaseRaw, picks: list[int]) -> list[Signal]:
     """Channels of an MNE Raw in SI units, with BAD annotations as NaN."""
     fiff = require("mne.io.constants", "mne").FIFF
     units = {fiff.FIFF_UNIT_V: "V", fiff.FIFF_UNIT_T: "T", fiff.FIFF_UNIT_T_M: "T/m"}
@@ -84,7 +96,7 @@ def signals(raw: Any, picks: list[int]) -> list[Signal]:
     return found
 
 
-def _lacks_samples(path: Path, raw: Any) -> bool:
+def _lacks_samples(path: Path, raw: BaseRaw) -> bool:
     """Whether BrainVision data stop within a sample, or before the header says they do."""
     header = path.read_text("latin-1")
     points = re.search(r"^DataPoints=(\d+)", header, re.MULTILINE)

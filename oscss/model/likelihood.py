@@ -1,74 +1,74 @@
 """The exact likelihood of a model on given observations, as a function of the model's vector."""
 
 import copy
-from collections.abc import Iterable
-from typing import Any
+from typing import Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from oscss._checks import Array
-from oscss._warnings import warn
-from oscss.components.base import jacobian
+from oscss.components.algebra import jacobian
 from oscss.components.continuous import Continuous
+from oscss.data.dataset import Dataset
 from oscss.model.layout import Layout
-from oscss.model.observations import Observations
-from oscss.statespace.kernels import core
-from oscss.statespace.passes import Passes, epoch_loglik, gaussian_loglik
+from oscss.statespace.irregular import Dynamics, IrregularPasses
+from oscss.statespace.passes import Passes, check_precision, gaussian_loglik
 from oscss.statespace.second_order import forward_derivatives, recursion_cost
 
 AFFORDABLE_RECURSIONS = 1e9  # multiply-adds
-SPOILING_CANCELLATION = 1e11  # leaves five digits
 
 
-class Likelihood:
+class Likelihood(Protocol):
+    """A log-likelihood as a function of a vector. It raises FloatingPointError where it fails."""
+
+    def value(self, vector: Array) -> float: ...
+    def value_and_gradient(self, vector: Array) -> tuple[float, Array]: ...
+
+
+class KalmanLikelihood:
     """With `watch`, it warns if the model is so wide that rounding spoils the results."""
 
-    def __init__(self, layout: Layout, observations: Observations, watch: bool = False) -> None:
-        self.layout, self.observations, self.watch = layout, observations, watch
-        self.recording, self.t = observations.recording, observations.t
-        if step := observations.step():
+    def __init__(self, layout: Layout, dataset: Dataset, watch: bool = False) -> None:
+        self.layout, self.dataset, self.t, self.watch = layout, dataset, dataset.t, watch
+        if step := dataset.step():
             if abs(step * layout.fs - 1) < 1e-12:
                 self.t = None
             elif all(isinstance(component, Continuous) for component in layout.components):
                 self.t, self.layout = None, copy.copy(layout)
                 self.layout.fs = 1 / step
         if self.t is not None and not layout.vector[layout.noise].all():
-            _reject_exact_repeats(observations, layout.vector[layout.noise])
+            _reject_exact_repeats(dataset, layout.vector[layout.noise])
 
     def passes(self, vector: Array, dense: bool = False) -> Passes:
-        layout, variances = self.layout, self.observations.variances
-        system, prior = layout.matrices(vector).compiled(self.watch)
+        compiled = self.layout.matrices(vector).compiled(self.watch)
         if self.t is None:
-            return Passes(system, prior, self.recording, variances, dense=dense)
-        kernel = core.IrregularKernel(system, self.dynamics(vector), self.t, variances)
-        return Passes(system, prior, self.recording, general=kernel)
+            return Passes(*compiled, self.dataset, dense=dense)
+        return IrregularPasses(compiled, self.dynamics(vector), self.dataset, self.t)
 
-    def dynamics(self, vector: Array) -> list[Any]:
-        return [
-            component._dynamics(vector[slots.values], self.layout.fs)
-            for component, slots in zip(self.layout.components, self.layout.slots, strict=True)
-        ]
+    def dynamics(self, vector: Array) -> list[Dynamics]:
+        return [component._dynamics(self.layout.fs) for component, _ in self.layout.at(vector)]
 
     def value(self, vector: Array) -> float:
-        passes, epochs = self.passes(vector), self.recording.epochs
-        ends = [passes.final(epoch) for epoch in epochs]
-        check_precision(ends)
-        return sum(map(epoch_loglik, epochs, ends))
+        return self.passes(vector).loglik()
 
     def value_and_gradient(self, vector: Array) -> tuple[float, Array]:
         passes = self.passes(vector)
         log_determinant, squares, pieces = passes.forward()
         check_precision(each.end for each in pieces)
-        value = gaussian_loglik(self.recording.n_observed, log_determinant + squares)
+        value = gaussian_loglik(self.dataset.n_observed, log_determinant + squares)
         totals = passes.gradient(pieces)
-        d_dynamics = getattr(passes.general, "dynamics_gradient", None)
+        d_dynamics = passes.dynamics_gradient if isinstance(passes, IrregularPasses) else None
         return value, self.layout.pull_back(vector, totals, d_dynamics)
 
     def hessian(self, vector: Array, entries: Array) -> Array:
         """By the forward recursions while they are affordable, else from the exact gradient."""
-        layout, regular = self.layout, self.t is None and self.observations.variances is None
-        cost = recursion_cost(layout.n, layout.m, len(entries), self.recording.n_times)
-        if regular and cost <= AFFORDABLE_RECURSIONS:
+        layout, regular = self.layout, self.t is None and self.dataset.error_variances is None
+        cost = recursion_cost(layout.n, layout.m, len(entries), self.dataset.n_times)
+        if (
+            regular
+            and all(c._analytic for c in layout.components)
+            and cost <= AFFORDABLE_RECURSIONS
+        ):
             return self.hessian_by_recursions(vector, entries)[1]
         return hessian_by_differences(self, vector, entries, self.steps(vector)[entries])
 
@@ -92,12 +92,12 @@ class Likelihood:
                 for j in own[own >= i]:
                     up, down = (slope(_replaced(vector, entries[i], x), entries[j]) for x in ends)
                     second[i, j] = second[j, i] = (up - down) / (ends[0] - ends[1])
-        return forward_derivatives(self.layout.matrices(vector), first, second, self.recording)
+        return forward_derivatives(self.layout.matrices(vector), first, second, self.dataset)
 
     @property
     def duration(self) -> float:
         if self.t is None:
-            return self.recording.n_times / self.layout.fs
+            return self.dataset.n_times / self.layout.fs
         return float(np.ptp(self.t)) or np.inf
 
     def steps(self, vector: Array) -> Array:
@@ -105,16 +105,9 @@ class Likelihood:
         return 1e-4 * self.layout.scales(vector, self.duration)
 
 
-def check_precision(ends: Iterable[core.ForwardMessage]) -> None:
-    if (factor := max(end.cancellation for end in ends)) > SPOILING_CANCELLATION:
-        warn(
-            f"the model's variance is {factor:.0e} times the error of its predictions, so rounding "
-            f"leaves this result about {max(16 - np.log10(factor), 0):.0f} digits. Give the model "
-            "more noise or a smaller variance; on a regular grid, model.state_space() is exact"
-        )
-
-
-def hessian_by_differences(likelihood: Any, vector: Array, entries: Array, steps: Array) -> Array:
+def hessian_by_differences(
+    likelihood: Likelihood, vector: Array, entries: Array, steps: Array
+) -> Array:
     """Central differences of an exact gradient."""
     rows = []
     for entry, step in zip(entries, steps, strict=True):
@@ -124,18 +117,18 @@ def hessian_by_differences(likelihood: Any, vector: Array, entries: Array, steps
     return (np.array(rows) + np.transpose(rows)) / 2
 
 
-def _replaced(vector: Array, entry: int, value: Any) -> Array:
-    changed = vector.astype(np.result_type(vector, value))
+def _replaced(vector: Array, entry: int, value: ArrayLike) -> Array:
+    changed = vector.astype(np.result_type(vector, np.asarray(value)))
     changed[[entry]] = value
     return changed
 
 
-def _reject_exact_repeats(observations: Observations, noise: Array) -> None:
-    t, epoch = observations.t, observations.recording.epochs[0]
+def _reject_exact_repeats(dataset: Dataset, noise: Array) -> None:
+    t, epoch = dataset.t, dataset.epochs[0]
     assert t is not None
     if (t[1:] > t[:-1]).all():
         return
-    extra = 0 if observations.variances is None else observations.variances.T
+    extra = 0 if dataset.error_variances is None else dataset.error_variances.T
     for exact in ~np.isnan(epoch.read(0, len(t))) & (noise[:, None] + extra == 0):
         if len(repeats := np.flatnonzero(np.diff(t[exact]) == 0)):
             raise ValueError(

@@ -1,29 +1,46 @@
 """The model that users hold."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Generic, Literal, Self, TypeAlias, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from oscss import _checks as checks
-from oscss._checks import Array, Seed
+from oscss._checks import Array, FilePath, Seed, Vector
 from oscss._lazy import lazy
 from oscss.components.base import Component
-from oscss.model import estimates, prediction, spectra
+from oscss.data.arrays import Samples, as_dataset, as_times
+from oscss.model import prediction, spectra
+from oscss.model.estimates import Estimates
+from oscss.model.extraction import Indices, chosen_among, extract
 from oscss.model.layout import Layout
-from oscss.model.likelihood import Likelihood, check_precision
-from oscss.model.observations import Observations, as_times, observe
-from oscss.statespace.results import Filtered, Smoothed
+from oscss.model.likelihood import KalmanLikelihood
+from oscss.model.readout import Quantity
+from oscss.statespace.results import Recipe
 from oscss.statespace.system import StateSpace, check_noise, check_size, explained
 
 if TYPE_CHECKING:
-    from oscss.fitting.results import Fit
+    from typing_extensions import TypeVar
+
+    from oscss.results.fit import Fit
+
+    # A model of one kind of component says which, so that a type checker knows their fields.
+    Kind = TypeVar("Kind", bound=Component, covariant=True, default=Any)
+else:
+    from typing import TypeVar
+
+    Kind = TypeVar("Kind", bound=Component, covariant=True)
+
+Method: TypeAlias = Literal[
+    "quasi-newton", "numerical", "trust-region", "em", "relaxed-em", "nelder-mead", "zigzag"
+]
+BandOption: TypeAlias = Literal["auto"] | Sequence[float] | None
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class Model(Generic[Kind]):
     """A sum of independent components, plus white observation noise.
 
     Methods take ``y`` of shape (n_times,) or (n_channels, n_times), with NaN or a mask where a
@@ -32,7 +49,8 @@ class Model:
 
     Parameters
     ----------
-    components : sequence of Oscillator, Matern, DampedHarmonic or ARMA
+    components : sequence of Component
+        Such as Oscillator, Matern, DampedHarmonic or ARMA.
     noise_variance : float or (n_channels,)
         One variance that all channels share, or one each.
     fs : float
@@ -47,10 +65,10 @@ class Model:
     (1, 2500)
     """
 
-    components: Any
-    noise_variance: Any
+    components: Sequence[Kind]
+    noise_variance: float | Vector
     fs: float = 1.0
-    mean: Any = 0.0
+    mean: float | Vector = 0.0
 
     def __post_init__(self) -> None:
         fs = checks.positive("fs", self.fs)
@@ -66,7 +84,7 @@ class Model:
                 "each a loading with one entry a channel (Matern and DampedHarmonic have one)"
             )
         (m,) = counts
-        check_size(sum(component._n_states for component in given), m)
+        check_size(sum(component.n_states for component in given), m)
         noise = _per_channel("noise_variance", self.noise_variance, m)
         if np.min(noise) < 0:
             raise ValueError(f"noise_variance must not be negative, but is {self.noise_variance}")
@@ -77,7 +95,7 @@ class Model:
             _, _, H, R, _, _, cov0 = self._layout.matrices(self._layout.vector)
             check_noise(H, np.diag(R), cov0)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> Recipe:
         return Model, (self.components, self.noise_variance, self.fs, self.mean)
 
     def __eq__(self, other: object) -> bool:
@@ -97,11 +115,14 @@ class Model:
 
     def _with(self, vector: Array) -> Self:
         components, noise, mean = self._layout.unpack(vector)
-        return replace(self, components=components, noise_variance=noise, mean=mean)
+        return replace(
+            self, components=cast(list[Kind], components), noise_variance=noise, mean=mean
+        )
 
-    def _likelihood(self, y: Any, t: Any, yerr: Any) -> Likelihood:
-        theirs = not isinstance(y, Observations)  # the package's own calls try out any model
-        return Likelihood(self._layout, observe(y, self.n_channels, t, yerr), watch=theirs)
+    def _likelihood(
+        self, y: Samples, t: ArrayLike | None, yerr: ArrayLike | None
+    ) -> KalmanLikelihood:
+        return KalmanLikelihood(self._layout, as_dataset(y, self.n_channels, t, yerr), watch=True)
 
     @property
     def n_channels(self) -> int:
@@ -132,53 +153,52 @@ class Model:
         F, Q, H, R, _, mean0, cov0 = self._layout.matrices(self._layout.vector)
         return StateSpace(F, Q, H, R, mean0, cov0)
 
-    def loglik(self, y: Any, *, t: Any = None, yerr: Any = None) -> float:
+    def loglik(
+        self, y: Samples, *, t: ArrayLike | None = None, yerr: ArrayLike | None = None
+    ) -> float:
         """The exact log-likelihood, constants included. ``y`` may be :class:`Epochs`."""
         with explained():
             return self._likelihood(y, t, yerr).value(self._layout.vector)
 
-    def gradient(self, y: Any, *, t: Any = None, yerr: Any = None) -> Array:
+    def gradient(
+        self, y: Samples, *, t: ArrayLike | None = None, yerr: ArrayLike | None = None
+    ) -> Array:
         """The derivatives of :meth:`loglik`, in the order of :attr:`parameter_names`."""
         with explained():
             _, gradient = self._likelihood(y, t, yerr).value_and_gradient(self._layout.vector)
         return gradient[self._layout.parameters]
 
-    def hessian(self, y: Any, *, t: Any = None, yerr: Any = None) -> Array:
+    def hessian(
+        self, y: Samples, *, t: ArrayLike | None = None, yerr: ArrayLike | None = None
+    ) -> Array:
         """The second derivatives of :meth:`loglik`: (n_parameters, n_parameters)."""
         with explained():
             return self._likelihood(y, t, yerr).hessian(
                 self._layout.vector, self._layout.parameters
             )
 
-    def filter(self, y: Any, *, t: Any = None, yerr: Any = None) -> estimates.Estimates:
+    def filter(
+        self, y: Samples, *, t: ArrayLike | None = None, yerr: ArrayLike | None = None
+    ) -> Estimates:
         """Each component given the data so far: causal phase and amplitude, and innovations."""
-        return self._estimate(Filtered, y, t, yerr)
+        return Estimates(self._layout, as_dataset(y, self.n_channels, t, yerr), False, watch=True)
 
-    def smooth(self, y: Any, *, t: Any = None, yerr: Any = None) -> estimates.Estimates:
+    def smooth(
+        self, y: Samples, *, t: ArrayLike | None = None, yerr: ArrayLike | None = None
+    ) -> Estimates:
         """Each component given all the data: ``.components``, ``.phase``, their intervals, ..."""
-        return self._estimate(Smoothed, y, t, yerr)
-
-    def _estimate(self, kind: Any, y: Any, t: Any = None, yerr: Any = None) -> estimates.Estimates:
-        layout, known = self._layout, observe(y, self.n_channels, t, yerr).detached()
-        epoch, watch = (
-            known.recording.single("filtering or smoothing"),
-            not isinstance(y, Observations),
-        )
-        with explained():
-            states = kind(Likelihood(layout, known, watch).passes(layout.vector), epoch, layout.n)
-        check_precision([states._end])
-        return estimates.Estimates(states, layout, known, (self._estimate, (kind, known)))
+        return Estimates(self._layout, as_dataset(y, self.n_channels, t, yerr), True, watch=True)
 
     def extract(
         self,
-        y: Any,
-        quantity: str = "components",
+        y: Samples,
+        quantity: Quantity = "components",
         *,
-        components: Any = None,
+        components: Indices = None,
         span: tuple[int, int] | None = None,
         out: Array | None = None,
-        t: Any = None,
-        yerr: Any = None,
+        t: ArrayLike | None = None,
+        yerr: ArrayLike | None = None,
     ) -> Array:
         """One attribute of :meth:`smooth`, computed in blocks so that memory stays bounded.
 
@@ -198,56 +218,81 @@ class Model:
         >>> model.extract(model.simulate(10_000, rng=0), "phase", span=(500, 750)).shape
         (1, 250)
         """
-        likelihood, layout = self._likelihood(y, t, yerr), self._layout
+        chosen = chosen_among(len(self.components), components)
         with explained():
-            passes = likelihood.passes(layout.vector)
-            return estimates.extract(
-                passes, layout, likelihood.observations, quantity, components, span, out
-            )
+            return extract(self._likelihood(y, t, yerr), quantity, chosen, span, out)
 
     def predict(
-        self, y: Any, t_new: ArrayLike, *, t: Any = None, yerr: Any = None
+        self,
+        y: Samples,
+        t_new: ArrayLike,
+        *,
+        t: ArrayLike | None = None,
+        yerr: ArrayLike | None = None,
     ) -> prediction.ModelPrediction:
         """The signal's ``.mean`` and ``.variance`` at ``t_new``, in all and by component.
 
         Without ``t``, the first sample is at time 0. ``t_new`` may be in any order.
         """
         with explained():
-            return prediction.predict(self._layout, observe(y, self.n_channels, t, yerr), t_new)
+            return prediction.predict(self._layout, as_dataset(y, self.n_channels, t, yerr), t_new)
 
     def sample(
         self,
-        y: Any,
+        y: Samples,
         t_new: ArrayLike,
         n_samples: int = 1,
         *,
-        t: Any = None,
-        yerr: Any = None,
+        t: ArrayLike | None = None,
+        yerr: ArrayLike | None = None,
         rng: Seed = None,
     ) -> Array:
         """Draws of the signal at ``t_new`` given the data: (n_samples, [n_channels,] n_new)."""
-        known = observe(y, self.n_channels, t, yerr)
+        known = as_dataset(y, self.n_channels, t, yerr)
         with explained():
             return prediction.sample(self._layout, known, t_new, n_samples, rng)
 
+    @overload
+    def simulate(
+        self,
+        n_times: int | None = ...,
+        *,
+        t: ArrayLike | None = ...,
+        yerr: ArrayLike | None = ...,
+        rng: Seed = ...,
+        return_states: Literal[False] = ...,
+    ) -> Array: ...
+    @overload
+    def simulate(
+        self,
+        n_times: int | None = ...,
+        *,
+        t: ArrayLike | None = ...,
+        yerr: ArrayLike | None = ...,
+        rng: Seed = ...,
+        return_states: Literal[True],
+    ) -> tuple[Array, Array]: ...
     def simulate(
         self,
         n_times: int | None = None,
         *,
-        t: Any = None,
-        yerr: Any = None,
+        t: ArrayLike | None = None,
+        yerr: ArrayLike | None = None,
         rng: Seed = None,
         return_states: bool = False,
-    ) -> Any:
+    ) -> Array | tuple[Array, Array]:
         """Draw ``n_times`` regular samples, or one at each of ``t``, noise included.
 
         With ``return_states``, also return the true states, as in ``smooth(y).mean``.
         """
-        if n_times is None and t is None:
+        if n_times is not None:
+            length = checks.count("n_times", n_times)
+        elif t is not None:
+            length = len(as_times("t", t))
+        else:
             raise TypeError("simulate needs n_times, or the times t")
-        length = len(as_times("t", t)) if n_times is None else checks.count("n_times", n_times)
         blank = np.broadcast_to(0.0, (self.n_channels, length))
-        when = observe(blank, self.n_channels, t, yerr)
+        when = as_dataset(blank, self.n_channels, t, yerr)
         y, states = map(when.in_callers_order, prediction.simulate(self._layout, when, rng))
         y = y[0] if len(y) == 1 else y
         return (y, states) if return_states else y
@@ -272,14 +317,14 @@ class Model:
 
     def fit(
         self,
-        y: Any,
+        y: Samples,
         *,
-        t: Any = None,
-        yerr: Any = None,
+        t: ArrayLike | None = None,
+        yerr: ArrayLike | None = None,
         fixed: Iterable[str] | Mapping[str, float] = (),
         bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
-        method: str = "quasi-newton",
-        band: Any = None,
+        method: Method = "quasi-newton",
+        band: BandOption = None,
         fit_mean: bool = False,
         max_iterations: int | None = None,
     ) -> "Fit":
@@ -308,18 +353,19 @@ class Model:
         >>> fit.frequencies.round()
         array([10.])
         """
-        from oscss.fitting.fit import fit
+        from oscss.results.model_fit import fit_model
 
-        return fit(self, y, t, yerr, fixed, bounds, method, band, fit_mean, max_iterations)
+        dataset = as_dataset(y, self.n_channels, t, yerr)
+        return fit_model(self, dataset, fixed, bounds, method, band, fit_mean, max_iterations)
 
-    def save(self, path: Any, *, overwrite: bool = False) -> None:
+    def save(self, path: FilePath, *, overwrite: bool = False) -> None:
         """Write the model to a file that :func:`load` reads."""
-        from oscss.storage import save
+        from oscss.results.storage import save
 
         save(self, path, overwrite=overwrite)
 
 
-def _per_channel(name: str, value: Any, n_channels: int) -> float | Array:
+def _per_channel(name: str, value: object, n_channels: int) -> float | Array:
     if isinstance(value, float):
         return checks.real(name, value)
     array = checks.finite_array(name, value)

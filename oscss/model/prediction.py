@@ -1,18 +1,20 @@
 """The signal at new times: its mean and variance, and draws from the prior and the posterior."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from oscss import _checks as checks
 from oscss._checks import Array, Seed
-from oscss.model.estimates import Planes
+from oscss.data.arrays import as_times
+from oscss.data.dataset import Dataset
+from oscss.data.epochs import Epoch
 from oscss.model.layout import Layout
-from oscss.model.likelihood import Likelihood, check_precision
-from oscss.model.observations import Observations, as_times
+from oscss.model.likelihood import KalmanLikelihood
+from oscss.model.readout import Planes
 from oscss.statespace.irregular import simulate_states
-from oscss.statespace.recording import Epoch, Recording
+from oscss.statespace.passes import check_precision
 from oscss.statespace.results import Prediction, Smoothed
 
 
@@ -31,13 +33,13 @@ class ModelPrediction(Prediction):
     component_variance: Array
 
 
-def _merged(layout: Layout, known: Observations, t_new: Any) -> tuple[Observations, Array]:
+def _merged(layout: Layout, known: Dataset, t_new: ArrayLike) -> tuple[Dataset, Array]:
     """The observations with the new times among them as missing samples, and where those are."""
-    t_new, epoch = as_times("t_new", t_new), known.recording.single("prediction")
+    t_new, epoch = as_times("t_new", t_new), known.single("prediction")
     origin = 0.0 if known.t is None else known.t[0]
     position = (t_new - origin) * layout.fs
     new = np.rint(position)
-    on_grid = np.abs(position - new).max() <= 1e-9 and Likelihood(layout, known).t is None
+    on_grid = np.abs(position - new).max() <= 1e-9 and KalmanLikelihood(layout, known).t is None
     on_grid = on_grid and abs((known.step() or 1 / layout.fs) * layout.fs - 1) < 1e-12
     first, last = min(new.min(), 0), max(new.max() + 1, epoch.n_times)
     discrete = any(component._is_discrete for component in layout.components)
@@ -53,53 +55,53 @@ def _merged(layout: Layout, known: Observations, t_new: Any) -> tuple[Observatio
     y = checks.result_array((layout.m, length), "predict nearer to the data")
     y[:], variances = np.nan, None
     y[:, old] = epoch.read(0, epoch.n_times)
-    if known.variances is not None:
+    if known.error_variances is not None:
         variances = np.zeros((length, layout.m))
-        variances[old] = known.variances
-    return Observations(Recording([Epoch(y)], known.recording.flat), t, variances), new
+        variances[old] = known.error_variances
+    return Dataset((Epoch(y, private=True),), known.one_dimensional, t, variances), new
 
 
-def predict(layout: Layout, known: Observations, t_new: Any) -> ModelPrediction:
+def predict(layout: Layout, known: Dataset, t_new: ArrayLike) -> ModelPrediction:
     merged, new = _merged(layout, known, t_new)
-    passes = Likelihood(layout, merged, watch=True).passes(layout.vector)
-    states = Smoothed(passes, merged.recording.epochs[0], layout.n)
-    check_precision([states._end])
+    passes = KalmanLikelihood(layout, merged, watch=True).passes(layout.vector)
+    states = Smoothed(passes, merged.epochs[0], layout.n)
+    check_precision([states.end])
     matrices, first = layout.matrices(layout.vector), Planes(layout).first
     used = np.union1d(np.flatnonzero(matrices.H.any(axis=0)), first)
-    H, cov = matrices.H[:, used], states._entries(used[:, None], used, new)
-    means = states._rows(used)[:, new]
+    H, cov = matrices.H[:, used], states.covariances_of(used[:, None], used, new)
+    means = states.means_of(used)[:, new]
     mean = matrices.offset[:, None] + H @ means
     variance = np.maximum(np.einsum("ci,ijt,cj->ct", H, cov, H), 0)
-    channels, own = 0 if known.recording.flat else slice(None), np.searchsorted(used, first)
+    channels, own = 0 if known.one_dimensional else slice(None), np.searchsorted(used, first)
     return ModelPrediction(mean[channels], variance[channels], means[own], cov[own, own])
 
 
-def simulate(layout: Layout, when: Observations, rng: Seed) -> tuple[Array, Array]:
+def simulate(layout: Layout, when: Dataset, rng: Seed) -> tuple[Array, Array]:
     """Data and states at the times, and with the errors, of some observations."""
-    generator, likelihood = np.random.default_rng(rng), Likelihood(layout, when)
+    generator, likelihood = np.random.default_rng(rng), KalmanLikelihood(layout, when)
     matrices = likelihood.layout.matrices(layout.vector)
     if likelihood.t is None:
-        y, states = matrices.simulate(when.recording.n_times, generator)
+        y, states = matrices.simulate(when.n_times, generator)
     else:
         dynamics = likelihood.dynamics(layout.vector)
         states = simulate_states(dynamics, matrices.cov0, likelihood.t, generator)
         y = matrices.observe(states, generator)
-    if when.variances is not None:
-        y += np.sqrt(when.variances.T) * generator.standard_normal(y.shape)
+    if when.error_variances is not None:
+        y += np.sqrt(when.error_variances.T) * generator.standard_normal(y.shape)
     return y, states
 
 
-def sample(layout: Layout, known: Observations, t_new: Any, n_samples: int, rng: Seed) -> Array:
+def sample(layout: Layout, known: Dataset, t_new: ArrayLike, n_samples: int, rng: Seed) -> Array:
     """A draw from the prior, moved by the smoothed difference of the data from its own."""
     merged, new = _merged(layout, known, t_new)
-    generator, epoch = np.random.default_rng(rng), merged.recording.epochs[0]
+    generator, epoch = np.random.default_rng(rng), merged.epochs[0]
     _, _, H, _, offset, *_ = layout.matrices(layout.vector)
     shape = (checks.count("n_samples", n_samples), layout.m, len(new))
     draws = checks.result_array(shape, "draw fewer samples at a time")
     for draw in draws:
         y, states = simulate(layout, merged, generator)
         difference = epoch.with_data(epoch.data - y + offset[:, None])
-        likelihood = Likelihood(layout, replace(merged, recording=Recording([difference])))
+        likelihood = KalmanLikelihood(layout, replace(merged, epochs=(difference,)))
         correction = Smoothed(likelihood.passes(layout.vector), difference, layout.n).mean
         draw[:] = offset[:, None] + H @ (states + correction)[:, new]
-    return draws[:, 0] if known.recording.flat else draws
+    return draws[:, 0] if known.one_dimensional else draws

@@ -1,14 +1,15 @@
 """A model's second moments: spectra in scipy.signal.welch's units, and the kernel."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from oscss import _checks as checks
 from oscss._checks import Array
 from oscss.components.continuous import Continuous
-from oscss.model.layout import Bins, Densities, Layout
+from oscss.model.densities import Bins, Densities
+from oscss.model.layout import Layout
 from oscss.statespace.irregular import transitions
 
 
@@ -27,18 +28,11 @@ class CrossSpectrum:
     """
 
     csd: Array
-
-    @property
-    def coherency(self) -> Array:
-        amplitude = np.sqrt(np.einsum("iif->if", self.csd).real)
-        return self.csd / amplitude / amplitude[:, None]
-
-    @property
-    def phase(self) -> Array:
-        return np.angle(self.csd)
+    coherency: Array
+    phase: Array
 
 
-def _one_sided(layout: Layout, frequencies: Any) -> Densities:
+def _one_sided(layout: Layout, frequencies: ArrayLike) -> Densities:
     frequencies = checks.finite_array("frequencies", frequencies).ravel()
     if frequencies.size and not 0 <= frequencies.min() <= frequencies.max() <= layout.fs * (
         0.5 + 1e-12
@@ -52,7 +46,7 @@ def _one_sided(layout: Layout, frequencies: Any) -> Densities:
     return Densities(w * 2 / layout.fs, loadings, noise * 2 / layout.fs)
 
 
-def spectrum(layout: Layout, frequencies: Any, by_component: bool, continuous: bool) -> Array:
+def spectrum(layout: Layout, frequencies: ArrayLike, by_component: bool, continuous: bool) -> Array:
     w, loadings, noise = (_unsampled if continuous else _one_sided)(layout, frequencies)
     power = np.abs(loadings[:, :, None]) ** 2 * w.mean(axis=1)[:, None]
     power = power if by_component else power.sum(axis=0) + noise[:, None]
@@ -60,27 +54,30 @@ def spectrum(layout: Layout, frequencies: Any, by_component: bool, continuous: b
     return power.reshape(*power.shape[:-2], *channels, *np.shape(frequencies))
 
 
-def _unsampled(layout: Layout, frequencies: Any) -> Densities:
+def _unsampled(layout: Layout, frequencies: ArrayLike) -> Densities:
     omega = 2 * np.pi * checks.finite_array("frequencies", frequencies).ravel()
     w = []
     for component in layout.components:
         if isinstance(component, Continuous):
-            A, P = component._equation(component._values)
+            A, P = component._equation()
             identity = np.eye(len(A))
             response = np.linalg.solve(1j * omega[:, None, None] * identity - A, identity[-1])
             w.append([-4 * A[-1] @ P[-1] * np.abs(response[:, 0]) ** 2] * 2)
         else:
-            _, rate, frequency, variance = component._dynamics(component._values, layout.fs)
+            _, rate, frequency, variance = component._dynamics(layout.fs)
             distances = np.array([omega, -omega]) - 2 * np.pi * frequency
             w.append(4 * variance * rate / (rate**2 + distances**2))
     return Densities(np.array(w), layout.loadings(layout.vector), np.zeros(layout.m))
 
 
-def cross_spectrum(layout: Layout, frequencies: Any) -> CrossSpectrum:
-    return CrossSpectrum(np.moveaxis(_one_sided(layout, frequencies).matrix(), 0, -1))
+def cross_spectrum(layout: Layout, frequencies: ArrayLike) -> CrossSpectrum:
+    csd = np.moveaxis(_one_sided(layout, frequencies).matrix(), 0, -1)
+    amplitude = np.sqrt(np.einsum("iif->if", csd).real)
+    with np.errstate(invalid="ignore"):  # a channel with no power has no coherency
+        return CrossSpectrum(csd, csd / amplitude / amplitude[:, None], np.angle(csd))
 
 
-def kernel(layout: Layout, lags: Any) -> Array:
+def kernel(layout: Layout, lags: ArrayLike) -> Array:
     lags = checks.finite_array("lags", lags)
     distance, (F, _, H, *_, P) = np.abs(lags).ravel(), layout.matrices(layout.vector)
     steps = np.rint(distance * layout.fs)
@@ -91,7 +88,7 @@ def kernel(layout: Layout, lags: Any) -> Array:
             distinct, where = np.unique(steps.astype(int), return_inverse=True)
             moves = np.array([np.linalg.matrix_power(F[at, at], k) for k in distinct])[where]
         else:
-            moves, _ = transitions([component._dynamics(component._values, layout.fs)], distance)
+            moves, _ = transitions([component._dynamics(layout.fs)], distance)
         values += H[:, at] @ moves @ P[at, at] @ H[:, at].T
     values = np.where(lags.reshape(-1, 1, 1) < 0, values.mT, values)
     channels = () if layout.m == 1 else (layout.m, layout.m)

@@ -1,12 +1,23 @@
 """What all the figures share."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from oscss._checks import Array
 from oscss._optional import require
+from oscss.results.fit import AnyFit, view_of
+from oscss.spectral.periodogram import Periodogram
 
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+Panels: TypeAlias = "Axes | Sequence[Axes] | Array | None"
 DATA, MODEL = "0.6", "black"
 MOST_POINTS = 4000
 
@@ -15,17 +26,17 @@ def colour(component: int) -> str:
     return f"C{(0, 1, 2, 3, 4, 5, 6, 8, 9)[component % 9]}"  # C7 is the data's grey
 
 
-def new_figure(width: float, height: float) -> Any:
+def new_figure(width: float, height: float) -> Figure:
     return require("matplotlib.pyplot", "plot").figure(
         figsize=(width, height), layout="constrained"
     )
 
 
-def panels(ax: Any, number: int = 1, height: float = 3.6, **sharing: Any) -> list[Any]:
+def panels(ax: Panels, number: int = 1, height: float = 3.6, **sharing: Any) -> list[Axes]:
     """The caller's axes, or a new column of them."""
     if ax is None:
         ax = new_figure(9, height).subplots(number, **sharing)
-    axes = list(np.ravel(ax))
+    axes = list(np.array(ax).ravel())
     if len(axes) != number:
         raise ValueError(f"this plot needs {number} axes, but ax holds {len(axes)}")
     for each in axes:
@@ -33,8 +44,18 @@ def panels(ax: Any, number: int = 1, height: float = 3.6, **sharing: Any) -> lis
     return axes
 
 
-def figure_of(ax: Any) -> Any:
+def figure_of(ax: Axes) -> Figure:
     return ax.figure.figure  # the whole figure, also from within a subfigure
+
+
+def is_regular(fit: AnyFit) -> bool:
+    return view_of(fit).solution.problem.dataset.regular
+
+
+def periodogram_of(fit: AnyFit) -> Periodogram:
+    solution = view_of(fit).solution
+    _ = solution.samples
+    return solution.problem.periodogram
 
 
 def plain(name: str) -> str:
@@ -42,7 +63,7 @@ def plain(name: str) -> str:
     return name.replace("$", r"\$")
 
 
-def fill(ax: Any, t: Array, low: Array, high: Array, **style: Any) -> None:
+def fill(ax: Axes, t: Array, low: Array, high: Array, **style: Any) -> None:
     """Shade between two curves, reduced to their extremes if they have too many points to see."""
     if len(t) > MOST_POINTS:
         starts = np.arange(0, len(t), -(-len(t) // (MOST_POINTS // 2)))
@@ -50,7 +71,7 @@ def fill(ax: Any, t: Array, low: Array, high: Array, **style: Any) -> None:
     ax.fill_between(t, low, high, **{"linewidth": 0, **style})
 
 
-def trace(ax: Any, t: Array, y: Array, colour: str, **style: Any) -> None:
+def trace(ax: Axes, t: Array, y: Array, colour: str, **style: Any) -> None:
     if len(t) > MOST_POINTS:
         fill(ax, t, y, y, color=colour, linewidth=0.5, **style)
     else:

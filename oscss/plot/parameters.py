@@ -1,23 +1,32 @@
 """Figures of what was estimated."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from oscss.fitting.results import Fit
 from oscss.plot import canvas
+from oscss.plot.canvas import Panels
+from oscss.results.fit import AnyFit, view_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
-def criterion(fit: Any, *, ax: Any = None) -> Any:
+def criterion(fit: AnyFit, *, ax: Panels = None) -> Figure:
     """AIC and BIC of each candidate, above their least, against the number of components."""
     if not hasattr(fit, "candidates"):
         raise ValueError("this fit has no candidates: they come from decompose and separate")
-    (ax,), sizes = canvas.panels(ax, height=3), [candidate._n_shown for candidate in fit.candidates]
+    (ax,), sizes = (
+        canvas.panels(ax, height=3),
+        [view_of(candidate).n_rows for candidate in fit.candidates],
+    )
     style = "o-" if len(set(sizes)) == len(sizes) else "o"
     for name in ("bic", "aic"):
         values = np.array([getattr(candidate, name) for candidate in fit.candidates])
         ax.plot(sizes, values - values.min(), style, label=name.upper(), clip_on=False)
-    ax.axvline(fit._n_shown, color="0.85", linewidth=8, zorder=0, label="chosen")
+    ax.axvline(view_of(fit).n_rows, color="0.85", linewidth=8, zorder=0, label="chosen")
     ax.set_yscale("symlog", linthresh=10)
     ax.set(
         xticks=sorted(set(sizes)),
@@ -29,10 +38,10 @@ def criterion(fit: Any, *, ax: Any = None) -> Any:
     return canvas.figure_of(ax)
 
 
-def loadings(fit: Fit, *, ax: Any = None) -> Any:
+def loadings(fit: AnyFit, *, ax: Panels = None) -> Figure:
     """Each channel's gain, relative to the strongest, and its phase lag. ``ax`` holds two axes."""
     above, below = canvas.panels(ax, 2, height=5, sharex=True)
-    channels, names = np.arange(fit.model.n_channels), fit._names()
+    channels, names = np.arange(fit.model.n_channels), view_of(fit).names
     for k, (gains, lags) in enumerate(zip(fit.gains, fit.phase_lags, strict=True)):
         places, relative = channels + 0.7 * ((k + 0.5) / len(names) - 0.5), gains / gains.max()
         above.bar(places, relative, 0.7 / len(names), color=canvas.colour(k), label=names[k])

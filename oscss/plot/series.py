@@ -1,30 +1,39 @@
 """Figures over time."""
 
-from dataclasses import replace
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from oscss import _checks as checks
 from oscss._checks import Array
-from oscss.fitting.results import Fit
+from oscss.model.extraction import Indices
+from oscss.model.prediction import predict
+from oscss.model.readout import Quantity
 from oscss.plot import canvas
-from oscss.statespace.recording import Recording
+from oscss.plot.canvas import Panels, is_regular
+from oscss.results.fit import AnyFit, view_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 Span = tuple[float, float] | None
 Z = 1.96
 CLOSE_UP = 1000  # samples
 
 
-class _View:
+class _Stretch:
     """A stretch of one epoch, in order of time. Only what is drawn gets smoothed into memory."""
 
-    def __init__(self, fit: Fit, span: Span, epoch: int, most: float = np.inf) -> None:
-        whole, self.model = fit._data.observations, fit.model
-        if checks.count("epoch", epoch, 0) >= len(whole.recording.epochs):
-            raise ValueError(f"epoch must be below {len(whole.recording.epochs)}, not {epoch}")
-        chosen = whole.recording.epochs[epoch]
-        self.observations = replace(whole, recording=Recording([chosen]), order=None)
+    def __init__(self, fit: AnyFit, span: Span, epoch: int, most: float = np.inf) -> None:
+        self.view = view_of(fit)
+        whole = self.view.solution.samples
+        if checks.count("epoch", epoch, 0) >= len(whole.epochs):
+            raise ValueError(f"epoch must be below {len(whole.epochs)}, not {epoch}")
+        self.dataset, chosen = whole.in_order_of_time().each_epoch()[epoch], whole.epochs[epoch]
         first, last = 0, int(min(chosen.n_times, most))
         if span is not None:
             ends = checks.finite_vector("span", span)
@@ -39,11 +48,11 @@ class _View:
         self.samples, self.y = (first, last), chosen.read(first, last)
         self.t = np.arange(first, last) / fit.model.fs if whole.t is None else whole.t[first:last]
 
-    def get(self, quantity: str, which: list[int]) -> Array:
-        return self.model.extract(self.observations, quantity, components=which, span=self.samples)
+    def get(self, quantity: Quantity, which: list[int]) -> Array:
+        return self.view.extract(self.dataset, quantity, which, self.samples)
 
 
-def _label(ax: Any, name: str) -> None:
+def _label(ax: Axes, name: str) -> None:
     ax.set_ylabel(
         name.replace(": ", ":\n", 1), rotation=0, ha="right", va="center", fontsize="small"
     )
@@ -51,30 +60,32 @@ def _label(ax: Any, name: str) -> None:
 
 
 def components(
-    fit: Fit, *, span: Span = None, channel: int = 0, epoch: int = 0, ax: Any = None
-) -> Any:
+    fit: AnyFit, *, span: Span = None, channel: int = 0, epoch: int = 0, ax: Panels = None
+) -> Figure:
     """One channel's data, and below it each component with its 95% credible band.
 
     ``span`` is (start, stop) in units of time. ``ax`` holds one more axes than components.
     """
-    view, names = _View(fit, span, epoch), fit._names()
+    stretch, names = _Stretch(fit, span, epoch), view_of(fit).names
     top, *axes = canvas.panels(ax, len(names) + 1, 1.6 + 0.8 * len(names), sharex=True)
-    canvas.trace(top, view.t, view.y[channel], "0.3")
+    canvas.trace(top, stretch.t, stretch.y[channel], "0.3")
     _label(top, canvas.plain(fit.channels[channel]) if fit.channels else "data")
     which = list(range(len(names)))
-    means, variances = view.get("components", which), view.get("component_variance", which)
+    means, variances = stretch.get("components", which), stretch.get("component_variance", which)
     for k, (each, mean, variance) in enumerate(zip(axes, means, variances, strict=True)):
         margin = Z * np.sqrt(variance)
-        canvas.fill(each, view.t, mean - margin, mean + margin, color=canvas.colour(k), alpha=0.3)
-        canvas.trace(each, view.t, mean, canvas.colour(k))
+        canvas.fill(
+            each, stretch.t, mean - margin, mean + margin, color=canvas.colour(k), alpha=0.3
+        )
+        canvas.trace(each, stretch.t, mean, canvas.colour(k))
         _label(each, names[k])
     axes[-1].set_xlabel("time")
     return canvas.figure_of(top)
 
 
 def sources(
-    fit: Fit, *, span: Span = None, channel: int = 0, epoch: int = 0, ax: Any = None
-) -> Any:
+    fit: AnyFit, *, span: Span = None, channel: int = 0, epoch: int = 0, ax: Panels = None
+) -> Figure:
     """As :func:`components`, for separated sources; by default, over the first 1000 samples."""
     return components(
         fit, span=span or (0, CLOSE_UP / fit.model.fs), channel=channel, epoch=epoch, ax=ax
@@ -82,43 +93,43 @@ def sources(
 
 
 def phases(
-    fit: Fit, *, span: Span = None, which: Any = None, epoch: int = 0, ax: Any = None
-) -> Any:
+    fit: AnyFit, *, span: Span = None, which: Indices = None, epoch: int = 0, ax: Panels = None
+) -> Figure:
     """Phases with their 95% credible bands.
 
     By default, those of the rhythms over a dozen cycles of the strongest. ``which`` chooses
     components by index, and ``ax`` holds one axes for each.
     """
-    turning = [row for row in fit.table()[: fit._n_shown] if row["frequency"] is not None]
+    turning = [row for row in fit.table()[: view_of(fit).n_rows] if row["frequency"] is not None]
     rhythms = [row for row in turning if row["kind"] == "rhythm"] or turning
     if not turning:
         raise ValueError("no component of this model has a phase")
     which = (
-        [row["component"] for row in rhythms] if which is None else np.atleast_1d(which).tolist()
+        [row["component"] for row in rhythms]
+        if which is None
+        else np.array(which, ndmin=1).tolist()
     )
-    cycle = max(rhythms, key=lambda row: row["share"])["frequency"] / fit.model.fs
-    most = (
-        np.clip(12 / max(cycle, 1e-9), 150, canvas.MOST_POINTS) if fit._data.regular else CLOSE_UP
-    )
-    view = _View(fit, span, epoch, most)
-    all_phases = view.get("phase", which)
+    cycle = (max(rhythms, key=lambda row: row["share"])["frequency"] or 0) / fit.model.fs
+    most = np.clip(12 / max(cycle, 1e-9), 150, canvas.MOST_POINTS) if is_regular(fit) else CLOSE_UP
+    stretch = _Stretch(fit, span, epoch, most)
+    all_phases = stretch.get("phase", which)
     axes = canvas.panels(ax, len(which), 0.9 + len(which), sharex=True)
-    step = -(-len(view.t) // (5 * canvas.MOST_POINTS))
+    step = -(-len(stretch.t) // (5 * canvas.MOST_POINTS))
     # Too many cycles to follow are drawn as dots, with no band.
-    margins = view.get("phase_margin", which) if step == 1 else all_phases
+    margins = stretch.get("phase_margin", which) if step == 1 else all_phases
     for each, k, phase, margin in zip(axes, which, all_phases, margins, strict=True):
         if step == 1:
-            _draw_wrapped(each, view.t, phase, margin, canvas.colour(k))
+            _draw_wrapped(each, stretch.t, phase, margin, canvas.colour(k))
         else:
-            each.plot(view.t[::step], phase[::step], ",", color=canvas.colour(k))
+            each.plot(stretch.t[::step], phase[::step], ",", color=canvas.colour(k))
         each.set_ylim(-np.pi, np.pi)
         each.set_yticks([-np.pi, 0, np.pi], ["−π", "0", "π"])
-        _label(each, fit._names()[k])
+        _label(each, view_of(fit).names[k])
     axes[-1].set_xlabel("time")
     return canvas.figure_of(axes[0])
 
 
-def _draw_wrapped(ax: Any, t: Array, phase: Array, margin: Array, colour: str) -> None:
+def _draw_wrapped(ax: Axes, t: Array, phase: Array, margin: Array, colour: str) -> None:
     """Each step is drawn unwrapped, a turn apart as often as shows, so no line spans the axes."""
     reached = phase[:-1] + (np.diff(phase) + np.pi) % (2 * np.pi) - np.pi
     gap = np.full(len(reached), np.nan)
@@ -137,13 +148,15 @@ def _draw_wrapped(ax: Any, t: Array, phase: Array, margin: Array, colour: str) -
         ax.plot(t, phase + turn, color=colour, linewidth=0.9)
 
 
-def prediction(fit: Fit, *, t_new: Any = None, channel: int = 0, ax: Any = None) -> Any:
+def prediction(
+    fit: AnyFit, *, t_new: ArrayLike | None = None, channel: int = 0, ax: Panels = None
+) -> Figure:
     """The data with its errors, and the predicted signal with its 95% band.
 
     ``t_new`` defaults to the data's span or, for a fast rhythm, its best-sampled twenty cycles.
     """
-    view, (ax,) = _View(fit, None, 0), canvas.panels(ax)
-    t, y, variances = view.t, view.y[channel], view.observations.variances
+    stretch, (ax,) = _Stretch(fit, None, 0), canvas.panels(ax)
+    t, y, variances = stretch.t, stretch.y[channel], stretch.dataset.error_variances
     if t_new is None:
         width = 20 / max(fit.frequencies.max(initial=0), 20 / np.ptp(t))
         start = t[np.argmax(np.searchsorted(t, t + width, "right") - np.arange(len(t)))]
@@ -151,7 +164,7 @@ def prediction(fit: Fit, *, t_new: Any = None, channel: int = 0, ax: Any = None)
         if any(component._is_discrete for component in fit.model.components):
             t_new = t[(t >= start) & (t <= start + width)][:CLOSE_UP]
     t_new = np.sort(checks.finite_vector("t_new", t_new))
-    predicted = fit.model.predict(view.observations, t_new)
+    predicted = predict(stretch.view.solution.layout, stretch.dataset, t_new)
     mean, margin = predicted.mean[channel], Z * np.sqrt(predicted.variance[channel])
     shown = np.flatnonzero((t >= t_new[0]) & (t <= t_new[-1]))
     shown = shown[:: -(-len(shown) // (2 * canvas.MOST_POINTS)) or 1]

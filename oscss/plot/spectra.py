@@ -1,25 +1,36 @@
 """Figures over frequency."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from oscss._checks import Array
-from oscss.fitting.results import Fit
-from oscss.model.layout import Bins
+from oscss.model.densities import Bins
 from oscss.plot import canvas
+from oscss.plot.canvas import Panels, is_regular, periodogram_of
+from oscss.results.fit import AnyFit, view_of
+from oscss.results.table import names
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def spectrum(
-    fit: Fit, *, channel: int | None = None, max_frequency: float | None = None, ax: Any = None
-) -> Any:
+    fit: AnyFit,
+    *,
+    channel: int | None = None,
+    max_frequency: float | None = None,
+    ax: Panels = None,
+) -> Figure:
     """The fitted spectrum and its components over Welch's estimate. What was not fitted is shaded.
 
     For several channels it is their mean, unless ``channel`` picks one.
     """
-    if not fit._data.regular:
+    if not is_regular(fit):
         raise ValueError("data at given times has no Welch spectrum: plot the prediction instead")
-    model, periodogram = fit.model, fit._data.periodogram
+    model, periodogram = fit.model, periodogram_of(fit)
     top = max_frequency or _interesting_range(fit)
     channels = slice(None) if channel is None else [channel]
     step = model.fs / periodogram.size
@@ -45,7 +56,7 @@ def spectrum(
     ax.semilogy(
         frequencies, unit * total, color=canvas.MODEL, linewidth=1.3, label="model", zorder=3
     )
-    for k, (part, name) in enumerate(zip(parts, fit._names(every=True), strict=True)):
+    for k, (part, name) in enumerate(zip(parts, names(view_of(fit).rows), strict=True)):
         ax.semilogy(frequencies, unit * part, color=canvas.colour(k), linewidth=0.9, label=name)
     if fit.band:
         for i, (low, high) in enumerate(
@@ -58,16 +69,18 @@ def spectrum(
     return canvas.figure_of(ax)
 
 
-def _interesting_range(fit: Fit) -> float:
+def _interesting_range(fit: AnyFit) -> float:
     nyquist = fit.model.fs / 2
-    peaks = [r["frequency"] + r["bandwidth"] for r in fit.table() if r["kind"] == "rhythm"]
+    peaks = [
+        (r["frequency"] or 0) + (r["bandwidth"] or 0) for r in fit.table() if r["kind"] == "rhythm"
+    ]
     beyond_peaks = max(
-        3 * max(peaks, default=nyquist), 100 * fit.model.fs / fit._data.periodogram.size
+        3 * max(peaks, default=nyquist), 100 * fit.model.fs / periodogram_of(fit).size
     )
     return min(nyquist, 1.5 * fit.band[1] if fit.band else nyquist, beyond_peaks)
 
 
-def diagnostics(fit: Fit, *, channel: int = 0, ax: Any = None) -> Any:
+def diagnostics(fit: AnyFit, *, channel: int = 0, ax: Panels = None) -> Figure:
     """The innovations, their autocorrelation and their spectrum. The bands are 95%.
 
     ``ax`` holds three axes.
@@ -102,6 +115,6 @@ def diagnostics(fit: Fit, *, channel: int = 0, ax: Any = None) -> Any:
         found.frequencies, found.spectrum[channel], ".-", color="C0", linewidth=0.8, markersize=3
     )
     by_frequency.set(
-        xlabel="frequency" if fit._data.regular else "cycles a sample", ylabel="data / model"
+        xlabel="frequency" if is_regular(fit) else "cycles a sample", ylabel="data / model"
     )
     return canvas.figure_of(in_time)

@@ -1,1 +1,1 @@
-"""Linear Gaussian state-space systems. Only this package imports compiled code."""
+"""Linear Gaussian state-space systems. Only this package imports the Kalman kernels."""

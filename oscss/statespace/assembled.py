@@ -4,8 +4,8 @@ import numpy as np
 
 from oscss._checks import Array, require_room
 from oscss._lazy import lazy
+from oscss.data.epochs import Epoch
 from oscss.statespace.plain import FilteredStates, PlainSystem, SmoothedStates
-from oscss.statespace.recording import Epoch
 from oscss.statespace.wide_start import Offset, Posterior
 
 CANCELLED = 1e-9  # what is left of a sum of infinite terms, if it is really zero

@@ -2,24 +2,24 @@
 
 from array import array
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from oscss.statespace.kernels import core
+from oscss.statespace import kernels
 
 CHECKPOINT_BYTES = 2**22  # for the covariances that one level of checkpoints holds
 FEWEST_CHECKPOINTS = 8
 
-Step = Callable[[Any, int, int, core.ForwardMessage], core.ForwardMessage]
+Step = Callable[[kernels.Kernel, int, int, kernels.ForwardMessage], kernels.ForwardMessage]
 
 
 class Piece(NamedTuple):
     """Samples that one kernel took in one call, with the predictions at either end."""
 
-    kernel: Any
+    kernel: kernels.Kernel
     start: int
     stop: int
-    before: core.ForwardMessage
-    after: core.ForwardMessage
+    before: kernels.ForwardMessage
+    after: kernels.ForwardMessage
 
 
 class Checkpoints:
@@ -30,15 +30,19 @@ class Checkpoints:
     """
 
     def __init__(
-        self, pieces: Iterable[Piece], step: Step, kernels: Sequence[Any], n_states: int
+        self,
+        pieces: Iterable[Piece],
+        step: Step,
+        choices: Sequence[kernels.Kernel],
+        n_states: int,
     ) -> None:
-        self.step, self.kernels, self.n_states = step, kernels, n_states
+        self.step, self.choices, self.n_states = step, choices, n_states
         self.stops, self.which, self.stride = array("q"), bytearray(), 1
         self.kept: list[Piece] = []
         most = max(CHECKPOINT_BYTES // (16 * (n_states + 8) ** 2), FEWEST_CHECKPOINTS)
         for index, piece in enumerate(pieces):
             self.stops.append(piece.stop)
-            self.which.append(kernels.index(piece.kernel))
+            self.which.append(choices.index(piece.kernel))
             if index % self.stride == 0:
                 self.kept.append(piece)
                 if len(self.kept) > most:
@@ -50,12 +54,12 @@ class Checkpoints:
             yield from reversed(self.kept)
             return
         for k in reversed(range(len(self.kept))):
-            yield from reversed(Checkpoints(self._from(k), self.step, self.kernels, self.n_states))
+            yield from reversed(Checkpoints(self._from(k), self.step, self.choices, self.n_states))
 
     def _from(self, k: int) -> Iterator[Piece]:
         yield (piece := self.kept[k])
         for i in range(k * self.stride + 1, min((k + 1) * self.stride, len(self.stops))):
-            kernel, start, stop = self.kernels[self.which[i]], piece.stop, self.stops[i]
+            kernel, start, stop = self.choices[self.which[i]], piece.stop, self.stops[i]
             before = piece.after
             yield (
                 piece := Piece(kernel, start, stop, before, self.step(kernel, start, stop, before))

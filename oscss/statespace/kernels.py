@@ -1,16 +1,96 @@
-"""The compiled kernels, and the instruction set they run on."""
+"""The compiled Kalman kernels, and the instruction set they run on."""
 
 import os
+from typing import Protocol
 
-import oscss.statespace._core as core
+from oscss._checks import Array
+from oscss.statespace._kernels.general import GeneralKernel, propagate
+from oscss.statespace._kernels.irregular import IrregularKernel, propagate_varying, transitions
+from oscss.statespace._kernels.least_squares import regress_innovations
+from oscss.statespace._kernels.loops import supports, use
+from oscss.statespace._kernels.messages import (
+    BackwardMessage,
+    ForwardMessage,
+    System,
+    Totals,
+    prior,
+    terminal_message,
+)
+from oscss.statespace._kernels.oscillators import (
+    oscillator_densities,
+    oscillator_gradient,
+    oscillator_spectrum,
+    oscillator_system,
+)
+from oscss.statespace._kernels.riccati import stationary_covariance
+from oscss.statespace._kernels.second_order import filter_second_order
+from oscss.statespace._kernels.square_root import root_filter, root_smoother
+from oscss.statespace._kernels.steady import SteadyKernel
+from oscss.statespace._kernels.tracker import Tracker
 
-SUPPORTED = tuple(name for name in ("avx512", "avx2", "portable") if core.supports(name))
+__all__ = [
+    "INSTRUCTION_SET",
+    "SUPPORTED",
+    "BackwardMessage",
+    "ForwardMessage",
+    "GeneralKernel",
+    "IrregularKernel",
+    "Kernel",
+    "SteadyKernel",
+    "System",
+    "Totals",
+    "Tracker",
+    "filter_second_order",
+    "oscillator_densities",
+    "oscillator_gradient",
+    "oscillator_spectrum",
+    "oscillator_system",
+    "prior",
+    "propagate",
+    "propagate_varying",
+    "regress_innovations",
+    "root_filter",
+    "root_smoother",
+    "stationary_covariance",
+    "supports",
+    "terminal_message",
+    "transitions",
+    "use",
+]
+
+SUPPORTED = tuple(name for name in ("avx512", "avx2", "portable") if supports(name))
 INSTRUCTION_SET = os.environ.get("OSCSS_SIMD") or SUPPORTED[0]
 if INSTRUCTION_SET not in SUPPORTED:
     raise ImportError(
         f"OSCSS_SIMD is {INSTRUCTION_SET!r}: unset it, or choose one that this processor "
         f"supports ({', '.join(SUPPORTED)})"
     )
-core.use(INSTRUCTION_SET)
+use(INSTRUCTION_SET)
 
-__all__ = ["INSTRUCTION_SET", "SUPPORTED", "core"]
+
+class Kernel(Protocol):
+    """What the general and steady kernels share. y is the piece that begins at sample `start`."""
+
+    def forward(
+        self, y: Array, start: int, before: ForwardMessage, keep: bool = ..., /
+    ) -> ForwardMessage:
+        """Filter across y. `keep` says that the backward pass over it comes next."""
+
+    def filter(
+        self, y: Array, start: int, before: ForwardMessage, means: Array, innovations: Array, /
+    ) -> ForwardMessage:
+        """`forward`, writing the filtered means and the standardised innovations."""
+
+    def backward(
+        self,
+        y: Array,
+        start: int,
+        before: ForwardMessage,
+        after: ForwardMessage,
+        future: BackwardMessage,
+        totals: Totals | None = ...,
+        states: tuple[int, ...] | None = ...,
+        means: Array | None = ...,
+        /,
+    ) -> BackwardMessage:
+        """Carry `future` back across y, adding to the gradient or writing some states' means."""

@@ -1,13 +1,16 @@
 """A system as the kernels take it."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from oscss import _checks as checks
 from oscss._checks import Array, Seed
-from oscss.statespace.kernels import core
+from oscss.statespace import kernels
+
+Compiled: TypeAlias = tuple[kernels.System, kernels.ForwardMessage]  # a system and its start
+Totals: TypeAlias = kernels.Totals
 
 
 class Matrices(NamedTuple):
@@ -21,9 +24,9 @@ class Matrices(NamedTuple):
     mean0: Array
     cov0: Array
 
-    def compiled(self, watch: bool = False) -> tuple[core.System, core.ForwardMessage]:
+    def compiled(self, watch: bool = False) -> Compiled:
         """With `watch`, each prediction that follows reports its `cancellation`."""
-        return core.System(*self[:5]), core.prior(self.mean0, self.cov0, watch * len(self.H))
+        return kernels.System(*self[:5]), kernels.prior(self.mean0, self.cov0, watch * len(self.H))
 
     def simulate(self, n_times: int, rng: Seed) -> tuple[Array, Array]:
         """Data of shape (n_channels, n_times), and the states behind it."""
@@ -34,7 +37,7 @@ class Matrices(NamedTuple):
         for start in range(0, n_times, 2**14):
             length = min(2**14, n_times - start)
             block = np.vstack([state, generator.standard_normal((length, n)) @ drive])
-            core.propagate(self.F, block)
+            kernels.propagate(self.F, block)
             states[:, start : start + length], state = block[:-1].T, block[-1]
         return self.observe(states, generator), states
 
@@ -67,3 +70,12 @@ def correlation(covariance: Array) -> Array:
 
 def is_diagonal(matrix: Array) -> bool:
     return np.count_nonzero(matrix) == np.count_nonzero(matrix.diagonal())
+
+
+def stationary_covariance(F: Array, Q: Array) -> Array:
+    """P = F P F' + Q, analytic in both. Raises FloatingPointError if F is not stable."""
+    n = len(F)
+    if not (np.iscomplexobj(F) or np.iscomplexobj(Q)):
+        return kernels.stationary_covariance(np.asarray(F, float), np.asarray(Q, float))
+    P = np.linalg.solve(np.eye(n * n) - np.kron(F, F), Q.ravel()).reshape(n, n)
+    return (P + P.T) / 2

@@ -7,22 +7,24 @@ so Ctrl-C is prompt.
 
 from bisect import bisect_left, bisect_right
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from math import log, pi
-from typing import Any
 
 import numpy as np
 
 from oscss._checks import Array
+from oscss._warnings import warn
+from oscss.data.dataset import Dataset
+from oscss.data.epochs import Epoch
+from oscss.statespace import kernels
 from oscss.statespace.checkpoints import Checkpoints, Piece, Step
-from oscss.statespace.kernels import core
-from oscss.statespace.recording import Epoch, Recording
 
 STEADY_WORTHWHILE = 2048  # values in runs that repay solving the Riccati equation
 STEADY_PIECE = 2**15  # values
 GENERAL_PIECE = 2**16  # numbers recorded for the backward pass
-FORGOTTEN = 1e-14
+SPOILING_CANCELLATION = 1e11  # leaves five digits
+NEGLIGIBLE_VARIANCE = 1e-14  # of the end of a run, as it shows in the middle
 
 
 class Covariances:
@@ -57,26 +59,26 @@ class Covariances:
 class Passes:
     """One system on one recording.
 
-    `variances` is extra noise at each sample. That, or a `general` kernel given here, rules out
-    the steady state.
+    Errors that differ from sample to sample, or a `general` kernel given here, rule out the steady
+    state.
     """
 
     def __init__(
         self,
-        system: core.System,
-        prior: core.ForwardMessage,
-        recording: Recording,
-        variances: Array | None = None,
-        general: core.GeneralKernel | None = None,
+        system: kernels.System,
+        prior: kernels.ForwardMessage,
+        dataset: Dataset,
+        general: kernels.GeneralKernel | None = None,
         dense: bool = False,
     ) -> None:
-        self.system, self.prior, self.recording = system, prior, recording
-        self.general = general or core.GeneralKernel(system, variances, dense)
-        self.steady: core.SteadyKernel | None = None
+        self.system, self.prior, self.dataset = system, prior, dataset
+        variances = dataset.error_variances
+        self.general = general or kernels.GeneralKernel(system, variances, dense)
+        self.steady: kernels.SteadyKernel | None = None
         constant = general is None and variances is None
-        if constant and recording.n_in_runs * system.m >= STEADY_WORTHWHILE:
+        if constant and dataset.n_in_runs * system.m >= STEADY_WORTHWHILE:
             with suppress(FloatingPointError):
-                self.steady = core.SteadyKernel(system)
+                self.steady = kernels.SteadyKernel(system)
         self.general_length = max(GENERAL_PIECE // ((system.n + 2 * system.m) * (system.n + 4)), 32)
 
     def _walk(
@@ -90,7 +92,7 @@ class Passes:
         position, state, steady = 0, self.prior, self.steady
         general_length = self.general_length * (1 if recorded else 8)
 
-        def advance(kernel: Any, end: int) -> Iterator[Piece]:
+        def advance(kernel: kernels.Kernel, end: int) -> Iterator[Piece]:
             nonlocal position, state
             while position < end:
                 start, before = position, state
@@ -123,14 +125,14 @@ class Passes:
 
     def _forward_step(self, epoch: Epoch, keep: bool) -> Step:
         def step(
-            kernel: Any, start: int, stop: int, before: core.ForwardMessage
-        ) -> core.ForwardMessage:
+            kernel: kernels.Kernel, start: int, stop: int, before: kernels.ForwardMessage
+        ) -> kernels.ForwardMessage:
             last = stop == epoch.n_times
             return kernel.forward(epoch.read(start, stop), start, before, keep and last)
 
         return step
 
-    def final(self, epoch: Epoch) -> core.ForwardMessage:
+    def final(self, epoch: Epoch) -> kernels.ForwardMessage:
         """The prediction for the sample after the last."""
         state = self.prior
         for piece in self._walk(epoch, self._forward_step(epoch, False), recorded=False):
@@ -138,20 +140,22 @@ class Passes:
         return state
 
     def loglik(self) -> float:
-        return sum(epoch_loglik(epoch, self.final(epoch)) for epoch in self.recording.epochs)
+        ends = [self.final(epoch) for epoch in self.dataset.epochs]
+        check_precision(ends)
+        return sum(map(epoch_loglik, self.dataset.epochs, ends))
 
     def forward(self) -> tuple[float, float, list[Checkpoints]]:
         """The log determinant and sum of squares, with each epoch's pieces for `gradient`."""
-        pieces = [self.pieces(epoch) for epoch in self.recording.epochs]
+        pieces = [self.pieces(epoch) for epoch in self.dataset.epochs]
         ends = [epoch.end for epoch in pieces]
         return sum(end.log_determinant for end in ends), sum(end.squares for end in ends), pieces
 
     def gradient(
         self, pieces: list[Checkpoints], weight: float = 1.0, moments: bool = False
-    ) -> core.Totals:
-        totals = core.Totals(self.system, weight, moments)
-        for epoch, epoch_pieces in zip(self.recording.epochs[::-1], pieces[::-1], strict=True):
-            future = core.terminal_message(self.system.n)
+    ) -> kernels.Totals:
+        totals = kernels.Totals(self.system, weight, moments)
+        for epoch, epoch_pieces in zip(self.dataset.epochs[::-1], pieces[::-1], strict=True):
+            future = kernels.terminal_message(self.system.n)
             for kernel, start, stop, before, after in reversed(epoch_pieces):
                 y = epoch.read(start, stop)
                 future = kernel.backward(y, start, before, after, future, totals)
@@ -160,12 +164,14 @@ class Passes:
             self.steady.finish(totals)
         return totals
 
-    def filter(self, epoch: Epoch, means: Array | None, innovations: Array) -> core.ForwardMessage:
+    def filter(
+        self, epoch: Epoch, means: Array | None, innovations: Array
+    ) -> kernels.ForwardMessage:
         """Write the filtered means and standardised innovations; return the last prediction."""
 
         def step(
-            kernel: Any, start: int, stop: int, before: core.ForwardMessage
-        ) -> core.ForwardMessage:
+            kernel: kernels.Kernel, start: int, stop: int, before: kernels.ForwardMessage
+        ) -> kernels.ForwardMessage:
             x = np.empty((self.system.n, stop - start)) if means is None else means[:, start:stop]
             return kernel.filter(
                 epoch.read(start, stop), start, before, x, innovations[:, start:stop]
@@ -180,13 +186,13 @@ class Passes:
 
     def _checkpoints(self, pieces: Iterator[Piece], step: Step, first: int) -> Checkpoints:
         wanted = (piece for piece in pieces if piece.stop > first) if first else pieces
-        return Checkpoints(wanted, step, (self.general, self.steady), self.system.n)
+        return Checkpoints(wanted, step, (self.general, self.steady or self.general), self.system.n)
 
     def smooth(
         self, epoch: Epoch, pieces: Checkpoints, states: Array, out: Array | None = None
     ) -> Iterator[tuple[int, Array]]:
         """Some states' smoothed means, with their first time, a piece at a time from the end."""
-        future, chosen = core.terminal_message(self.system.n), tuple(states.tolist())
+        future, chosen = kernels.terminal_message(self.system.n), tuple(states.tolist())
         for kernel, start, stop, before, after in reversed(pieces):
             y = epoch.read(start, stop)
             means = np.empty((len(chosen), stop - start)) if out is None else out[:, start:stop]
@@ -197,14 +203,14 @@ class Passes:
         parts: list[tuple[int, int, Array]] = []
 
         def step(
-            kernel: Any, start: int, stop: int, before: core.ForwardMessage
-        ) -> core.ForwardMessage:
+            kernel: kernels.Kernel, start: int, stop: int, before: kernels.ForwardMessage
+        ) -> kernels.ForwardMessage:
             if kernel is self.steady:
                 parts.append((start, stop, parts[-1][2][:, -1:]))
                 return before
             parts.append((start, stop, np.empty((len(entries), stop - start))))
             y = epoch.read(start, stop)
-            return kernel.filter_covariances(y, start, before, entries, parts[-1][2])
+            return self.general.filter_covariances(y, start, before, entries, parts[-1][2])
 
         for _ in self._walk(epoch, step, margin=0):
             pass
@@ -220,22 +226,24 @@ class Passes:
         """Nothing changes in the middle of a long run, so the general kernel skips over it."""
 
         def step(
-            kernel: Any, start: int, stop: int, before: core.ForwardMessage
-        ) -> core.ForwardMessage:
+            kernel: kernels.Kernel, start: int, stop: int, before: kernels.ForwardMessage
+        ) -> kernels.ForwardMessage:
             if kernel is self.steady:
                 return before
             return kernel.forward(epoch.read(start, stop), start, before)
 
-        margin = self.steady.memory(self.steady.settled, FORGOTTEN) + 1 if self.steady else 0
+        margin = (
+            self.steady.memory(self.steady.settled, NEGLIGIBLE_VARIANCE) + 1 if self.steady else 0
+        )
         (first, last), parts = span or (0, epoch.n_times), []
-        future, values = core.terminal_message(self.system.n), np.empty((0, 0))
+        future, values = kernels.terminal_message(self.system.n), np.empty((0, 0))
         pieces = self._checkpoints(self._walk(epoch, step, margin), step, first)
         for kernel, start, stop, before, _ in reversed(pieces):
             if kernel is self.steady:
                 values = values[:, :1]
             else:
                 y, values = epoch.read(start, stop), np.empty((len(entries), stop - start))
-                future = kernel.smooth_covariances(
+                future = self.general.smooth_covariances(
                     y, start, before, future, entries, values, lag_one
                 )
             if start < last:
@@ -243,7 +251,17 @@ class Passes:
         return Covariances(len(entries), parts[::-1])
 
 
-def epoch_loglik(epoch: Epoch, end: core.ForwardMessage) -> float:
+def check_precision(ends: Iterable[kernels.ForwardMessage]) -> None:
+    """Warn if passes that were watched have cancelled most of their digits."""
+    if (factor := max(end.cancellation for end in ends)) > SPOILING_CANCELLATION:
+        warn(
+            f"the model's variance is {factor:.0e} times the error of its predictions, so rounding "
+            f"leaves this result about {max(16 - np.log10(factor), 0):.0f} digits. Give the model "
+            "more noise or a smaller variance; on a regular grid, model.state_space() is exact"
+        )
+
+
+def epoch_loglik(epoch: Epoch, end: kernels.ForwardMessage) -> float:
     return gaussian_loglik(epoch.census[0].sum(), end.log_determinant + end.squares)
 
 

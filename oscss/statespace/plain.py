@@ -6,9 +6,10 @@ from typing import NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from oscss._checks import Array
+from oscss.data.dataset import Dataset
+from oscss.data.epochs import Epoch
 from oscss.statespace.matrices import Matrices, kernel_form, matrix_root
 from oscss.statespace.passes import Passes, epoch_loglik
-from oscss.statespace.recording import Epoch, Recording
 from oscss.statespace.results import Filtered, Smoothed
 from oscss.statespace.square_root import Factors, SquareRootFilter, SquareRootSmoother, run_filter
 
@@ -68,15 +69,15 @@ class PlainSystem(NamedTuple):
     def matrices(self) -> Matrices:
         return kernel_form(*self)
 
-    def passes(self, recording: Recording, dense: bool = False) -> Passes:
-        return Passes(*self.matrices().compiled(watch=True), recording, dense=dense)
+    def passes(self, dataset: Dataset, dense: bool = False) -> Passes:
+        return Passes(*self.matrices().compiled(watch=True), dataset, dense=dense)
 
     def _factors(self) -> Factors:
         R = self.R if self.R.ndim == 2 else np.diag(self.R)
         return Factors(self.F, self.H, self.mean0, *map(matrix_root, (self.Q, R, self.cov0)))
 
-    def loglik(self, recording: Recording, square_root: bool) -> float:
-        passes = self.passes(recording)
+    def loglik(self, dataset: Dataset, square_root: bool) -> float:
+        passes = self.passes(dataset)
 
         def fast(epoch: Epoch) -> tuple[float, float]:
             end = passes.final(epoch)
@@ -85,13 +86,13 @@ class PlainSystem(NamedTuple):
         def in_roots(epoch: Epoch) -> tuple[float, float]:
             return run_filter(self._factors(), epoch, keep=False)[:2]
 
-        return sum(_precise(fast, in_roots, epoch, square_root) for epoch in recording.epochs)
+        return sum(_precise(fast, in_roots, epoch, square_root) for epoch in dataset.epochs)
 
     def filter(self, epoch: Epoch, square_root: bool) -> FilteredStates:
         def fast(epoch: Epoch) -> tuple[FilteredStates, float]:
-            states = Filtered(self.passes(Recording([epoch])), epoch, len(self.F))
+            states = Filtered(self.passes(Dataset.of(epoch)), epoch, len(self.F))
             states._recipe = self.filter, (states._epoch, False)
-            return states, states._end.cancellation
+            return states, states.end.cancellation
 
         def in_roots(epoch: Epoch) -> tuple[FilteredStates, float]:
             filtered = SquareRootFilter(self._factors(), epoch)
@@ -101,9 +102,9 @@ class PlainSystem(NamedTuple):
 
     def smooth(self, epoch: Epoch, square_root: bool) -> SmoothedStates:
         def fast(epoch: Epoch) -> tuple[SmoothedStates, float]:
-            states = Smoothed(self.passes(Recording([epoch])), epoch, len(self.F))
+            states = Smoothed(self.passes(Dataset.of(epoch)), epoch, len(self.F))
             states._recipe = self.smooth, (states._epoch, False)
-            return states, states._end.cancellation
+            return states, states.end.cancellation
 
         def in_roots(epoch: Epoch) -> tuple[SmoothedStates, float]:
             filtered = SquareRootFilter(self._factors(), epoch)
@@ -113,7 +114,7 @@ class PlainSystem(NamedTuple):
 
     def forecast(self, epoch: Epoch, n_times: int) -> tuple[Array, Array] | None:
         """The mean and variance of H x after the data, if the fast kernels can give them."""
-        passes = self.passes(Recording([epoch]))
+        passes = self.passes(Dataset.of(epoch))
         try:
             end = passes.final(epoch)
         except FloatingPointError:
@@ -121,7 +122,7 @@ class PlainSystem(NamedTuple):
         if not end.cancellation < MOST_CANCELLATION:
             return None
         unseen = Epoch(np.full((len(self.H), n_times), np.nan))
-        ahead = Filtered(Passes(passes.system, end, Recording([unseen])), unseen, len(self.F))
+        ahead = Filtered(Passes(passes.system, end, Dataset.of(unseen)), unseen, len(self.F))
         return self.H @ ahead.mean, np.einsum("ci,ijt,cj->ct", self.H, ahead.cov, self.H)
 
 

@@ -1,18 +1,20 @@
 """What filtering, smoothing and prediction return."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from threading import Lock
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
 from oscss import _checks as checks
 from oscss._checks import Array, result_array
 from oscss._lazy import lazy
-from oscss.statespace.kernels import core
+from oscss.data.epochs import Epoch
+from oscss.statespace import kernels
 from oscss.statespace.passes import Covariances, Passes, epoch_loglik
-from oscss.statespace.recording import Epoch
 
+Recipe: TypeAlias = tuple[Callable[..., object], tuple[object, ...]]
 CHEAPER = "use Model.extract with components=, span= or out="
 
 
@@ -40,8 +42,8 @@ class States:
     """
 
     loglik: float
-    _end: core.ForwardMessage
-    _recipe: tuple[Any, ...]  # kernels do not pickle, so the call that made this does
+    end: kernels.ForwardMessage
+    _recipe: Recipe  # kernels do not pickle, so the call that made this does
 
     def __init__(self, passes: Passes, epoch: Epoch, n_states: int) -> None:
         self._passes, self._shape = passes, (n_states, epoch.n_times)
@@ -49,18 +51,18 @@ class States:
         # The kernels have buffers of their own, so take one caller at a time.
         self._epoch, self._lock = epoch.detached(), Lock()
 
-    def _rows(self, states: Array) -> Array:
+    def means_of(self, states: Array) -> Array:
         """The means of some states."""
         raise NotImplementedError
 
     @lazy
     def mean(self) -> Array:
-        return self._rows(np.arange(self._shape[0]))
+        return self.means_of(np.arange(self._shape[0]))
 
     def _covariances(self, entries: Array) -> Covariances:
         raise NotImplementedError
 
-    def _entries(self, rows: Array, columns: Array, times: Array | None = None) -> Array:
+    def covariances_of(self, rows: Array, columns: Array, times: Array | None = None) -> Array:
         """Cov(x[rows], x[columns]), elementwise, with time as a further axis."""
         shape = np.broadcast(rows, columns).shape
         if times is not None:
@@ -72,9 +74,9 @@ class States:
     @lazy
     def cov(self) -> Array:
         states = np.arange(self._shape[0])
-        return self._entries(states[:, None], states)
+        return self.covariances_of(states[:, None], states)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> Recipe:
         return self._recipe
 
     def __repr__(self) -> str:
@@ -99,10 +101,10 @@ class Filtered(States):
             np.empty((passes.system.n, epoch.n_times)),
             np.empty(epoch.data.shape),
         )
-        self._means, self._end = means, passes.filter(epoch, means, self.innovations)
-        self.loglik = epoch_loglik(epoch, self._end)
+        self._means, self.end = means, passes.filter(epoch, means, self.innovations)
+        self.loglik = epoch_loglik(epoch, self.end)
 
-    def _rows(self, states: Array) -> Array:
+    def means_of(self, states: Array) -> Array:
         return self._means[states]
 
     def _covariances(self, entries: Array) -> Covariances:
@@ -122,10 +124,10 @@ class Smoothed(States):
     def __init__(self, passes: Passes, epoch: Epoch, n_states: int) -> None:
         super().__init__(passes, epoch, n_states)
         self._pieces = passes.pieces(self._epoch)
-        self._end = self._pieces.end
-        self.loglik = epoch_loglik(epoch, self._end)
+        self.end = self._pieces.end
+        self.loglik = epoch_loglik(epoch, self.end)
 
-    def _rows(self, states: Array) -> Array:
+    def means_of(self, states: Array) -> Array:
         means = np.empty((len(states), self._shape[1]))
         with self._lock:
             for _ in self._passes.smooth(self._epoch, self._pieces, states, means):

@@ -3,9 +3,9 @@
 import numpy as np
 
 from oscss._checks import Array
-from oscss.statespace.kernels import core
+from oscss.data.dataset import Dataset
+from oscss.statespace import kernels
 from oscss.statespace.matrices import Matrices
-from oscss.statespace.recording import Recording
 
 
 def recursion_cost(n_states: int, n_channels: int, n_parameters: int, n_times: int) -> float:
@@ -14,7 +14,7 @@ def recursion_cost(n_states: int, n_channels: int, n_parameters: int, n_times: i
 
 
 def forward_derivatives(
-    matrices: Matrices, first: Array, second: Array, recording: Recording
+    matrices: Matrices, first: Array, second: Array, dataset: Dataset
 ) -> tuple[Array, Array]:
     """The gradient and Hessian, given the derivatives of the matrices laid end to end.
 
@@ -22,18 +22,18 @@ def forward_derivatives(
     """
     p, lower = len(first), np.tril_indices(len(first))
     values = np.concatenate([matrix.ravel() for matrix in matrices])
-    jets = np.split(
+    parts = np.split(
         np.vstack([values, first, second[lower]]).T.copy(),
         np.cumsum([matrix.size for matrix in matrices[:-1]]),
     )
     F, Q, H, R, offset, mean0, cov0 = (
-        jet.reshape(*matrix.shape, -1) for jet, matrix in zip(jets, matrices, strict=True)
+        part.reshape(*matrix.shape, -1) for part, matrix in zip(parts, matrices, strict=True)
     )
     deviance = np.zeros(R.shape[-1])
-    for epoch in recording.epochs:
+    for epoch in dataset.epochs:
         a, P = mean0.copy(), cov0.copy()
         for start in range(0, epoch.n_times, 64):
-            core.filter_second_order(
+            kernels.filter_second_order(
                 p, F, Q, H, R, offset, epoch.read(start, start + 64), a, P, deviance
             )
     hessian = np.empty((p, p))

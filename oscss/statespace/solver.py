@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from oscss._checks import Array
+from oscss.data.dataset import Dataset
+from oscss.data.epochs import Epoch
 from oscss.statespace.assembled import AssembledFiltered, AssembledSmoothed
 from oscss.statespace.observability import information, split_unobservable
 from oscss.statespace.plain import FilteredStates, LostPrecision, PlainSystem, SmoothedStates
-from oscss.statespace.recording import Epoch, Recording
 from oscss.statespace.wide_start import WIDE, Offset, Start
 
 UNIT_ROOT = 1 - 1e-9  # a mode this slow outlasts any recording
@@ -57,11 +58,11 @@ class Solver(NamedTuple):
         seen = PlainSystem(F[:r, :r], Q[:r, :r], H[:, :r], R, mean0[:r], cov0[:r, :r])
         return seen, offset and offset._replace(directions=offset.directions[:r])
 
-    def loglik(self, recording: Recording, square_root: bool) -> float:
+    def loglik(self, dataset: Dataset, square_root: bool) -> float:
         system, offset = self._observable()
         if offset is None:
-            return system.loglik(recording, square_root)
-        return sum(offset.given(system, epoch, square_root).loglik for epoch in recording.epochs)
+            return system.loglik(dataset, square_root)
+        return sum(offset.given(system, epoch, square_root).loglik for epoch in dataset.epochs)
 
     def filter(self, epoch: Epoch, square_root: bool) -> FilteredStates:
         if self.offset is None and self.basis is None:
@@ -73,7 +74,7 @@ class Solver(NamedTuple):
 
     def smooth(self, epoch: Epoch, square_root: bool) -> SmoothedStates:
         # A filter that never forgets knows far less than the smoother, whose variances then cancel.
-        remembers = self.unit_root and self.system.passes(Recording([epoch])).steady is None
+        remembers = self.unit_root and self.system.passes(Dataset.of(epoch)).steady is None
         by_roots = (remembers or self.basis is not None) and not square_root
         if self.offset is None and self.basis is None and not by_roots:
             return self.system.smooth(epoch, square_root)

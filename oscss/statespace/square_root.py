@@ -1,4 +1,4 @@
-"""The square-root filter and smoother. csrc/square_root.pxi explains the factors."""
+"""The square-root filter and smoother. csrc/square_root.pyx explains the factors."""
 
 from typing import NamedTuple
 
@@ -6,9 +6,9 @@ import numpy as np
 
 from oscss._checks import Array, result_array
 from oscss._lazy import lazy
-from oscss.statespace.kernels import core
+from oscss.data.epochs import Epoch
+from oscss.statespace import kernels
 from oscss.statespace.passes import gaussian_loglik
-from oscss.statespace.recording import Epoch
 
 BLOCK = 1024
 
@@ -37,7 +37,7 @@ def run_filter(
     for start in range(0, epoch.n_times, BLOCK):
         t, y = start * keep, epoch.read(start, start + BLOCK)
         outputs = a[t:], S[t:], links[t:], innovations[:, t:]
-        deviance += core.root_filter(F, H, Q_root, R_root, y, *outputs, peaks)
+        deviance += kernels.root_filter(F, H, Q_root, R_root, y, *outputs, peaks)
         if not keep:
             a[0], S[0] = a[y.shape[1]], S[y.shape[1]]
     return gaussian_loglik(epoch.census[0].sum(), deviance), peaks[-1], (a, S, links, innovations)
@@ -66,7 +66,7 @@ class SquareRootSmoother:
         xi[T] = np.eye(n, n + 1, k=1)
         for stop in range(T, 0, -BLOCK):
             start = max(stop - BLOCK, 0)
-            core.root_smoother(links[start:stop], xi[start:])
+            kernels.root_smoother(links[start:stop], xi[start:])
         self.loglik, states = filtered.loglik, S @ xi[:-1]
         self.mean, roots = (filtered._a[:-1] + states[:, :, 0]).T, states[:, :, 1:]
         self.cov = _squared(roots)

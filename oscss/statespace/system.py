@@ -3,23 +3,22 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from oscss import _checks as checks
-from oscss._checks import Array, Seed
+from oscss._checks import Array, FilePath, Seed
 from oscss._lazy import lazy
-from oscss.statespace.kernels import core
-from oscss.statespace.matrices import correlation, is_diagonal
+from oscss.data.arrays import Samples, as_dataset
+from oscss.statespace.matrices import correlation, is_diagonal, stationary_covariance
 from oscss.statespace.plain import FilteredStates, LostPrecision, PlainSystem, SmoothedStates
-from oscss.statespace.recording import as_recording
 from oscss.statespace.results import Prediction
 from oscss.statespace.solver import Solver
 
 if TYPE_CHECKING:
-    from oscss.fitting.em import SystemFit
+    from oscss.estimation.system_em import SystemFit
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -69,7 +68,7 @@ class StateSpace:
         R = checks.finite_array("R", R)
         if R.ndim < 2 and R.size in (1, m):
             R = np.diag(np.broadcast_to(R, m))
-        Q, R = _covariance("Q", Q, n), _covariance("R", R, m)
+        Q, R = check_covariance("Q", Q, n), check_covariance("R", R, m)
         mean0 = checks.finite_vector("mean0", np.zeros(n) if mean0 is None else mean0)
         _check_shape("mean0", mean0, (n,))
         cov0 = _stationary(F, Q) if cov0 is None else _starting_covariance(cov0, n)
@@ -91,7 +90,7 @@ class StateSpace:
     def _solver(self) -> Solver:
         return Solver.of(self._plain)
 
-    def loglik(self, y: ArrayLike, *, square_root: bool = False) -> float:
+    def loglik(self, y: Samples, *, square_root: bool = False) -> float:
         """The exact log-likelihood of ``y``: (n_times,) or (n_channels, n_times), NaN if missing.
 
         Here and below, ``square_root`` carries factors of the covariances by QR decompositions.
@@ -99,27 +98,27 @@ class StateSpace:
         is also done unasked whenever the plain filter would keep fewer than eight digits.
         """
         with explained():
-            return self._solver.loglik(as_recording(y, len(self.H)), square_root)
+            return self._solver.loglik(as_dataset(y, len(self.H)), square_root)
 
-    def filter(self, y: ArrayLike, *, square_root: bool = False) -> FilteredStates:
+    def filter(self, y: Samples, *, square_root: bool = False) -> FilteredStates:
         """Each state given the data so far: ``.mean``, ``.cov``, ``.innovations``, ``.loglik``."""
         with explained():
-            epoch = as_recording(y, len(self.H)).single("filtering or smoothing")
+            epoch = as_dataset(y, len(self.H)).single("filtering or smoothing")
             return self._solver.filter(epoch, square_root)
 
-    def smooth(self, y: ArrayLike, *, square_root: bool = False) -> SmoothedStates:
+    def smooth(self, y: Samples, *, square_root: bool = False) -> SmoothedStates:
         """Each state given all the data: ``.mean``, ``.cov``, ``.lag_one_cov``, ``.loglik``."""
         with explained():
-            epoch = as_recording(y, len(self.H)).single("filtering or smoothing")
+            epoch = as_dataset(y, len(self.H)).single("filtering or smoothing")
             return self._solver.smooth(epoch, square_root)
 
     def fit(
         self,
-        y: ArrayLike,
+        y: Samples,
         *,
         orders: Sequence[int] | None = None,
-        noise: str = "diagonal",
-        update: str = "joint",
+        noise: Literal["diagonal", "full"] = "diagonal",
+        update: Literal["joint", "separate"] = "joint",
         over_relax: bool = False,
         max_iterations: int = 100,
         tolerance: float = 1e-4,
@@ -146,22 +145,22 @@ class StateSpace:
         >>> bool(np.all(np.diff(history) >= 0))
         True
         """
-        from oscss.fitting.em import fit_system
+        from oscss.estimation.system_em import fit_system
 
         return fit_system(self, y, orders, noise, update, over_relax, max_iterations, tolerance)
 
-    def save(self, path: Any, *, overwrite: bool = False) -> None:
+    def save(self, path: FilePath, *, overwrite: bool = False) -> None:
         """Write the system to a file that :func:`load` reads."""
-        from oscss.storage import save
+        from oscss.results.storage import save
 
         save(self, path, overwrite=overwrite)
 
-    def forecast(self, y: ArrayLike, n_times: int) -> Prediction:
+    def forecast(self, y: Samples, n_times: int) -> Prediction:
         """The signal ``H x`` at the ``n_times`` samples that follow ``y``."""
-        recording, n_times = as_recording(y, len(self.H)), checks.count("n_times", n_times)
+        dataset, n_times = as_dataset(y, len(self.H)), checks.count("n_times", n_times)
         with explained():
-            mean, variance = self._solver.forecast(recording.single("forecast"), n_times)
-        return Prediction(mean[0], variance[0]) if recording.flat else Prediction(mean, variance)
+            mean, variance = self._solver.forecast(dataset.single("forecast"), n_times)
+        return Prediction(dataset.shaped(mean), dataset.shaped(variance))
 
     def simulate(self, n_times: int, *, rng: Seed = None) -> Array:
         """Draw data: (n_times,) for one channel, otherwise (n_channels, n_times)."""
@@ -220,7 +219,7 @@ def _check_shape(name: str, array: Array, shape: tuple[int, ...]) -> None:
         raise ValueError(f"{name} must have shape {shape}, not {array.shape}")
 
 
-def _covariance(name: str, value: ArrayLike, size: int) -> Array:
+def check_covariance(name: str, value: ArrayLike, size: int) -> Array:
     matrix = np.atleast_2d(checks.finite_array(name, value))
     _check_shape(name, matrix, (size, size))
     scaled = correlation(matrix)
@@ -240,13 +239,13 @@ def _starting_covariance(value: ArrayLike, size: int) -> Array:
         matrix = np.array(value, ndmin=2)
         diffuse = np.isposinf(matrix) & np.eye(size, dtype=bool)
     except (TypeError, ValueError):
-        return _covariance("cov0", value, size)  # which names the fault
+        return check_covariance("cov0", value, size)  # which names the fault
     if not diffuse.any():
-        return _covariance("cov0", value, size)
+        return check_covariance("cov0", value, size)
     finite = np.where(diffuse, 0, matrix)
     if finite[diffuse.diagonal()].any():
         raise ValueError("a state with infinite variance in cov0 must have covariances of zero")
-    return np.where(diffuse, np.inf, _covariance("cov0", finite, size))
+    return np.where(diffuse, np.inf, check_covariance("cov0", finite, size))
 
 
 def _stationary(F: Array, Q: Array) -> Array:
@@ -256,4 +255,4 @@ def _stationary(F: Array, Q: Array) -> Array:
             'to start from: pass cov0, or cov0="diffuse" if nothing is known'
         )
     with explained():
-        return core.stationary_covariance(F, Q)
+        return stationary_covariance(F, Q)

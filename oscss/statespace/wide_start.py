@@ -10,10 +10,10 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from oscss._checks import Array, result_array
-from oscss.statespace.kernels import core
+from oscss.data.epochs import Epoch
+from oscss.statespace import kernels
 from oscss.statespace.observability import information
 from oscss.statespace.plain import FilteredStates, PlainSystem
-from oscss.statespace.recording import Epoch
 
 WIDE = 1e6  # times the variance that one sample leaves; the plain filter would keep ten digits
 # An infinite deviation is taken as this many times the largest finite one, which is exact to
@@ -89,9 +89,9 @@ class Offset(NamedTuple):
         E = np.array([response.innovations for response in responses])
         U = np.c_[np.diag(1 / self.widths), np.zeros(k)]
         solutions = result_array((e.shape[1] if over_time else 1, k, k + 1), "filter less")
-        core.regress_innovations(E, e, U, solutions if over_time else None)
+        kernels.regress_innovations(E, e, U, solutions if over_time else None)
         if not over_time:  # one missing sample changes nothing, and has the solution written
-            core.regress_innovations(E[..., :1], np.full((len(e), 1), np.nan), U, solutions)
+            kernels.regress_innovations(E[..., :1], np.full((len(e), 1), np.nan), U, solutions)
         infinite = np.einsum("tii->ti", solutions[..., :k]) > self.finite
         n_determined = np.count_nonzero(self.widths > self.finite) - infinite[-1].sum()
         loglik = (

@@ -11,6 +11,7 @@ import io
 import json
 import tempfile
 import warnings
+import zipfile
 from pathlib import Path
 
 import mne
@@ -209,7 +210,12 @@ if __name__ == "__main__":
     with contextlib.suppress(FileExistsError), open(HERE / "interface.json", "x") as file:
         lines = (f"{json.dumps(k)}: {json.dumps(v)}" for k, v in sorted(interface().items()))
         file.write("{\n" + ",\n".join(lines) + "\n}\n")
-    folder = HERE / f"version_{oscss.storage.VERSION}"
+    with tempfile.TemporaryDirectory() as scratch:
+        TWO.save(Path(scratch, "probe"))
+        version = json.loads(zipfile.Path(Path(scratch, "probe"), "header.json").read_text())[
+            "version"
+        ]
+    folder = HERE / f"version_{version}"
     folder.mkdir(exist_ok=True)
     for name, item in saved_objects().items():
         if not (path := folder / f"{name}.oscss").exists():

@@ -1,0 +1,29 @@
+# The general kernel, which the irregular kernel extends and the tracker runs.
+
+from libc.stddef cimport ptrdiff_t
+
+from oscss.statespace._kernels.loops cimport FilterInput
+from oscss.statespace._kernels.matrix cimport Matrix
+from oscss.statespace._kernels.messages cimport BackwardMessage, ForwardMessage, System, Totals
+
+
+cdef class GeneralKernel:
+    cdef System system
+    cdef FilterInput input
+    cdef Matrix F, Q, scratch, records, no_noise
+    cdef ForwardMessage recorded  # the end of the piece that `records` describes
+    cdef const double[:, ::1] variances
+    cdef int[:, ::1] blocks
+
+    cdef lay_out(self, Matrix F, Matrix Q, bint dense)
+    cdef aim(self, const double *y, ptrdiff_t channel_step, ptrdiff_t start, ptrdiff_t n_times)
+    cpdef ForwardMessage forward(self, const double[:, :] y, ptrdiff_t start, ForwardMessage before,
+                                 bint keep=*)
+    cdef void watch_differences(self, Matrix P, double *cancellation) noexcept
+    cdef BackwardMessage sweep_back(self, BackwardMessage future, Totals totals, Matrix means,
+                                    Matrix informations)
+    cdef collect(self, Totals totals, Matrix dF, Matrix dQ)
+    cdef void unpack(self, const double *stored, Matrix out) noexcept nogil
+    cdef void filtered_covariance(self, ptrdiff_t t, Matrix out) noexcept nogil
+    cdef Matrix covariances(self, Matrix informations, BackwardMessage future, BackwardMessage past,
+                            const Py_ssize_t[:, ::1] entries, double[:, :] out, bint lag_one)

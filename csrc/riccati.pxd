@@ -1,0 +1,22 @@
+# The steady state of the filter, and long stretches of it.
+
+cimport cython
+
+from oscss.statespace._kernels.matrix cimport Matrix
+from oscss.statespace._kernels.messages cimport System
+
+
+@cython.final
+cdef class Stretch:
+    cdef Matrix A, W, N, U, X
+    cdef Stretch first, second
+    cdef double uses
+
+    cdef add(self, double uses, Matrix N, Matrix U, Matrix X)
+    cdef hand_down(self)
+
+
+cdef Matrix stein(Matrix A, Matrix Q)
+cdef Matrix riccati(System system)
+cdef Matrix innovation_whitener(System system, Matrix P)
+cdef Stretch join(Stretch first, Stretch second)

@@ -1,1 +1,0 @@
-"""What is done with a fitted model, and what it is compared with."""

@@ -1,0 +1,180 @@
+"""Many recordings, each decomposed by itself, in parallel."""
+
+import inspect
+import warnings
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeAlias, Unpack, cast, overload
+
+import numpy as np
+
+from oscss import _checks as checks
+from oscss._optional import require
+from oscss._warnings import DataWarning, silenced
+from oscss.batch.parallel import attempt, in_parallel
+from oscss.data.dataset import Dataset
+from oscss.data.inputs import (
+    Labelled,
+    Picks,
+    Recording,
+    channel_readers,
+    library_of,
+    read_input,
+    require_rate,
+)
+from oscss.decomposition.decompose import decompose, find_oscillators
+from oscss.decomposition.result import Decomposition
+from oscss.decomposition.settings import Options, Settings
+from oscss.results.fit import view_of, with_samples
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Recordings: TypeAlias = Iterable[Recording] | Mapping[Any, Recording] | Labelled
+COLUMNS = ("component", "kind", "frequency", "bandwidth", "variance", "share")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Batch(Sequence[Decomposition | None]):
+    """A sequence with each recording's :class:`Decomposition`, or None where that failed.
+
+    Attributes
+    ----------
+    names : tuple
+        Each recording's key, channel name or index.
+    errors : dict
+        What went wrong, by name.
+    """
+
+    _fits: tuple[Decomposition | None, ...]
+    names: tuple[Hashable, ...]
+    errors: dict[Hashable, str]
+
+    @overload
+    def __getitem__(self, index: int) -> Decomposition | None: ...
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[Decomposition | None]: ...
+    def __getitem__(self, index: int | slice) -> object:
+        return self._fits[index]
+
+    def __len__(self) -> int:
+        return len(self._fits)
+
+    def table(self) -> list[dict[str, object]]:
+        """A row for each component of each recording; one that failed has a row with its error."""
+        rows = []
+        for name, fit in zip(self.names, self._fits, strict=True):
+            about = {
+                "converged": fit and fit.converged,
+                "warning": (fit and "; ".join(view_of(fit).solution.labels.cautions)) or None,
+                "error": self.errors.get(name),
+            }
+            rows += [
+                {"recording": name, **row, **about}
+                for row in (fit.table() if fit else [dict.fromkeys(COLUMNS)])
+            ]
+        return rows
+
+    def to_frame(self) -> "pd.DataFrame":
+        """:meth:`table` as a pandas DataFrame."""
+        return require("pandas", "tables").DataFrame(self.table())
+
+    def __repr__(self) -> str:
+        failures = "".join(f"\n  {name}: {error}" for name, error in self.errors.items())
+        return f"<Batch: {len(self)} recordings, {len(self.errors)} failed{failures}>"
+
+
+def decompose_many(
+    recordings: Recordings,
+    fs: float | None = None,
+    n_jobs: int | None = None,
+    *,
+    progress: bool | None = None,
+    keep_data: bool = True,
+    picks: Picks = None,
+    **options: Unpack[Options],
+) -> Batch:
+    """Run :func:`decompose` on each of many recordings. A failure is reported and loses no other.
+
+    Parameters
+    ----------
+    recordings : sequence or dict of what :func:`decompose` takes, or array
+        An array is taken along its first axis. An MNE or pandas object is taken channel by channel.
+    fs : float
+    n_jobs : int, optional
+        Processes to use: -1 for all cores. None means one, unless ``joblib.parallel_config`` says
+        otherwise, as it does for Dask. Results do not depend on it.
+    progress : bool, optional
+        Show a progress bar. By default, on a terminal and in notebooks.
+    keep_data : bool
+        Whether each fit keeps a copy of its data, which ``fit.phase`` and the like need.
+    picks, **options
+        As for :func:`decompose`.
+
+    Examples
+    --------
+    >>> model = oscss.Model([oscss.Oscillator(10.0, 0.98, 0.3)], 1.0, fs=250.0)
+    >>> recordings = {"a": model.simulate(2000, rng=0), "b": np.zeros(2000)}
+    >>> batch = oscss.decompose_many(recordings, 250.0, n_oscillators=1)
+    >>> batch[0].frequencies.round(), list(batch.errors)
+    (array([10.]), ['b'])
+    """
+    inspect.signature(decompose).bind(None, **options)
+    settings = Settings(**options)
+    if fs is not None:
+        checks.positive("fs", fs)
+    datasets = {name: attempt(read) for name, read in _readers(recordings, fs, picks).items()}
+    jobs = [
+        partial(_decompose, dataset, settings, keep_data)
+        for dataset in datasets.values()
+        if not isinstance(dataset, str)
+    ]
+    outcomes = in_parallel(jobs, n_jobs, progress, "recording")
+    fits: list[Decomposition | None] = []
+    errors = {}
+    for name, dataset in datasets.items():
+        outcome = dataset if isinstance(dataset, str) else next(outcomes)
+        if isinstance(outcome, str):
+            errors[name] = outcome
+        elif keep_data and not isinstance(dataset, str):
+            outcome = with_samples(outcome, dataset.detached())
+        fits.append(None if isinstance(outcome, str) else outcome)
+    next(outcomes, None)
+    if errors:
+        name, error = next(iter(errors.items()))
+        message = f"{len(errors)} of {len(fits)} recordings failed; see .errors. {name!r}: {error}"
+        warnings.warn(message, DataWarning, stacklevel=2)
+    return Batch(tuple(fits), tuple(datasets), errors)
+
+
+def _readers(
+    recordings: Recordings, fs: float | None, picks: Picks
+) -> dict[Hashable, Callable[[], Dataset]]:
+    if library_of(recordings):
+        return channel_readers(cast(Recording, recordings), fs, picks)
+    if isinstance(recordings, np.ndarray):
+        if recordings.ndim < 2:
+            raise ValueError("recordings is a single series: use decompose, or pass a list of them")
+        if recordings.ndim == 2 and len(recordings) > recordings.shape[1] < 32:
+            raise ValueError(
+                f"recordings has shape {recordings.shape} and looks transposed: time must be the "
+                "last axis. Pass its transpose, or a list of the recordings"
+            )
+    if isinstance(recordings, str) or not isinstance(recordings, Iterable):
+        raise TypeError(
+            "recordings must be a list, dict or array; to read files, use oscss.io.read"
+        )
+    items = dict(recordings.items() if isinstance(recordings, Mapping) else enumerate(recordings))
+    if not items:
+        raise ValueError("recordings is empty")
+    if fs is None and all(isinstance(item, np.ndarray | list) for item in items.values()):
+        require_rate(fs)
+    return {name: partial(read_input, y, fs, picks) for name, y in items.items()}
+
+
+def _decompose(dataset: Dataset, settings: Settings, keep_data: bool) -> Decomposition:
+    with silenced():  # the table has them
+        fit = find_oscillators(dataset, settings)
+    # The samples are not sent back: if they are to be kept, the caller has them.
+    return with_samples(fit, None, keep_findings=not keep_data)

@@ -1,0 +1,1 @@
+"""A user's input as one checked, immutable dataset."""

@@ -1,0 +1,102 @@
+"""Whatever the fitting functions take, as a dataset."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Protocol, TypeAlias, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from oscss import _checks as checks
+from oscss._checks import Array
+from oscss.data.arrays import Samples, as_dataset
+from oscss.data.dataset import Dataset, Labels
+from oscss.data.epochs import Epochs
+from oscss.data.mne_objects import from_mne
+from oscss.data.pandas_objects import from_pandas
+from oscss.io.signal import Signal
+
+
+class Labelled(Protocol):
+    """An MNE Raw or Epochs."""
+
+    @property
+    def ch_names(self) -> list[str]: ...
+
+
+class Epoched(Labelled, Protocol):
+    """An MNE Epochs."""
+
+    @property
+    def events(self) -> Array: ...
+
+
+# A pandas object is an ArrayLike.
+Recording: TypeAlias = ArrayLike | Epochs | Signal | Labelled
+Picks: TypeAlias = str | int | slice | Sequence[str] | Sequence[int] | Array | None
+
+
+def read_input(
+    y: Recording | Dataset, fs: float | None, picks: Picks = None, default_fs: float = 0.0
+) -> Dataset:
+    """Unwrap and check `y`. A rate that it carries must agree with `fs`."""
+    return y if isinstance(y, Dataset) else _labelled(*_unwrap(y, fs, picks, default_fs))
+
+
+def channel_readers(
+    y: Recording, fs: float | None, picks: Picks
+) -> dict[Hashable, Callable[[], Dataset]]:
+    """For each channel of an MNE or pandas object, by name, what gives it as a dataset."""
+    values, rate, labels = _unwrap(y, fs, picks)
+
+    def read(c: int, name: Hashable) -> Dataset:
+        one: Samples
+        if isinstance(values, Epochs):
+            one = Epochs(np.atleast_2d(epoch)[c] for epoch in values)
+        else:
+            one = np.atleast_2d(values)[c]
+        return _labelled(one, rate, labels._replace(channels=(str(name),)))
+
+    names: Sequence[Hashable] = labels.channels or [0]
+    return {name: partial(read, c, name) for c, name in enumerate(names)}
+
+
+def library_of(y: object) -> str | None:
+    """Whether `y` is a container of "mne" or of "pandas", found without importing either."""
+    known = {"mne": ("BaseRaw", "BaseEpochs", "Evoked"), "pandas": ("Series", "DataFrame")}
+    for cls in type(y).__mro__:
+        if cls.__name__ in known.get(library := cls.__module__.partition(".")[0], ()):
+            return library
+    return None
+
+
+def require_rate(fs: float | None) -> float:
+    if not fs:
+        raise TypeError("fs is missing: pass the sampling rate, such as fs=250.0")
+    return fs
+
+
+def _labelled(values: Samples, fs: float, labels: Labels) -> Dataset:
+    return replace(as_dataset(values), fs=fs, labels=labels)
+
+
+def _unwrap(
+    y: Recording, fs: float | None, picks: Picks, default_fs: float = 0.0
+) -> tuple[Samples, float, Labels]:
+    if fs is not None:
+        fs = checks.positive("fs", fs)
+    values: Samples
+    if library := library_of(y):
+        values, rate, labels = from_mne(y, picks) if library == "mne" else from_pandas(y, fs, picks)
+    elif picks is not None:
+        raise ValueError("picks is for MNE and pandas objects: index an array yourself")
+    elif isinstance(y, Signal):
+        values, rate, labels = y.data, y.fs or 0, Labels((y.name,), y.passband)
+    else:
+        values, rate, labels = cast(Samples, y), 0, Labels()
+    if fs and rate and not np.isclose(fs, rate, rtol=1e-4, atol=0):
+        raise ValueError(f"fs is {fs:g} but the data is sampled at {rate:g}: leave fs out")
+    return values, require_rate(rate or fs or default_fs), labels

@@ -1,0 +1,1 @@
+"""`decompose`: a recording as a sum of plain oscillators."""

@@ -1,0 +1,142 @@
+"""Splitting a recording into oscillators."""
+
+from dataclasses import replace
+from typing import Unpack, overload
+
+import numpy as np
+
+from oscss._checks import Array
+from oscss.components.matern import Matern
+from oscss.data.dataset import Dataset
+from oscss.data.epochs import Epochs
+from oscss.data.inputs import Epoched, Picks, Recording, read_input
+from oscss.decomposition.ar_search import from_ar_roots
+from oscss.decomposition.candidates import Contest
+from oscss.decomposition.result import Decomposition
+from oscss.decomposition.search import thorough
+from oscss.decomposition.settings import Noise, Options, Search, Settings
+from oscss.decomposition.space import SearchSpace
+from oscss.estimation.problem import Problem, prepare
+from oscss.estimation.solution import Criterion
+from oscss.model.model import BandOption
+from oscss.statespace.system import check_size
+
+FEWEST_SAMPLES = 10
+
+
+@overload
+def decompose(  # type: ignore[overload-overlap]
+    y: Epochs | Epoched, fs: float | None = ..., *, picks: Picks = ..., **options: Unpack[Options]
+) -> "Decomposition[Array | list[Array]]": ...
+@overload
+def decompose(
+    y: Recording, fs: float | None = ..., *, picks: Picks = ..., **options: Unpack[Options]
+) -> Decomposition: ...
+def decompose(
+    y: Recording,
+    fs: float | None = None,
+    *,
+    n_oscillators: int | None = None,
+    max_oscillators: int = 8,
+    criterion: Criterion = "bic",
+    search: Search = "thorough",
+    band: BandOption = "auto",
+    ma_order: int = 0,
+    noise: Noise = "shared",
+    background: Matern | float | None = None,
+    remove_mean: bool = True,
+    picks: Picks = None,
+) -> "Decomposition[Array | list[Array]]":
+    """Split a recording into rhythms, each with its frequency, amplitude and phase.
+
+    Parameters
+    ----------
+    y : (n_times,) or (n_channels, n_times) array, Epochs, MNE Raw or Epochs, or pandas object
+        NaN and masked samples are missing. Several channels are fitted jointly, sharing their
+        oscillators; :func:`decompose_many` fits them one by one.
+    fs : float
+        The sampling rate, unless ``y`` carries it. Frequencies come back in its units.
+    n_oscillators : int, optional
+        By default ``criterion`` chooses, up to ``max_oscillators``.
+    criterion : "bic" or "aic"
+    search : "thorough" or "ar"
+        "ar" starts from the roots of autoregressions, as the papers do, and also grows each
+        number of oscillators from the one before.
+    band : "auto", None or (low, high)
+        The frequencies to fit. "auto" leaves out what a filter has removed; None fits all.
+    ma_order : int
+        The number of moving-average terms in each oscillator.
+    noise : "shared" or "per_channel"
+        One variance of observation noise, or one for each channel.
+    background : Matern or its nu, optional
+        An aperiodic process to fit beneath the rhythms. For one channel.
+    remove_mean : bool
+        Whether to take each channel's mean from the data, rather than as zero.
+    picks : optional
+        Which channels of an MNE or pandas object. By default, the good data channels.
+
+    Returns
+    -------
+    Decomposition
+
+    Examples
+    --------
+    >>> fit = oscss.decompose(*oscss.datasets.eeg())
+    >>> round(float(fit.frequencies[fit.nearest(13.0)]))
+    13
+    """
+    settings = Settings(
+        n_oscillators,
+        max_oscillators,
+        criterion,
+        search,
+        band,
+        ma_order,
+        noise,
+        background,
+        remove_mean,
+    )
+    return find_oscillators(read_input(y, fs, picks), settings)
+
+
+def find_oscillators(dataset: Dataset, settings: Settings) -> Decomposition:
+    m, given, shared = dataset.n_channels, settings.n_oscillators, settings.noise == "shared"
+    most = given or settings.max_oscillators
+    check_size(2 * most * (1 + settings.ma_order), m)
+    each = 1 + 2 * m + settings.ma_order
+    others = (1 if shared else m) + 2 * (settings.background is not None)
+    if 0 < max(epoch.census[0].max() for epoch in dataset.epochs) < FEWEST_SAMPLES:
+        raise ValueError(
+            f"y is too short: a decomposition needs {FEWEST_SAMPLES} samples at the least"
+        )
+    problem = prepare(dataset, (given or 1) * each + others, settings.remove_mean, settings.band)
+    if not given:  # beyond this, parameters would outnumber half the data
+        most = int(np.clip((problem.n_fitted / 2 - others) // each, 1, most))
+        if problem.band and problem.periodogram.leaky:  # or the values in short epochs' spectrum
+            most = int(np.clip((m * m * len(problem.binned.counts) - others + 1) // each, 1, most))
+
+    space = SearchSpace(problem, shared, _background(settings.background, problem))
+    found = (thorough if settings.search == "thorough" else from_ar_roots)(space, most)
+    contest = Contest(space, found, settings.ma_order)
+    if given:
+        return Decomposition(contest.finished(most - 1), contest.candidates(), None)
+    penalty = each * (np.log(problem.n_fitted) if settings.criterion == "bic" else 2)
+    best = contest.winner(settings.criterion, penalty)
+    return Decomposition(best, contest.candidates(), settings.criterion)
+
+
+def _background(background: Matern | float | None, problem: Problem) -> Matern | None:
+    if background is None:
+        return None
+    if problem.dataset.n_channels > 1:
+        raise ValueError(
+            "a Matérn background is for one channel: use decompose_many, or leave it out"
+        )
+    if isinstance(background, Matern):  # its variance is only a start, and may be on any scale
+        return replace(background, variance=problem.variance / 2)
+    bins, counts, power = problem.binned
+    cumulative = np.cumsum(counts * power)
+    knee = bins.upper[np.searchsorted(cumulative, cumulative[-1] / 4)]
+    return Matern(
+        background, np.sqrt(2 * background) / (knee * problem.dataset.fs), problem.variance / 2
+    )

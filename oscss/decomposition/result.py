@@ -1,0 +1,70 @@
+"""What `decompose` returns."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+from oscss.decomposition.candidates import Candidates, Draft
+from oscss.estimation.problem import Problem
+from oscss.estimation.solution import Criterion, Solution
+from oscss.results import records
+from oscss.results.fit import Fit, Series
+from oscss.results.records import Header
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Decomposition(Fit[Series]):
+    """The :class:`Fit` that :func:`decompose` chose. Oscillators are in order of frequency.
+
+    Attributes
+    ----------
+    candidates : sequence of Fit
+        The best fit found for each number of oscillators, from 1.
+    criterion : "bic", "aic", or None if the number was given
+    """
+
+    candidates: Candidates
+    criterion: Criterion | None
+
+    @property
+    def background(self) -> Series | None:
+        """Any Matérn background, plus any power outside the band, shaped like the data; or None."""
+        if len(self.model.components) == self._solution.n_shown:
+            return None
+        return self._each_epoch(self._view.rest)
+
+    def _notes(self) -> list[str]:
+        notes, n, most = [], self._solution.n_shown, len(self.candidates)
+        if self._solution.peaks and not any(row["kind"] == "rhythm" for row in self.table()):
+            notes.append(
+                "No rhythm was found: no oscillator beats plain noise with a smooth spectrum"
+                + ", apart from mains" * any(row["kind"] == "mains" for row in self.table())
+                + "."
+            )
+        if self.criterion:
+            limit = ": the search stopped at max_oscillators, and more may fit better" * (n == most)
+            notes.append(f"{self.criterion.upper()} chose {n} of 1 to {most} oscillators{limit}.")
+        return notes
+
+    def _on(self, problem: Problem) -> Self:
+        return replace(super()._on(problem), candidates=self.candidates.on(problem))
+
+    def _self_contained(self, with_errors: bool) -> Self:
+        whole = super()._self_contained(with_errors)
+        return replace(whole, candidates=self.candidates.self_contained())
+
+    def _saved(self) -> Header:
+        candidates = [
+            records.from_solution(e.solution) | {"draft": {"exact": e.exact}}
+            if isinstance(e, Draft)
+            else records.from_solution(e)
+            for e in self.candidates.entries
+        ]
+        return {"criterion": self.criterion, "candidates": candidates}
+
+    @classmethod
+    def _loaded(cls, solution: Solution, header: Header) -> Self:
+        def entry(saved: Header) -> Solution | Draft:
+            found = records.to_solution(saved, solution.problem)
+            return Draft(found, saved["draft"]["exact"]) if "draft" in saved else found
+
+        return cls(solution, Candidates(map(entry, header["candidates"])), header["criterion"])

@@ -1,0 +1,176 @@
+"""Parameters over time, from fits in sliding windows."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Unpack
+
+import numpy as np
+
+from oscss import _checks as checks
+from oscss._checks import Array
+from oscss._optional import require
+from oscss.data.dataset import Dataset
+from oscss.data.epochs import Epoch
+from oscss.data.inputs import Picks, Recording, read_input
+from oscss.data.screening import Screening
+from oscss.decomposition.decompose import find_oscillators
+from oscss.decomposition.settings import Options, Settings
+from oscss.estimation.maximise import maximise
+from oscss.estimation.problem import Problem, measured
+from oscss.model.model import Model
+from oscss.results.fit import view_of
+from oscss.results.table import describe, describe_model
+from oscss.spectral.band import Band, choose_band
+from oscss.statespace.system import explained
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+SHORTEST_WINDOW = 10  # samples
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Track:
+    """A model for each window. Arrays are (n_components, n_windows), and NaN where a fit failed.
+
+    Attributes
+    ----------
+    times : (n_windows,)
+        The windows' centres, counted from the first sample.
+    models : tuple of Model or None
+    converged : (n_windows,) bool
+    errors : dict
+        Why a window has no model, by its index.
+    """
+
+    times: Array
+    models: tuple[Model | None, ...]
+    converged: Array
+    errors: dict[int, str]
+    _rows: tuple[dict[str, object], ...]
+
+    def table(self) -> list[dict[str, object]]:
+        """A row for each component in each window that was fitted."""
+        return [dict(row) for row in self._rows]
+
+    def to_frame(self) -> "pd.DataFrame":
+        """:meth:`table` as a pandas DataFrame."""
+        return require("pandas", "tables").DataFrame(self.table())
+
+    def _column(self, name: str) -> Array:
+        fitted = [model is not None for model in self.models]
+        values = np.array([row[name] for row in self.table()], float).reshape(sum(fitted), -1)
+        column = np.full((values.shape[1], len(fitted)), np.nan)
+        column[:, fitted] = values.T
+        return column
+
+    @property
+    def frequencies(self) -> Array:
+        """Each component's frequency in each window."""
+        return self._column("frequency")
+
+    @property
+    def bandwidths(self) -> Array:
+        """The full width of each peak at half its height."""
+        return self._column("bandwidth")
+
+    @property
+    def variances(self) -> Array:
+        """Each component's variance."""
+        return self._column("variance")
+
+    def __repr__(self) -> str:
+        return f"<Track: {len(self.times)} windows, {len(self.errors)} failed>"
+
+
+def decompose_windows(
+    y: Recording,
+    fs: float | None = None,
+    *,
+    window: float,
+    step: float | None = None,
+    model: Model | None = None,
+    picks: Picks = None,
+    **options: Unpack[Options],
+) -> Track:
+    """Follow the parameters of a recording's rhythms through time.
+
+    Each window starts from the last one's fit, and from the first model lest a rhythm that once
+    vanished stay lost. The better of the two is kept.
+
+    Parameters
+    ----------
+    y, fs, picks
+        As for :func:`decompose`. A memory-mapped ``y`` is read a window at a time.
+    window, step : float
+        In units of time. The step defaults to the window. An incomplete last window is left out.
+    model : Model, optional
+        Where to start. By default, :func:`decompose` finds it on all of ``y``.
+    **options
+        For :func:`decompose`. ``band`` applies to the windows too.
+
+    Examples
+    --------
+    >>> model = oscss.Model([oscss.Oscillator(10.0, 0.99, 0.3)], 1.0, fs=100.0)
+    >>> track = oscss.decompose_windows(model.simulate(9000, rng=0), 100.0, window=30.0)
+    >>> track.frequencies.round()
+    array([[10., 10., 10.]])
+    """
+    settings = Settings(**options)
+    dataset = read_input(y, fs or (model.fs if isinstance(model, Model) else None), picks)
+    epoch, fs = dataset.single("decompose_windows"), dataset.fs
+    length = round(checks.positive("window", window) * fs)
+    stride = length if step is None else round(checks.positive("step", step) * fs)
+    if not SHORTEST_WINDOW <= length <= epoch.n_times or stride < 1:
+        raise ValueError(
+            f"window and step are in units of time, and come to {length} and {stride} samples: "
+            f"the window must have {SHORTEST_WINDOW} to {epoch.n_times}, and the step at least 1"
+        )
+    if model is None:
+        whole = view_of(find_oscillators(dataset, settings)).solution
+        inside = [row["component"] for row in describe(whole) if row["kind"] != "outside"]
+        model = replace(whole.model, components=[whole.model.components[k] for k in inside])
+        band, shown = whole.problem.band, whole.peaks and [whole.peaks[k] for k in inside]
+    elif not isinstance(model, Model) or (model.fs, model.n_channels) != (fs, epoch.n_channels):
+        raise ValueError("model must be a Model with the same fs and channels as y")
+    else:
+        band, shown = measured(Screening(dataset)).with_chosen_band(settings.band).band, None
+
+    starts, previous = np.arange(0, epoch.n_times - length + 1, stride), model
+    times, converged = (starts + (length - 1) / 2) / fs, np.zeros(len(starts), bool)
+    models: list[Model | None] = []
+    rows: list[dict[str, object]] = []
+    errors = {}
+    for i, start in enumerate(starts):
+        part = replace(dataset, epochs=(Epoch(epoch.read(start, start + length)),))
+        try:
+            problem = _window(part, band, len(model.parameters), settings.remove_mean)
+            with explained():
+                fits = [
+                    maximise(replace(m, mean=problem.centre), problem)
+                    for m in dict.fromkeys([previous, model])
+                ]
+        except ValueError as error:
+            models.append(None)
+            errors[i] = str(error)
+            continue
+        best = fits[-1] if fits[-1].objective > fits[0].objective + 0.1 else fits[0]
+        previous, converged[i] = best.model, best.converged
+        models.append(previous)
+        # A peak counts if this window shows it, or the whole recording does.
+        peaks = shown and best.peaks and np.logical_or(shown, best.peaks).tolist()
+        described = describe_model(previous, peaks=peaks or None)
+        rows += [{"time": float(times[i]), **row, "converged": best.converged} for row in described]
+    if len(errors) == len(models):
+        raise ValueError(f"no window could be fitted: {errors[0]}")
+    return Track(times, tuple(models), converged, errors, tuple(rows))
+
+
+def _window(dataset: Dataset, band: Band | None, n_parameters: int, remove_mean: bool) -> Problem:
+    screening = Screening(dataset)
+    screening.require(2 * n_parameters)
+    if 4 * dataset.observed.min() < dataset.n_times:
+        raise ValueError("over three quarters of the window is missing")
+    problem = measured(screening, remove_mean)
+    if band:
+        choose_band(problem.periodogram, band[:2])  # raises if the window is too short for it
+    return problem.with_band(band)

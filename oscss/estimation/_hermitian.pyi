@@ -1,0 +1,3 @@
+from oscss._checks import Array
+
+def invert_hermitian(stack: Array) -> Array: ...

@@ -1,0 +1,151 @@
+"""Maximising the likelihood of a given model, from where it stands."""
+
+from functools import partial
+
+import numpy as np
+
+from oscss._checks import Array
+from oscss.components.oscillator import Oscillator
+from oscss.estimation.model_em import expectation_maximisation
+from oscss.estimation.optimise import (
+    Optimiser,
+    QuasiNewton,
+    TrustRegion,
+    nelder_mead,
+    numerical,
+    zigzag,
+)
+from oscss.estimation.oscillator_sums import OscillatorSum
+from oscss.estimation.parameterisation import Parameterisation, Transformed
+from oscss.estimation.problem import Problem
+from oscss.estimation.solution import Bounds, Solution
+from oscss.model.likelihood import KalmanLikelihood, hessian_by_differences
+from oscss.model.model import Method, Model
+
+GRADIENT_METHODS = ("quasi-newton", "numerical", "trust-region")
+CREEPING_TOLERANCE = 1e-5  # for the other methods, which creep up on the optimum
+WRONG_SCALE = 3.0  # the log of a ratio of variances, beyond which a start is rescaled
+
+
+def maximise(
+    model: Model,
+    problem: Problem,
+    entries: Array | None = None,
+    bounds: Bounds | None = None,
+    method: Method = "quasi-newton",
+    iterations: int | None = None,
+    tolerance: float | None = None,
+) -> Solution:
+    """Over the given entries of the model's vector: by default, all its parameters."""
+    bounds, tolerance = bounds or {}, tolerance or problem.tolerance
+    entries = model._layout.parameters if entries is None else entries
+    if iterations is None:
+        iterations = 1000 * (len(entries) if method == "nelder-mead" else 1)
+    if method not in GRADIENT_METHODS:
+        tolerance = max(tolerance, CREEPING_TOLERANCE)
+    if iterations and not method.endswith("em"):
+        model = _on_the_datas_scale(model, problem, np.setdiff1d(entries, list(bounds)))
+    coordinates: Parameterisation
+    if (
+        method == "quasi-newton"
+        and iterations
+        and OscillatorSum.suits(model, entries, bounds, problem)
+    ):
+        coordinates = OscillatorSum.around(model, problem)
+    else:
+        coordinates = Parameterisation(
+            model._layout.for_dataset(problem.dataset), entries, problem, bounds=bounds
+        )
+
+    if method.endswith("em"):
+        vector, history, converged = expectation_maximisation(
+            coordinates, tolerance, iterations, method != "em"
+        )
+        fitted = coordinates.model_at(vector)
+    else:
+        optimiser = _optimise(coordinates, method, tolerance, iterations)
+        fitted, history, converged = (
+            coordinates.model(optimiser.best),
+            optimiser.history,
+            optimiser.converged,
+        )
+    if fitted.fs != model.fs:
+        bounds = _resampled(bounds, model, fitted)
+    return Solution.of(fitted, problem, history, converged, entries, bounds)
+
+
+def _on_the_datas_scale(model: Model, problem: Problem, entries: Array) -> Model:
+    """The start, with every variance rescaled if all are free and they are far from the data's."""
+    layout = model._layout
+    powers, ratio = layout.scale_powers, problem.variance / layout.total_variances().mean()
+    free = np.isin(np.flatnonzero(powers * layout.vector), entries).all()
+    far = abs(np.log(ratio)) > WRONG_SCALE
+    return model._with(layout.vector * ratio**powers) if free and far else model
+
+
+def _resampled(bounds: Bounds, before: Model, after: Model) -> Bounds:
+    """Bounds on what is counted by the sample, for a model whose rate has been raised."""
+    moved, power = dict(bounds), before.fs / after.fs
+    for k, oscillator in enumerate(after.components):
+        if isinstance(oscillator, Oscillator):
+            damping, drive = (
+                after._layout.names.index(f"{n}[{k}]") for n in ("damping", "drive_variance")
+            )
+            share = (1 - oscillator.damping**2) / (1 - oscillator.damping ** (2 / power))
+            if damping in bounds:
+                moved[damping] = tuple(np.maximum(bounds[damping], 0) ** power)
+            if drive in bounds:
+                moved[drive] = tuple(np.multiply(bounds[drive], share))
+    return moved
+
+
+def _optimise(
+    coordinates: Parameterisation, method: Method, tolerance: float, iterations: int
+) -> Optimiser:
+    start, entries = coordinates.start, coordinates.entries
+    target = coordinates.problem.target
+    objective = coordinates.objective(start, target)
+    exact = Transformed(
+        KalmanLikelihood(coordinates.layout, coordinates.problem.dataset), coordinates
+    )
+    value = (coordinates.likelihood(target) if target else exact).value
+    optimiser: Optimiser
+    if method == "trust-region":
+        optimiser = TrustRegion(
+            objective._replace(curvature=partial(_curvature, coordinates)), start
+        )
+    elif method == "numerical":
+        optimiser = QuasiNewton(
+            objective._replace(evaluate=numerical(value, objective.reach)), start
+        )
+    else:
+        optimiser = QuasiNewton(objective, start)
+    if optimiser.value == -np.inf:
+        raise FloatingPointError("the likelihood cannot be computed at the starting values")
+    if not len(entries):
+        optimiser.converged = True
+    elif method == "nelder-mead":
+        nelder_mead(optimiser, value, tolerance, iterations)
+    elif method == "zigzag":
+        ends = [slots.imaginary.stop for slots in coordinates.layout.slots]
+        zigzag(optimiser, np.searchsorted(ends, entries, "right"), tolerance, iterations)
+    else:
+        optimiser.run(tolerance, iterations)
+    return optimiser
+
+
+def _curvature(coordinates: Parameterisation, x: Array) -> Array:
+    """Minus the exact Hessian, in the free coordinates."""
+    layout, entries, problem = coordinates.layout, coordinates.entries, coordinates.problem
+    vector, likelihood = coordinates.natural(x), problem.likelihood(layout, entries, problem.target)
+    exact = KalmanLikelihood(layout, problem.dataset)
+    if problem.band:
+        hessian = hessian_by_differences(likelihood, vector, entries, exact.steps(vector)[entries])
+    else:
+        hessian = exact.hessian(vector, entries)
+    gradient, slopes = likelihood.value_and_gradient(vector)[1], coordinates.slopes(x)[:, entries]
+    bend = [
+        (coordinates.slopes(x + d) - coordinates.slopes(x - d)) @ gradient
+        for d in 1e-5 * np.eye(len(x))
+    ]
+    return -slopes @ hessian @ slopes.T - np.array(bend) / 2e-5

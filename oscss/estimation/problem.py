@@ -1,0 +1,177 @@
+"""What is to be fitted: a dataset, its mean and its band."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from oscss._checks import Array
+from oscss._lazy import lazy
+from oscss._warnings import warn
+from oscss.data.dataset import Dataset
+from oscss.data.screening import Screening
+from oscss.estimation.lagged_likelihood import LaggedLikelihood, LaggedProducts
+from oscss.estimation.whittle import WhittleLikelihood
+from oscss.model.layout import Layout
+from oscss.model.likelihood import KalmanLikelihood, Likelihood
+from oscss.model.model import BandOption, Model
+from oscss.spectral.band import Band, choose_band, unfiltered
+from oscss.spectral.periodogram import Binned, Periodogram
+from oscss.statespace.results import Recipe
+from oscss.statespace.system import explained
+
+SHORTEST_SPECTRUM = 10  # samples
+LITTLE_DATA = 2000  # samples, which the Fisher information describes only roughly
+
+
+class Summaries:
+    """What the likelihoods need of a dataset. Each is made once, for all the problems on it."""
+
+    def __init__(self, dataset: Dataset, centre: Array) -> None:
+        self.dataset, self.centre = dataset, centre
+        self._binned: dict[Band | None, Binned] = {}
+
+    def __reduce__(self) -> Recipe:
+        return Summaries, (self.dataset, self.centre)
+
+    @lazy
+    def periodogram(self) -> Periodogram:
+        return Periodogram(self.dataset, self.centre)
+
+    @lazy
+    def lagged(self) -> LaggedProducts:
+        return LaggedProducts(self.dataset, self.centre)
+
+    def binned(self, band: Band | None) -> Binned:
+        if band not in self._binned:
+            fitted = (band or Band(0, np.inf)).covers(self.periodogram.frequencies)
+            self._binned[band] = self.periodogram.binned(fitted)
+        return self._binned[band]
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """`centre` is the mean that spectra and lagged products are taken about."""
+
+    dataset: Dataset
+    centre: Array
+    variances: Array
+    band: Band | None
+    summaries: Summaries
+
+    @classmethod
+    def of(
+        cls, dataset: Dataset, centre: Array, variances: Array, band: Band | None = None
+    ) -> Self:
+        return cls(dataset, centre, variances, band, Summaries(dataset, centre))
+
+    def with_band(self, band: Band | None) -> Self:
+        return replace(self, band=band)
+
+    def with_chosen_band(self, band: BandOption) -> Self:
+        """With the band that a user's argument comes to, and a caution if a filter has to stay."""
+        if band is None:
+            return self.with_band(None)
+        if chosen := choose_band(self.periodogram, band):
+            return self.with_band(chosen)
+        if (found := unfiltered(self.periodogram)) == Band(0, self.dataset.fs / 2):
+            return self.with_band(None)
+        caution = (
+            f"y seems filtered to {found.low:g} to {found.high:g}, but has too few frequencies "
+            "there to fit, so all were fitted and some rhythms may be the filter's: give longer "
+            "stretches of data"
+        )
+        return replace(self, dataset=self.dataset.with_cautions(caution), band=None)
+
+    def with_samples(self, source: Dataset | None) -> Self:
+        """With the samples of `source`, which must be those it was made from, or with none."""
+        dataset = (
+            replace(source, labels=self.dataset.labels)
+            if source
+            else self.dataset.without_samples()
+        )
+        return self.of(dataset, self.centre, self.variances, self.band)
+
+    @property
+    def has_samples(self) -> bool:
+        return bool(self.dataset.epochs)
+
+    @property
+    def variance(self) -> float:
+        return float(self.variances.mean())
+
+    @property
+    def periodogram(self) -> Periodogram:
+        return self.summaries.periodogram
+
+    @property
+    def lagged(self) -> LaggedProducts:
+        return self.summaries.lagged
+
+    @property
+    def binned(self) -> Binned:
+        return self.summaries.binned(self.band)
+
+    @property
+    def target(self) -> Binned | None:
+        """The spectrum that a final fit is to; None if it is to the samples."""
+        return self.binned if self.band else None
+
+    @lazy
+    def is_spectral(self) -> bool:
+        """Whether the samples are evenly spaced and weighted, and enough to have a spectrum."""
+        longest = max(epoch.n_times for epoch in self.dataset.epochs)
+        even = self.dataset.regular and self.dataset.error_variances is None
+        return even and longest >= SHORTEST_SPECTRUM
+
+    def likelihood(self, layout: Layout, entries: Array, spectrum: Binned | None) -> Likelihood:
+        """Whittle's of a spectrum, or the quickest exact one with a gradient in `entries`."""
+        if spectrum:
+            return WhittleLikelihood(layout, spectrum)
+        if self.is_spectral and not (entries >= layout.mean.start).any():
+            return LaggedLikelihood(layout, self.lagged)
+        return KalmanLikelihood(layout, self.dataset)
+
+    def loglik(self, model: Model) -> float:
+        """The exact log-likelihood of all the data."""
+        with explained():
+            return KalmanLikelihood(model._layout, self.dataset).value(model._layout.vector)
+
+    def patience(self, exact: bool) -> int:
+        """Steps between fresh Fisher informations: more if they are rough, or a step is cheap."""
+        if exact:
+            return 50 if self.dataset.n_times < LITTLE_DATA else 12
+        return 4 if self.dataset.n_channels > 1 else 8
+
+    @property
+    def n_fitted(self) -> float:
+        """How many numbers the fit rests on."""
+        if self.band:
+            return 2 * self.dataset.n_channels * float(self.binned.counts.sum())
+        return self.dataset.n_observed
+
+    @property
+    def tolerance(self) -> float:
+        """The gain in log-likelihood that is not worth another step: near its rounding."""
+        return float(np.clip(2e-11 * self.dataset.n_observed, 1e-8, 1e-3))
+
+
+def measured(
+    screening: Screening, remove_mean: bool = True, cautions: tuple[str, ...] = ()
+) -> Problem:
+    """The problem on a screened dataset, about its mean or about zero."""
+    centre = screening.mean if remove_mean else np.zeros(len(screening.mean))
+    variances = screening.variances + (screening.mean - centre) ** 2
+    return Problem.of(screening.dataset.with_cautions(*cautions), centre, variances)
+
+
+def prepare(
+    dataset: Dataset, n_parameters: int = 0, remove_mean: bool = True, band: BandOption = None
+) -> Problem:
+    """The problem on a copy of a user's data, having warned of anything doubtful in it."""
+    screening = Screening(dataset.detached())
+    screening.require(n_parameters)
+    problem = measured(screening, remove_mean, screening.cautions()).with_chosen_band(band)
+    for caution in problem.dataset.labels.cautions:
+        warn(caution)
+    return problem

@@ -1,0 +1,118 @@
+"""Components, amplitudes and phases, read off a model's states. Every array here is new."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from statistics import NormalDist
+from typing import Literal, NamedTuple, Self, TypeAlias
+
+import numpy as np
+
+from oscss import _checks as checks
+from oscss._checks import Array
+from oscss.data.dataset import Dataset
+from oscss.model import phase
+from oscss.model.layout import Layout
+from oscss.model.likelihood import KalmanLikelihood
+from oscss.statespace.passes import check_precision
+from oscss.statespace.results import Filtered, Smoothed, States
+from oscss.statespace.system import explained
+
+Quantity: TypeAlias = Literal[
+    "components", "amplitude", "phase", "component_variance", "phase_std", "phase_margin"
+]
+OF_THE_MEAN = ("components", "amplitude", "phase")
+# Each quantity as a function of a point in the plane: (x, y), then (xx, xy, yy) if it needs them.
+QUANTITIES: dict[str, Callable[..., Array]] = {
+    "components": lambda x, y: x,
+    "amplitude": np.hypot,
+    "phase": phase.angle,
+    "component_variance": lambda x, y, xx, xy, yy: xx,
+    "phase_std": phase.spread,
+    "phase_margin": partial(phase.half_width, 0.95),
+}
+
+
+class Planes:
+    """Where each component's value and quadrature are among the states.
+
+    A component with no phase has a quadrature of zero.
+    """
+
+    def __init__(self, layout: Layout, chosen: Sequence[int] | None = None) -> None:
+        indices = list(range(len(layout.slots)) if chosen is None else chosen)
+        self.loadings = layout.loadings(layout.vector)[indices]
+        self.first = np.array([layout.slots[k].states.start for k in indices], int)
+        self.turns = np.array([layout.components[k].has_phase for k in indices], bool)
+        self.second = self.first + self.turns
+        self.rows = np.array([self.first, self.first, self.second])
+        self.columns = np.array([self.first, self.second, self.second])
+
+    def mean(self, states: Array) -> tuple[Array, Array]:
+        return states[self.first], self.quadrature(states[self.second])
+
+    def covariance(self, entries: Array) -> tuple[Array, Array, Array]:
+        xx, xy, yy = entries.reshape(3, len(self.first), -1)
+        return xx, self.quadrature(xy), self.quadrature(yy)
+
+    def quadrature(self, array: Array) -> Array:
+        return array if self.turns.all() else np.where(self.turns[:, None], array, 0.0)
+
+
+class Readout(NamedTuple):
+    """Some components of one epoch's filtered or smoothed states, in the caller's order of time."""
+
+    states: States
+    planes: Planes
+    dataset: Dataset
+
+    @classmethod
+    def of(cls, layout: Layout, dataset: Dataset, smooth: bool, watch: bool = False) -> Self:
+        dataset = dataset.detached()
+        epoch = dataset.single("filtering or smoothing")
+        with explained():
+            passes = KalmanLikelihood(layout, dataset, watch).passes(layout.vector)
+            states = (Smoothed if smooth else Filtered)(passes, epoch, layout.n)
+        check_precision([states.end])
+        return cls(states, Planes(layout), dataset)
+
+    def means(self) -> tuple[Array, Array]:
+        """Each component's value and quadrature."""
+        both = self.states.means_of(np.r_[self.planes.first, self.planes.second])
+        x, y = np.split(self.dataset.in_callers_order(both), 2)
+        return x, self.planes.quadrature(y)
+
+    def point(self) -> tuple[Array, ...]:
+        entries = self.states.covariances_of(self.planes.rows, self.planes.columns)
+        return *self.means(), *self.planes.covariance(self.dataset.in_callers_order(entries))
+
+    def get(self, quantity: Quantity) -> Array:
+        first, ordered = self.planes.first, self.dataset.in_callers_order
+        if quantity == "components":
+            return ordered(self.states.means_of(first))
+        if quantity == "component_variance":
+            return ordered(self.states.covariances_of(first, first))
+        return QUANTITIES[quantity](*(self.means() if quantity in OF_THE_MEAN else self.point()))
+
+    def projections(self) -> Array:
+        """What each component adds to each channel."""
+        (x, y), loadings = self.means(), self.planes.loadings
+        out = checks.result_array((*loadings.shape, x.shape[1]), "smooth a shorter stretch")
+        return np.matmul(np.stack([loadings.real, loadings.imag], -1), np.stack([x, y], 1), out=out)
+
+    def total(self) -> Array:
+        """What they all add to each channel."""
+        loadings = self.planes.loadings.T
+        if not loadings.imag.any():
+            return loadings.real @ self.get("components")
+        x, y = self.means()
+        return loadings.real @ x + loadings.imag @ y
+
+    def component_interval(self, level: float) -> tuple[Array, Array]:
+        z = NormalDist().inv_cdf((1 + checks.probability("level", level)) / 2)
+        centre, half_width = self.get("components"), z * np.sqrt(self.get("component_variance"))
+        return centre - half_width, centre + half_width
+
+    def phase_interval(self, level: float) -> tuple[Array, Array]:
+        level, point = checks.probability("level", level), self.point()
+        centre, half_width = phase.angle(*point[:2]), phase.half_width(level, *point)
+        return centre - half_width, centre + half_width

@@ -1,0 +1,1 @@
+"""A fit as users see it: arrays, tables, summaries, diagnostics and files."""

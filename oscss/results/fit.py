@@ -1,0 +1,327 @@
+"""A fitted model, with what it says of the data."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import TYPE_CHECKING, Generic, Literal, Self, TypeAlias, cast, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from oscss import _checks as checks
+from oscss._checks import Array, FilePath
+from oscss._lazy import lazy
+from oscss._optional import require
+from oscss.components.base import Component
+from oscss.data.dataset import Dataset
+from oscss.data.mne_objects import to_mne
+from oscss.estimation.intervals import Intervals, intervals
+from oscss.estimation.problem import Problem
+from oscss.estimation.solution import Solution
+from oscss.model.extraction import Indices
+from oscss.model.model import Model
+from oscss.model.prediction import ModelPrediction, predict
+from oscss.model.readout import Quantity, Readout
+from oscss.results import summary, table
+from oscss.results.diagnostics import Diagnostics, diagnose
+from oscss.results.indices import by_frequency, component_index
+from oscss.results.records import Header
+from oscss.results.table import Row
+from oscss.results.view import View
+from oscss.statespace.system import explained
+
+if TYPE_CHECKING:
+    import mne
+    import pandas as pd
+    from matplotlib.figure import Figure
+    from typing_extensions import TypeVar
+
+    # What an array over time comes as: for several epochs, a list of them.
+    Series = TypeVar("Series", bound=Array | list[Array], covariant=True, default=Array)
+else:
+    from typing import TypeVar
+
+    Series = TypeVar("Series", covariant=True)
+
+Limits: TypeAlias = tuple[Array, Array]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Generic[Series]):
+    """A model at its maximum likelihood. Arrays over time are computed on first use.
+
+    If the data was several epochs, each such array is a list with one entry an epoch. Each array
+    is the caller's own: nothing else is computed from it.
+    """
+
+    _solution: Solution
+
+    def __getstate__(self) -> dict[str, object]:
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
+    @property
+    def model(self) -> Model:
+        """The fitted model."""
+        return self._solution.model
+
+    @property
+    def converged(self) -> bool:
+        """Whether the optimiser reached a maximum."""
+        return self._solution.converged
+
+    @property
+    def history(self) -> Array:
+        """The objective at each step of the last optimiser: with a band, Whittle's likelihood."""
+        return self._solution.history
+
+    @property
+    def loglik(self) -> float:
+        """The exact log-likelihood of all the data, constants included."""
+        return self._solution.loglik
+
+    @property
+    def n_parameters(self) -> int:
+        """How many parameters were estimated."""
+        return len(self._solution.entries)
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion. With a band, it is from the Whittle likelihood of that band."""
+        return self._solution.criterion("aic", self._solution.compared)
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion. With a band, it is from the Whittle likelihood of that band."""
+        return self._solution.criterion("bic", self._solution.compared)
+
+    @property
+    def band(self) -> tuple[float, float] | None:
+        """The range of frequencies that was fitted, or None for all."""
+        band = self._solution.problem.band
+        return band and band[:2]
+
+    @property
+    def notches(self) -> tuple[tuple[float, float], ...]:
+        """Ranges inside :attr:`band` that were left out."""
+        band = self._solution.problem.band
+        return band.notches if band else ()
+
+    @property
+    def channels(self) -> tuple[str, ...] | None:
+        """The channels' names, if the data had any."""
+        return self._solution.labels.channels
+
+    @property
+    def _shown(self) -> Sequence[Component]:
+        return self.model.components[: self._solution.n_shown]
+
+    @property
+    def frequencies(self) -> Array:
+        """Of the components that have one, in the units of ``fs``."""
+        return by_frequency([getattr(c, "frequency", None) for c in self._shown])
+
+    @property
+    def bandwidths(self) -> Array:
+        """The full width at half height of each peak in :attr:`frequencies`."""
+        return by_frequency(
+            [c.bandwidth(self.model.fs) if c.has_phase else None for c in self._shown]
+        )
+
+    @property
+    def gains(self) -> Array:
+        """How strongly each channel sees each component: (n_components, n_channels)."""
+        return np.abs(self._view.planes.loadings)
+
+    @property
+    def phase_lags(self) -> Array:
+        """By how many radians each channel lags each component: (n_components, n_channels)."""
+        return np.angle(self._view.planes.loadings)
+
+    def nearest(self, frequency: float) -> int:
+        """The index of the rhythm closest to ``frequency``, passing over background and mains.
+
+        It suits :attr:`frequencies` and :attr:`bandwidths` as well as the arrays over time.
+        """
+        k = table.nearest(self._solution, checks.non_negative("frequency", frequency))
+        return component_index(k, [getattr(c, "frequency", None) for c in self._shown])
+
+    @lazy
+    def _view(self) -> View:
+        """Which components the arrays have a row for."""
+        return View(self._solution)
+
+    def _each_epoch(self, get: Callable[[Readout], object]) -> Series:
+        values = [get(readout) for readout in self._view.readouts]
+        return cast(Series, values[0] if len(values) == 1 else values)
+
+    @lazy
+    def components(self) -> Series:
+        """Each smoothed component: (n_components, n_times)."""
+        return self._each_epoch(lambda readout: readout.get("components"))
+
+    @lazy
+    def component_variance(self) -> Series:
+        """The posterior variance of :attr:`components`."""
+        return self._each_epoch(lambda readout: readout.get("component_variance"))
+
+    @lazy
+    def amplitude(self) -> Series:
+        """Each component's envelope: (n_components, n_times)."""
+        return self._each_epoch(lambda readout: readout.get("amplitude"))
+
+    @lazy
+    def phase(self) -> Series:
+        """Each component's phase, in [-π, π) and zero at a crest: (n_components, n_times)."""
+        return self._each_epoch(lambda readout: readout.get("phase"))
+
+    @lazy
+    def phase_std(self) -> Series:
+        """The root-mean-square error of :attr:`phase`."""
+        return self._each_epoch(lambda readout: readout.get("phase_std"))
+
+    @lazy
+    def projections(self) -> Series:
+        """What each component adds to each channel: (n_components, n_channels, n_times)."""
+        return self._each_epoch(Readout.projections)
+
+    @lazy
+    def residual(self) -> Series:
+        """The data less its mean and every component, shaped like it; NaN where it is missing."""
+        return self._each_epoch(self._view.residual)
+
+    @overload
+    def component_interval(self: Fit[Array], level: float = ...) -> Limits: ...
+    @overload
+    def component_interval(self, level: float = ...) -> Limits | list[Limits]: ...
+    def component_interval(self, level: float = 0.95) -> object:
+        """The lower and upper credible limits of :attr:`components`."""
+        return self._each_epoch(lambda readout: readout.component_interval(level))
+
+    @overload
+    def phase_interval(self: Fit[Array], level: float = ...) -> Limits: ...
+    @overload
+    def phase_interval(self, level: float = ...) -> Limits | list[Limits]: ...
+    def phase_interval(self, level: float = 0.95) -> object:
+        """The lower and upper credible limits of :attr:`phase`, not wrapped into [-π, π)."""
+        return self._each_epoch(lambda readout: readout.phase_interval(level))
+
+    def extract(
+        self,
+        quantity: Quantity = "components",
+        *,
+        components: Indices = None,
+        span: tuple[int, int] | None = None,
+        out: Array | None = None,
+    ) -> Array:
+        """One of the arrays over time, or some of its rows and samples, in bounded memory.
+
+        The arguments are those of :meth:`Model.extract`.
+        """
+        return self._view.extract(self._solution.samples, quantity, components, span, out)
+
+    def predict(self, t_new: ArrayLike) -> ModelPrediction:
+        """:meth:`Model.predict`, given the fitted data."""
+        with explained():
+            return predict(self._solution.layout, self._solution.samples, t_new)
+
+    def confint(self, level: float = 0.95) -> Intervals:
+        """Confidence intervals by name, each ``(low, high)`` with ``.std_error`` and ``.note``.
+
+        The names are the model's ``parameter_names``, then ``period[k]`` and ``bandwidth[k]``
+        and, for channel j, ``gain[k,j]``, ``phase_lag[k,j]`` and ``delay[k,j]``.
+
+        Examples
+        --------
+        >>> model = oscss.Model([oscss.Oscillator(10.0, 0.98, 0.3)], 1.0, fs=250.0)
+        >>> low, high = model.fit(model.simulate(5000, rng=0)).confint()["frequency[0]"]
+        >>> low < 10 < high
+        True
+        """
+        level, solution = checks.probability("level", level), self._solution
+        return intervals(solution.layout, solution.uncertainty, solution.entries, level)
+
+    def diagnostics(self, n_lags: int = 20) -> Diagnostics:
+        """Standardised innovations, a test of their whiteness, and their spectrum."""
+        return diagnose(self._solution, n_lags)
+
+    def table(self) -> list[Row]:
+        """A row for each component: kind, frequency, bandwidth, variance and share of variance."""
+        return table.describe(self._solution)
+
+    def to_frame(self) -> pd.DataFrame:
+        """:meth:`table` as a pandas DataFrame."""
+        frame = require("pandas", "tables").DataFrame(self.table(), columns=self._view.columns)
+        return frame.set_index("component")
+
+    def to_mne(
+        self, quantity: Literal["components", "amplitude", "phase", "phase_std"] = "components"
+    ) -> mne.io.RawArray | mne.EpochsArray:
+        """One of the arrays as an MNE Raw, or Epochs, with the input's events and annotations."""
+        checks.choice("quantity", quantity, ("components", "amplitude", "phase", "phase_std"))
+        values = self._each_epoch(lambda readout: readout.get(quantity))
+        return to_mne(values, self._view.names, self.model.fs, self._solution.labels)
+
+    def summary(self) -> str:
+        """A table of the components, and anything that a reader of it should know."""
+        return summary.summarise(self._solution, self._notes())
+
+    def __repr__(self) -> str:
+        flag, names = "" if self.converged else "; not converged", ", ".join(self._view.names)
+        return f"<{type(self).__name__}: {summary.heading(self._solution)} [{names}]{flag}>"
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(self.summary())}</pre>"
+
+    def plot(self, kind: str = "overview", **options: object) -> Figure:
+        """Draw with the function of :mod:`oscss.plot` named ``kind``, and return the figure."""
+        from oscss import plot
+
+        return getattr(plot, checks.choice("kind", kind, plot.__all__))(self, **options)
+
+    def save(self, path: FilePath, *, overwrite: bool = False, data: bool = True) -> None:
+        """Write a file that :func:`load` reads. Without the data it is small, but has no arrays."""
+        from oscss.results.storage import save
+
+        save(self, path, overwrite=overwrite, data=data)
+
+    # What a subclass overrides.
+
+    def _notes(self) -> list[str]:
+        """Further remarks for the summary."""
+        return []
+
+    def _on(self, problem: Problem) -> Self:
+        """This fit on its own problem with the samples taken away, or given back."""
+        return replace(self, _solution=self._solution.on(problem))
+
+    def _self_contained(self, with_errors: bool) -> Self:
+        """With all that must be computed while it still has its samples."""
+        return replace(self, _solution=self._solution.self_contained(with_errors))
+
+    def _saved(self) -> Header:
+        """Further entries for a file's header."""
+        return {}
+
+    @classmethod
+    def _loaded(cls, solution: Solution, header: Header) -> Self:
+        return cls(solution)
+
+
+AnyFit: TypeAlias = Fit[Array | list[Array]]
+Result = TypeVar("Result", bound=AnyFit)
+
+
+def view_of(fit: AnyFit) -> View:
+    """What the rest of the package may know of a fit."""
+    return fit._view
+
+
+def with_samples(
+    fit: Result, dataset: Dataset | None, keep_findings: bool = True, errors: bool = False
+) -> Result:
+    """The fit with its samples given back; or with none, having computed what it must keep."""
+    if dataset is None and keep_findings:
+        fit = fit._self_contained(errors)
+    return fit._on(fit._solution.problem.with_samples(dataset))

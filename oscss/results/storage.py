@@ -1,0 +1,99 @@
+"""Models and fits on disk: a zip of JSON and .npy files. docs/saving.md specifies the format."""
+
+import json
+import os
+import zipfile
+from typing import Any
+
+import numpy as np
+
+from oscss._checks import Array, FilePath
+from oscss._files import atomic
+from oscss.components.registry import UnknownComponent
+from oscss.model.model import Model
+from oscss.results import records
+from oscss.results.fit import AnyFit, Fit, view_of, with_samples
+from oscss.results.records import Header
+from oscss.statespace.system import StateSpace
+
+VERSION = 2
+MATRICES = ("F", "Q", "H", "R", "mean0", "cov0")
+
+
+def save(
+    item: Model | StateSpace | AnyFit, path: FilePath, overwrite: bool, data: bool = True
+) -> None:
+    """The work of the `save` methods."""
+    arrays: dict[str, Array] = {}
+    header: Header = {"format": "oscss", "version": VERSION}
+    if isinstance(item, StateSpace):
+        header["kind"], arrays = "StateSpace", {name: getattr(item, name) for name in MATRICES}
+    elif isinstance(item, Model):
+        header |= {"kind": "Model", "model": records.from_model(item)}
+    else:
+        item = item if data else with_samples(item, None, errors=True)
+        solution = view_of(item).solution
+        header["data"], arrays = records.from_problem(solution.problem)
+        header |= {"kind": type(item).__name__, "fit": records.from_solution(solution)}
+        header |= item._saved()
+    text = json.dumps(header | {"arrays": sorted(arrays)}, allow_nan=False)
+    with atomic(path, overwrite) as file, zipfile.ZipFile(file, "w") as archive:
+        archive.writestr(zipfile.ZipInfo("header.json"), text)
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, array, allow_pickle=False)
+
+
+def load(path: FilePath) -> Any:
+    """Read the model, system or fit that a ``save`` method wrote. Nothing is unpickled.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> model = oscss.Model([oscss.Oscillator(10.0, 0.98, 0.3)], 1.0, fs=250.0)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     model.save(pathlib.Path(folder, "alpha.oscss"))
+    ...     oscss.load(pathlib.Path(folder, "alpha.oscss")) == model
+    True
+    """
+    with open(os.path.expanduser(path), "rb") as file:
+        try:
+            with zipfile.ZipFile(file) as archive:
+                if damaged := archive.testzip():  # before any of it is parsed
+                    raise ValueError(f"{damaged} fails its checksum")
+                header = json.loads(archive.read("header.json"))
+                if header["format"] != "oscss":
+                    raise KeyError("format")
+                if header["version"] <= VERSION:
+                    return _to_item(header, _arrays(archive, header))
+        except (MemoryError, UnknownComponent):
+            raise
+        except Exception as error:  # each parser has errors of its own
+            raise ValueError(
+                f"{path} is damaged, or is not a file that oscss saved ({type(error).__name__}: "
+                f"{error}): copy or save it again"
+            ) from error
+    raise ValueError(
+        f"{path} has format version {header['version']}, and this oscss reads up to {VERSION}: "
+        "upgrade oscss"
+    )
+
+
+def _arrays(archive: zipfile.ZipFile, header: Header) -> dict[str, Array]:
+    present = [name.removesuffix(".npy") for name in archive.namelist() if name != "header.json"]
+    arrays = {}
+    for name in header.get("arrays", present):
+        with archive.open(f"{name}.npy") as member:
+            arrays[name] = np.lib.format.read_array(member, allow_pickle=False)
+    return arrays
+
+
+def _to_item(header: Header, arrays: dict[str, Array]) -> Model | StateSpace | AnyFit:
+    kind = header["kind"]
+    if kind == "StateSpace":
+        return StateSpace(*(arrays[name] for name in MATRICES))
+    if kind == "Model":
+        return records.to_model(header["model"])
+    solution = records.to_solution(header["fit"], records.to_problem(header["data"], arrays))
+    kinds: dict[str, type[AnyFit]] = {cls.__name__: cls for cls in Fit.__subclasses__()}
+    return (kinds | {"Fit": Fit})[kind]._loaded(solution, header)

@@ -1,0 +1,67 @@
+"""A solution's rows: the components that its arrays, plots and files show."""
+
+from collections.abc import Sequence
+
+from oscss._checks import Array
+from oscss._lazy import lazy
+from oscss.data.dataset import Dataset
+from oscss.estimation.solution import Solution
+from oscss.model.extraction import Indices, chosen_among, extract
+from oscss.model.likelihood import KalmanLikelihood
+from oscss.model.readout import Planes, Quantity, Readout
+from oscss.results import table
+from oscss.results.table import Row
+from oscss.statespace.system import explained
+
+
+class View:
+    """The first `n_shown` components, each smoothed over every epoch."""
+
+    columns: Sequence[str] = tuple(Row.__annotations__)
+
+    def __init__(self, solution: Solution) -> None:
+        self.solution, self.n_rows = solution, solution.n_shown
+        self.layout, self.shown = solution.layout, list(range(solution.n_shown))
+
+    @lazy
+    def planes(self) -> Planes:
+        return Planes(self.layout, self.shown)
+
+    @lazy
+    def readouts(self) -> list[Readout]:
+        epochs = self.solution.samples.each_epoch()
+        return [
+            Readout.of(self.layout, epoch, True)._replace(planes=self.planes) for epoch in epochs
+        ]
+
+    @property
+    def rows(self) -> list[Row]:
+        """Of the table: those that are shown, then any others."""
+        return table.describe(self.solution)
+
+    @property
+    def names(self) -> list[str]:
+        return table.names(self.rows[: self.n_rows])
+
+    def rest(self, readout: Readout) -> Array:
+        """What the components that are not shown add up to, shaped like the data."""
+        others = Planes(self.layout, range(self.solution.n_shown, len(self.layout.slots)))
+        return readout.dataset.shaped(readout._replace(planes=others).total())
+
+    def residual(self, readout: Readout) -> Array:
+        dataset, layout = readout.dataset, self.solution.layout
+        y = dataset.in_callers_order(dataset.epochs[0].read(0, dataset.n_times))
+        signal = readout._replace(planes=Planes(layout)).total()
+        return dataset.shaped(y - layout.vector[layout.mean, None] - signal)
+
+    def extract(
+        self,
+        dataset: Dataset,
+        quantity: Quantity,
+        rows: Indices,
+        span: tuple[int, int] | None = None,
+        out: Array | None = None,
+    ) -> Array:
+        chosen = [self.shown[k] for k in chosen_among(self.n_rows, rows)]
+        with explained():
+            return extract(KalmanLikelihood(self.layout, dataset), quantity, chosen, span, out)

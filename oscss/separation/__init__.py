@@ -1,0 +1,1 @@
+"""`separate`: channels as mixtures of independent ARMA sources."""

@@ -1,0 +1,1 @@
+"""What the data's spectrum shows before any model is fitted."""

@@ -1,0 +1,247 @@
+"""The data's spectrum: finely for each channel, and in adaptive bins for the Whittle likelihood.
+
+Power is scaled so that white noise has its variance at every frequency.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from oscss._checks import Array
+from oscss._lazy import lazy
+from oscss.data.dataset import Dataset
+from oscss.data.epochs import Epoch
+from oscss.model.densities import Bins
+from oscss.spectral.leakage import lag_window, leaky_bins
+
+LONGEST_SEGMENT = 2**16
+TAPERED_SHARE = 0.2
+SHORTEST_TAPER = 8  # samples at each end; with fewer, leakage hides even a steep filter
+LONGEST_LEAKY = 2048  # samples in epochs whose leakage is modelled; the cost grows as the square
+LONGEST_PADDED = 512  # samples in epochs whose few ordinates are worth interpolating
+OFFSET_HEIGHT = 30.0  # times the next ordinates' power; a random walk's mean stays below that
+DISTINCT = 10.0  # the chi-squared above which two neighbouring bins stay apart
+LINE_HEIGHT = 300.0  # times the power around it
+WIDEST_BIN = 1 / 256  # of the fitted range
+WIDEST_RELATIVE_BIN = 0.025  # of its own frequency
+
+
+class Binned(NamedTuple):
+    bins: Bins
+    counts: Array  # independent complex values in each bin
+    power: Array  # (n_bins,) for one channel, else (n_bins, n_channels, n_channels)
+
+
+class Line(NamedTuple):
+    """A tone too sharp to resolve, and the ordinates over which the taper spreads it."""
+
+    angle: float
+    start: int
+    stop: int
+
+
+class Periodogram:
+    """An average over tapered segments that lie between the long gaps."""
+
+    def __init__(self, dataset: Dataset, centre: Array) -> None:
+        from scipy.fft import next_fast_len
+
+        self.centre, self.m = centre, dataset.n_channels
+        self.fs, self.passband = dataset.fs, dataset.labels.passband
+        self.segments = _segments(dataset)
+        lengths = np.array([stop - start for _, start, stop in self.segments])
+        longest, several = int(lengths.max()), len(dataset.epochs) > 1
+        self.leaky = several and longest <= LONGEST_LEAKY
+        padding = 2 if several and longest <= LONGEST_PADDED else 1
+        self.size = next_fast_len(max(padding * longest, 4), real=True)
+        self._lengths, self._several = Counter(lengths.tolist()), several
+        self.resolution = 2 * np.pi * lengths.sum() / np.square(lengths).sum()
+        squares, fourths = np.sum([_window(n)[1:] for n in lengths.tolist()], axis=0)
+        self._normaliser = squares
+        # A taper discards some information; gaps that were bridged never had any.
+        present = min(dataset.n_observed / (self.m * lengths.sum()), 1.0)
+        self.count = squares**2 / fourths / self.size * present
+        self.angles = 2 * np.pi / self.size * np.arange((self.size + 1) // 2)
+        self.frequencies = self.angles * self.fs / (2 * np.pi)
+
+    def _transforms(self, demean: bool) -> Iterator[Array]:
+        """With `demean`, each segment's mean is in the ordinate at zero, and leaks to no other."""
+        from scipy.fft import rfft
+
+        for epoch, start, stop in self.segments:
+            y, window = epoch.read(start, stop) - self.centre[:, None], _window(stop - start)[0]
+            if epoch.has_gaps:
+                _bridge(y)
+            if demean:
+                total = y @ window
+                y -= total[:, None] / window.sum()
+            y *= window
+            transform = rfft(y, self.size, overwrite_x=True)[:, : len(self.angles)]
+            if demean:
+                transform[:, 0] = total
+            yield transform
+
+    def _power(self, demean: bool) -> Array:
+        total = np.zeros((self.m, len(self.angles)))
+        for transform in self._transforms(demean):
+            total += transform.real**2 + transform.imag**2
+        return total / self._normaliser + np.finfo(float).tiny
+
+    @lazy
+    def _estimate(self) -> tuple[Array, bool]:
+        if self._several:
+            power, first = self._power(True), int(np.ceil(self.resolution / self.angles[1] - 0.1))
+            if (power[:, 0] > OFFSET_HEIGHT * power[:, 1 : 2 * first + 1].max(axis=1)).any():
+                return power, True
+        return self._power(False), False
+
+    @property
+    def has_offsets(self) -> bool:
+        """Whether epochs have levels of their own. Only then does the ordinate at zero count."""
+        return self._estimate[1]
+
+    @property
+    def power(self) -> Array:
+        """(n_channels, n_angles)"""
+        return self._estimate[0]
+
+    @lazy
+    def pooled(self) -> Array:
+        return np.mean(self.power / self.power.mean(axis=1, keepdims=True), axis=0)
+
+    @lazy
+    def lines(self) -> list[Line]:
+        power, unit = self.pooled, self.resolution * self.size / (2 * np.pi)
+        core, reach, block = round(4 * unit), round(24 * unit), round(128 * unit)
+        if len(power) < 2 * block:
+            return []
+        floors = np.median(power[: len(power) // block * block].reshape(-1, block), axis=1)
+        height = power / floors[np.minimum(np.arange(len(power)) // block, len(floors) - 1)]
+        lines: list[Line] = []
+        for i in np.flatnonzero(height > LINE_HEIGHT).tolist():
+            # The taper's leakage falls as the sixth power of the distance.
+            skirt = round(1.2 * unit * (200 * height[i]) ** (1 / 6))
+            near, around = (
+                power[max(i - core, 0) : i + core + 1],
+                power[max(i - reach, 0) : i + reach],
+            )
+            alone = i - skirt > (lines[-1].stop if lines else 2 * skirt + 1) and i + core < len(
+                power
+            )
+            if alone and power[i] == around.max() and near.sum() > 0.9 * around.sum():
+                angle = np.average(self.angles[i - core : i + core + 1], weights=near)
+                lines.append(Line(float(angle), i - skirt, min(i + skirt + 1, len(power))))
+        return lines
+
+    def binned(self, fitted: Array) -> Binned:
+        """Merge the `fitted` ordinates wherever the data cannot tell neighbours apart."""
+        fitted = fitted & ((self.angles > 0) | self.has_offsets)
+        edges = _edges(self.pooled, self.count, int(fitted.sum()), 1.5 * min(self.m, 4))
+        # In one bin, a line's leakage does not pass for further lines beside it.
+        for _, start, stop in self.lines:
+            edges = np.r_[edges[(edges < start) | (edges > stop)], start, stop]
+        edges = np.union1d(edges, np.r_[1, np.flatnonzero(np.diff(fitted)) + 1])
+        starts, stops = edges[:-1][fitted[edges[:-1]]], edges[1:][fitted[edges[:-1]]]
+        if self.m == 1:
+            power = np.add.reduceat(self.power[0], edges[:-1])[fitted[edges[:-1]]] / (
+                stops - starts
+            )
+        else:
+            power = np.zeros((len(starts), self.m, self.m), complex)
+            for transform in self._transforms(self.has_offsets):
+                for total, start, stop in zip(power, starts, stops, strict=True):
+                    total += transform[:, start:stop].conj() @ transform[:, start:stop].T
+            power /= self._normaliser * (stops - starts)[:, None, None]
+        step = 2 * np.pi / self.size
+        bins = Bins(np.maximum(starts - 0.5, 0) * step, (stops - 0.5) * step)
+        if self.leaky:
+            tapers = [(_window(length)[0], uses) for length, uses in self._lengths.items()]
+            window = lag_window(tapers, self.size)
+            bins = leaky_bins(edges, fitted[edges[:-1]], window, self.has_offsets)
+        return Binned(bins, self.count * (stops - np.maximum(starts, 0.5)), power)
+
+
+def _edges(power: Array, count: float, n_fitted: int, slack: float) -> Array:
+    """Join pairs of bins, then pairs of pairs, while they are alike and not too wide.
+
+    `slack` widens the limits, for when bins are costly.
+    """
+    # A taper spreads a pure tone over a few ordinates, which should share a bin.
+    width = 1 if n_fitted < 2048 else 2 if n_fitted < 8192 else 4
+    level = power[: len(power) // width * width].reshape(-1, width).mean(axis=1)
+    whole, edges = np.ones(len(level), bool), [np.array([0, len(power)])]
+    while len(level):
+        pairs = len(level) // 2
+        left, right = level[: 2 * pairs : 2], level[1::2]
+        mean, starts = (left + right) / 2, 2 * width * np.arange(pairs)
+        difference = 2 * count * width * (2 * np.log(mean) - np.log(left) - np.log(right))
+        joined = whole[: 2 * pairs : 2] & whole[1::2] & (difference < DISTINCT)
+        joined &= (
+            2 * width <= np.minimum(WIDEST_RELATIVE_BIN * starts, WIDEST_BIN * n_fitted) * slack
+        )
+        whole[: 2 * pairs] &= ~np.repeat(joined, 2)
+        edges.append(width * np.flatnonzero(whole))
+        level, whole, width = mean, joined, 2 * width
+    return np.unique(np.concatenate(edges))
+
+
+@lru_cache(maxsize=16)
+def _window(length: int) -> tuple[Array, float, float]:
+    """Tukey's, with the sums of its squares and fourth powers."""
+    edge = max(int(TAPERED_SHARE / 2 * length), min(SHORTEST_TAPER, length // 3))
+    window = np.ones(length)
+    window[:edge] = window[: length - edge - 1 : -1] = (
+        np.sin(np.pi / 2 * (np.arange(edge) + 0.5) / max(edge, 1)) ** 2
+    )
+    return window, float(window @ window), float(np.sum((window * window) ** 2))
+
+
+def _segments(dataset: Dataset) -> list[tuple[Epoch, int, int]]:
+    """Stretches between gaps. Gaps are bridged, shortest first, until the stretches are long."""
+    gaps = [_gaps(epoch) for epoch in dataset.epochs]
+    wanted, bridged = min(1024, max(epoch.n_times for epoch in dataset.epochs) / 4), 2
+    while True:
+        stretches = []
+        for epoch, (starts, stops) in zip(dataset.epochs, gaps, strict=True):
+            long = stops - starts > bridged
+            firsts, lasts = np.r_[0, stops[long]], np.r_[starts[long], epoch.n_times]
+            stretches += [(epoch, a, b) for a, b in zip(firsts, lasts, strict=True) if b > a]
+        lengths = np.array([stop - start for _, start, stop in stretches], float)
+        unbridged = any((stops - starts > bridged).any() for starts, stops in gaps)
+        if not unbridged or (len(lengths) and lengths @ lengths >= wanted * lengths.sum()):
+            break
+        bridged *= 4
+    segments = []
+    for epoch, start, stop in stretches:
+        # A stretch much shorter than the rest would only blur the spectrum.
+        if stop - start >= lengths @ lengths / lengths.sum() / 8:
+            cuts = np.linspace(start, stop, -((start - stop) // LONGEST_SEGMENT) + 1).astype(int)
+            segments += [
+                (epoch, a, b) for a, b in zip(cuts[:-1].tolist(), cuts[1:].tolist(), strict=True)
+            ]
+    return segments
+
+
+def _gaps(epoch: Epoch) -> tuple[Array, Array]:
+    """The starts and stops of the stretches in which some channel is missing."""
+    changes, previous = [np.zeros(0, int)], False
+    if epoch.has_gaps:
+        for start, block in epoch.blocks():
+            missing = np.asarray(np.isnan(block).any(axis=0))
+            changes.append(start + np.flatnonzero(np.diff(missing, prepend=previous)))
+            previous = missing[-1]
+    edges = np.r_[np.concatenate(changes), np.full(int(previous), epoch.n_times)]
+    return edges[::2], edges[1::2]
+
+
+def _bridge(y: Array) -> None:
+    for channel in y:
+        missing = np.isnan(channel)
+        if missing.all():
+            channel[:] = 0
+        elif missing.any():
+            seen = np.flatnonzero(~missing)
+            channel[missing] = np.interp(np.flatnonzero(missing), seen, channel[seen])

@@ -1,0 +1,1 @@
+"""The compiled Kalman kernels, built from csrc/. Use them through `oscss.statespace.kernels`."""

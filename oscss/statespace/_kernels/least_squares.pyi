@@ -1,0 +1,3 @@
+from oscss._checks import Array
+
+def regress_innovations(E: Array, e: Array, U: Array, solutions: Array | None = ...) -> None: ...

@@ -1,0 +1,3 @@
+from oscss._checks import Array
+
+def stationary_covariance(F: Array, Q: Array) -> Array: ...

@@ -1,0 +1,132 @@
+"""Causal phase, as the samples arrive."""
+
+import copy
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from oscss import _checks as checks
+from oscss._checks import Array
+from oscss.data.arrays import as_dataset
+from oscss.data.epochs import reject_huge
+from oscss.model import phase
+from oscss.model.model import Model
+from oscss.model.readout import Planes
+from oscss.statespace.irregular import transitions
+from oscss.statespace.live import LiveFilter
+from oscss.statespace.system import explained
+
+
+class Phases:
+    """Each field is (n_components, n_times)."""
+
+    __slots__ = ("_values",)
+
+    def __init__(self, values: Array) -> None:
+        self._values = values
+
+    @property
+    def phase(self) -> Array:
+        """In [-π, π), and zero at a crest."""
+        return self._values[0]
+
+    @property
+    def amplitude(self) -> Array:
+        """The envelope."""
+        return self._values[1]
+
+    @property
+    def phase_std(self) -> Array:
+        """The root-mean-square error of the phase."""
+        return self._values[2]
+
+    def __repr__(self) -> str:
+        return f"Phases(phase={self.phase}, amplitude={self.amplitude}, phase_std={self.phase_std})"
+
+
+class PhaseTracker:
+    """Phase, amplitude and phase error from the samples so far.
+
+    However the samples are split into chunks, the result is that of :meth:`Model.filter`.
+
+    Parameters
+    ----------
+    model : Model
+        Usually ``fit.model``, from a calibration recording.
+
+    Examples
+    --------
+    >>> model = oscss.Model([oscss.Oscillator(10.0, 0.98, 0.3)], 1.0, fs=250.0)
+    >>> tracker = oscss.PhaseTracker(model)
+    >>> tracker.update(model.simulate(50, rng=0)).phase.shape
+    (1, 50)
+    >>> tracker.forecast(0.012).phase.shape
+    (1, 1)
+    """
+
+    def __init__(self, model: Model) -> None:
+        if not isinstance(model, Model):
+            raise TypeError(
+                f"PhaseTracker takes a Model, such as fit.model, not {type(model).__name__}"
+            )
+        self.model, layout = model, model._layout
+        self._planes, self._matrices = Planes(layout), layout.matrices(layout.vector)
+        pairs = np.stack([self._planes.first, self._planes.second], axis=1)
+        self._filter = LiveFilter(self._matrices, pairs, phase.spread_table())
+        self._moves: dict[bytes, tuple[Array, Array]] = {}
+
+    def __copy__(self) -> Self:
+        return copy.deepcopy(self)  # two trackers must not share one state
+
+    def update(self, chunk: ArrayLike) -> Phases:
+        """Take in the next samples, NaN where missing, and describe each of them.
+
+        ``chunk`` is a number or (n_times,) for one channel, and (n_channels,) or
+        (n_channels, n_times) for several.
+        """
+        try:
+            values = None
+            if isinstance(chunk, float) or (type(chunk) is np.ndarray and chunk.dtype.kind == "f"):
+                values = self._filter.update(chunk)
+            if values is None:
+                values = self._filter.update(self._converted(chunk))
+        except FloatingPointError:
+            with explained():  # entered only now, since it costs as much as an update
+                raise
+        assert values is not None
+        return Phases(values)
+
+    def _converted(self, chunk: ArrayLike) -> Array:
+        array, m = np.asanyarray(chunk), self.model.n_channels
+        if array.size == 0:
+            return np.empty((m, 0))
+        if array.ndim == 0 or (m > 1 and array.shape == (m,)):
+            array = array.reshape(-1, 1)
+        values = as_dataset(array, m).epochs[0].read(0, array.shape[-1])
+        reject_huge(values, 0)
+        return np.array(values, order="C")
+
+    def forecast(self, delay: ArrayLike) -> Phases:
+        """The phase ``delay`` after the last sample, in units of time: a column for each delay."""
+        delays, latest = checks.finite_vector("delay", delay), self._filter.latest
+        if latest is None:
+            raise ValueError("there is nothing to forecast from yet: call update first")
+        if delays.tobytes() not in self._moves:
+            self._moves = {delays.tobytes(): self._transitions(delays)}
+        (F, Q), planes = self._moves[delays.tobytes()], self._planes
+        x, y = planes.mean((F @ latest[0]).T)
+        entries = (F @ latest[1] @ F.mT + Q).T[planes.rows, planes.columns]
+        error = phase.spread(x, y, *planes.covariance(entries))
+        return Phases(np.array([phase.angle(x, y), np.hypot(x, y), error]))
+
+    def _transitions(self, delays: Array) -> tuple[Array, Array]:
+        if not len(delays) or delays.min() < 0:
+            raise ValueError("delay must be one or more times, none of them negative")
+        components, fs, P = self.model.components, self.model.fs, self._matrices.cov0
+        if not any(component._is_discrete for component in components):
+            return transitions([c._dynamics(fs) for c in components], delays)
+        if not np.allclose(delays * fs, np.rint(delays * fs), 1e-9, 1e-9):
+            raise ValueError(f"for this model, delay must be whole samples of {1 / fs:g}")
+        F = np.array([np.linalg.matrix_power(self._matrices.F, round(d * fs)) for d in delays])
+        return F, P - F @ P @ F.mT

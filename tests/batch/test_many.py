@@ -1,0 +1,92 @@
+"""Batches."""
+
+import logging
+import os
+import signal
+
+import joblib
+import numpy as np
+import pytest
+from examples import THREE_CHANNELS, TWO
+
+import oscss
+
+QUICK = {"max_oscillators": 3}
+
+
+def test_a_bad_recording_loses_no_other_and_jobs_change_nothing(capsys):
+    recordings = {
+        "a": TWO.simulate(2000, rng=0),
+        "flat": np.zeros(500),
+        "text": "x",
+        "b": THREE_CHANNELS.simulate(900, rng=1),
+    }
+    with pytest.warns(oscss.DataWarning, match="2 of 4 recordings failed"):
+        serial, parallel = (
+            oscss.decompose_many(recordings, 100.0, n, progress=True, **QUICK) for n in (None, 2)
+        )
+    assert "4/4" in capsys.readouterr().err
+    assert serial.table() == parallel.table()
+    assert "constant" in serial.errors["flat"]
+    assert np.array_equal(parallel[0].phase, oscss.decompose(recordings["a"], 100.0, **QUICK).phase)
+    assert parallel[3].candidates[2].loglik == serial[3].candidates[2].loglik
+    frame = serial.to_frame()
+    assert frame.dataset.tolist() == ["a", "a", "flat", "text", "b", "b"]
+    assert frame.error.notna().tolist() == frame.frequency.isna().tolist()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"recordings": np.zeros(100)}, "single series"),
+        ({"recordings": np.zeros((1000, 4))}, "transposed"),
+        ({"recordings": []}, "empty"),
+        ({"fs": None}, "fs is missing"),
+        ({"n_jobs": 0}, "must not be 0"),
+        ({"criterion": "x"}, "criterion"),
+        ({"oscillators": 3}, "oscillators"),
+    ],
+)
+def test_what_would_fail_for_all_fails_at_once(arguments, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        oscss.decompose_many(**{"recordings": np.zeros((2, 99)), "fs": 1.0} | arguments)
+
+
+def test_dask_with_a_worker_killed_mid_run():
+    from distributed import Client, LocalCluster, WorkerPlugin
+
+    class Kill(WorkerPlugin):
+        """Once a worker has a result, and while it holds another task."""
+
+        finished = 0
+
+        def transition(self, key, start, finish, **_):
+            self.finished += finish == "memory"
+            if finish == "executing" and self.finished and os.getpid() == victim:
+                os.kill(victim, signal.SIGKILL)
+
+    recordings = np.array([TWO.simulate(3000, rng=seed) for seed in range(16)])
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "dashboard_address": None,
+        "silence_logs": logging.CRITICAL,
+    }
+    with (
+        LocalCluster(
+            host="127.0.0.1", scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, **options
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        victim = min(client.run(os.getpid).values())
+        client.register_plugin(Kill())
+        with joblib.parallel_config(backend="dask"):
+            batch = oscss.decompose_many(recordings, 100.0, **QUICK)
+        assert victim not in client.run(os.getpid).values()
+    assert batch.table() == oscss.decompose_many(recordings, 100.0, **QUICK).table()
+
+
+def test_fits_without_their_data_can_be_compared_and_saved(tmp_path):
+    (fit,) = oscss.decompose_many([TWO.simulate(3000, rng=0)], 100.0, keep_data=False, **QUICK)
+    fit.save(tmp_path / "fit")
+    assert oscss.load(tmp_path / "fit").candidates[0].bic == fit.candidates[0].bic > fit.bic
