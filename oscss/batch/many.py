@@ -125,22 +125,16 @@ def decompose_many(
     if fs is not None:
         checks.positive("fs", fs)
     datasets = {name: attempt(read) for name, read in _readers(recordings, fs, picks).items()}
-    jobs = [
-        partial(_decompose, dataset, settings, keep_data)
-        for dataset in datasets.values()
-        if not isinstance(dataset, str)
-    ]
+    jobs = [partial(_decompose, dataset, settings, keep_data) for dataset in datasets.values()]
     outcomes = in_parallel(jobs, n_jobs, progress, "recording")
     fits: list[Decomposition | None] = []
     errors = {}
-    for name, dataset in datasets.items():
-        outcome = dataset if isinstance(dataset, str) else next(outcomes)
+    for (name, dataset), outcome in zip(datasets.items(), outcomes, strict=True):
         if isinstance(outcome, str):
             errors[name] = outcome
-        elif keep_data and not isinstance(dataset, str):
+        elif keep_data and isinstance(dataset, Dataset):
             outcome = with_samples(outcome, dataset.detached())
         fits.append(None if isinstance(outcome, str) else outcome)
-    next(outcomes, None)
     if errors:
         name, error = next(iter(errors.items()))
         message = f"{len(errors)} of {len(fits)} recordings failed; see .errors. {name!r}: {error}"
@@ -173,7 +167,9 @@ def _readers(
     return {name: partial(read_input, y, fs, picks) for name, y in items.items()}
 
 
-def _decompose(dataset: Dataset, settings: Settings, keep_data: bool) -> Decomposition:
+def _decompose(dataset: Dataset | str, settings: Settings, keep_data: bool) -> Decomposition | str:
+    if isinstance(dataset, str):  # why it could not be read
+        return dataset
     with silenced():  # the table has them
         fit = find_oscillators(dataset, settings)
     # The samples are not sent back: if they are to be kept, the caller has them.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -33,7 +34,8 @@ class _Stretch:
         whole = self.view.solution.samples
         if checks.count("epoch", epoch, 0) >= len(whole.epochs):
             raise ValueError(f"epoch must be below {len(whole.epochs)}, not {epoch}")
-        self.dataset, chosen = whole.in_order_of_time().each_epoch()[epoch], whole.epochs[epoch]
+        chosen = whole.epochs[epoch]
+        self.dataset = replace(whole.in_order_of_time(), epochs=(chosen,), one_dimensional=False)
         first, last = 0, int(min(chosen.n_times, most))
         if span is not None:
             ends = checks.finite_vector("span", span)

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from oscss._checks import Array
+from oscss._lazy import lazy
 from oscss.estimation.problem import Problem
 from oscss.estimation.solution import Criterion, Solution
 from oscss.results import records
@@ -35,10 +36,10 @@ class Separation(Fit[Series]):
     criterion: Criterion | None
     mixing_orders: tuple[int, ...]
 
-    @property
+    @lazy
     def sources(self) -> Series:
         """(n_sources, n_times); :meth:`component_interval` gives their credible bands."""
-        return self.components
+        return self._each_epoch(lambda readout: readout.get("components"))
 
     @property
     def mixing(self) -> Array:

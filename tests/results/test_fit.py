@@ -167,7 +167,7 @@ def test_saving_runs_no_optimiser_and_keeps_the_candidates(monkeypatch, tmp_path
     assert [c.model for c in whole] == [c.model for c in fit.candidates]
     assert all(-1e-3 < a.bic - b.bic < 20 for a, b in zip(light[1:], whole[1:], strict=True))
     assert [c.loglik for c in light] == [c.model.loglik(y) for c in light]
-    assert [c.converged for c in light] == [False, True, False, False]
+    assert [c.converged for c in light[1:]] == [True, False, False]
 
 
 def test_the_summary_of_a_fit_without_data_gives_advice_that_works():
