@@ -10,7 +10,7 @@ SANITIZED_PYTEST := import sys, pytest; from oscss.statespace._kernels.loops imp
 	assert path.startswith('$(CURDIR)/build/sanitized/'), path + ' is not the sanitised build'; \
 	sys.exit(pytest.main())
 
-.PHONY: demo test lint sanitize bench experiments annotate
+.PHONY: demo test lint sanitize bench rhythms experiments annotate
 
 demo: .venv/.built
 	.venv/bin/oscss demo
@@ -41,6 +41,9 @@ sanitize: .venv/.test
 
 bench: .venv/.bench
 	$(BENCH) bench/speed.py $(ONLY)
+
+rhythms: .venv/.bench
+	$(BENCH) bench/rhythms.py
 
 experiments: .venv/.bench
 	$(BENCH) bench/experiments.py $(ONLY)

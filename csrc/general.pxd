@@ -13,7 +13,7 @@ cdef class GeneralKernel:
     cdef Matrix F, Q, scratch, records, no_noise
     cdef ForwardMessage recorded  # the end of the piece that `records` describes
     cdef const double[:, ::1] variances
-    cdef int[:, ::1] blocks
+    cdef int[:, ::1] envelope
 
     cdef lay_out(self, Matrix F, Matrix Q, bint dense)
     cdef aim(self, const double *y, ptrdiff_t channel_step, ptrdiff_t start, ptrdiff_t n_times)

@@ -52,8 +52,8 @@ cdef class GeneralKernel:
         if p.paired:
             self.F, self.Q = pack_pairs(F), pack_pairs(Q)
         else:
-            self.F, self.Q, self.blocks = F, Q, find_blocks(F)
-            p.first, p.last = &self.blocks[0, 0], &self.blocks[1, 0]
+            self.F, self.Q, self.envelope = F, Q, find_envelope(F)
+            p.first, p.last = &self.envelope[0, 0], &self.envelope[1, 0]
         p.F, p.Q, p.H = self.F.data, self.Q.data, system.H.data
         self.no_noise = zeros(1, system.m)
         p.R, p.extra_noise, p.offset = system.R.data, self.no_noise.data, system.offset.data
@@ -335,21 +335,17 @@ cdef Matrix pack_pairs(Matrix A):
     return out
 
 
-cdef find_blocks(Matrix F):
-    """For each state, the first state of its diagonal block and the one past the last."""
-    blocks = np.empty((2, F.rows), np.intc)
-    cdef int[:, ::1] view = blocks
-    cdef int i, j, first = 0, last = 0
+cdef find_envelope(Matrix F):
+    """For each state, the first state that F couples it to, either way, and one past the last."""
+    envelope = np.empty((2, F.rows), np.intc)
+    cdef int[:, ::1] view = envelope
+    cdef int i, j
     for i in range(F.rows):
-        last = max(last, i + 1)
-        for j in range(last, F.rows):
+        view[0, i], view[1, i] = i, i + 1
+        for j in range(F.rows):
             if F.row(i)[j] != 0 or F.row(j)[i] != 0:
-                last = j + 1
-        if last == i + 1:
-            for j in range(first, last):
-                view[0, j], view[1, j] = first, last
-            first = last
-    return blocks
+                view[0, i], view[1, i] = min(view[0, i], j), max(view[1, i], j + 1)
+    return envelope
 
 
 def propagate(F, double[:, ::1] x):

@@ -12,7 +12,7 @@ from oscss.statespace._kernels.matrix cimport add_scaled
 
 import numpy as np
 
-# Less than this share of the largest effect so far is rounding, and determines nothing.
+# Less than this share of a direction's largest effect so far is rounding, and determines nothing.
 cdef double UNSEEN = 1e-11
 
 
@@ -27,7 +27,8 @@ def regress_innovations(const double[:, :, :] E, double[:, :] e, double[:, ::1] 
     """
     cdef int c, i, j, k = U.shape[0]
     cdef ptrdiff_t t
-    cdef double weight, radius, cosine, sine, largest = 0
+    cdef double weight, radius, cosine, sine
+    cdef double[::1] largest = np.zeros(k)
     cdef double[::1] row = np.empty(k + 1)
     with nogil:
         for t in range(e.shape[1]):
@@ -35,10 +36,10 @@ def regress_innovations(const double[:, :, :] E, double[:, :] e, double[:, ::1] 
                 if isnan(e[c, t]):
                     continue
                 for j in range(k):
-                    row[j], largest = E[j, c, t], max(largest, fabs(E[j, c, t]))
+                    row[j], largest[j] = E[j, c, t], max(largest[j], fabs(E[j, c, t]))
                 row[k], weight = -e[c, t], 1
                 for i in range(k):
-                    if U[i, i] < UNSEEN * largest and fabs(row[i]) < UNSEEN * largest * weight:
+                    if max(U[i, i] * weight, fabs(row[i])) < UNSEEN * largest[i] * weight:
                         continue
                     radius = hypot(U[i, i], row[i])
                     cosine, sine = U[i, i] / radius, row[i] / radius

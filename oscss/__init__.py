@@ -11,6 +11,7 @@ if _importlib.find_spec("oscss.statespace._kernels.loops") is None:
 from oscss import baselines, compat, datasets, io, plot
 from oscss._warnings import DataWarning
 from oscss.batch.many import decompose_many
+from oscss.components.aperiodic import Aperiodic
 from oscss.components.arma import ARMA
 from oscss.components.base import Component
 from oscss.components.damped_harmonic import DampedHarmonic
@@ -25,6 +26,8 @@ from oscss.gp import fit_gp
 from oscss.model.model import Model
 from oscss.results.fit import Fit
 from oscss.results.storage import load
+from oscss.rhythms.find import find_rhythms
+from oscss.rhythms.result import Rhythms
 from oscss.separation.result import Separation
 from oscss.separation.separate import separate, separation_error
 from oscss.statespace.system import StateSpace
@@ -33,6 +36,7 @@ from oscss.tracking import PhaseTracker
 __version__ = "0.1.0"
 __all__ = [
     "ARMA",
+    "Aperiodic",
     "Component",
     "DampedHarmonic",
     "DataWarning",
@@ -43,6 +47,7 @@ __all__ = [
     "Model",
     "Oscillator",
     "PhaseTracker",
+    "Rhythms",
     "Separation",
     "StateSpace",
     "baselines",
@@ -51,6 +56,7 @@ __all__ = [
     "decompose",
     "decompose_many",
     "decompose_windows",
+    "find_rhythms",
     "fit_gp",
     "io",
     "load",

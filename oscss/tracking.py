@@ -1,6 +1,7 @@
 """Causal phase, as the samples arrive."""
 
 import copy
+from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
@@ -8,9 +9,11 @@ from numpy.typing import ArrayLike
 
 from oscss import _checks as checks
 from oscss._checks import Array
+from oscss.components.oscillator import Oscillator
 from oscss.data.arrays import as_dataset
 from oscss.data.epochs import reject_huge
 from oscss.model import phase
+from oscss.model.layout import Layout
 from oscss.model.model import Model
 from oscss.model.readout import Planes
 from oscss.statespace.irregular import transitions
@@ -70,8 +73,12 @@ class PhaseTracker:
             raise TypeError(
                 f"PhaseTracker takes a Model, such as fit.model, not {type(model).__name__}"
             )
-        self.model, layout = model, model._layout
-        self._planes, self._matrices = Planes(layout), layout.matrices(layout.vector)
+        self._start(model, model._layout, range(len(model.components)), len(model.components))
+
+    def _start(self, model: Model, layout: Layout, shown: Sequence[int], n_used: int) -> None:
+        self.model, self._layout = model, layout
+        self._planes, self._matrices = Planes(layout, shown), layout.matrices(layout.vector)
+        self._n_used = n_used
         pairs = np.stack([self._planes.first, self._planes.second], axis=1)
         self._filter = LiveFilter(self._matrices, pairs, phase.spread_table())
         self._moves: dict[bytes, tuple[Array, Array]] = {}
@@ -126,7 +133,20 @@ class PhaseTracker:
         components, fs, P = self.model.components, self.model.fs, self._matrices.cov0
         if not any(component._is_discrete for component in components):
             return transitions([c._dynamics(fs) for c in components], delays)
-        if not np.allclose(delays * fs, np.rint(delays * fs), 1e-9, 1e-9):
-            raise ValueError(f"for this model, delay must be whole samples of {1 / fs:g}")
-        F = np.array([np.linalg.matrix_power(self._matrices.F, round(d * fs)) for d in delays])
+        if np.allclose(delays * fs, np.rint(delays * fs), 1e-9, 1e-9):
+            F = np.array([np.linalg.matrix_power(self._matrices.F, round(d * fs)) for d in delays])
+            return F, P - F @ P @ F.mT
+        F = np.zeros((len(delays), *P.shape))
+        for component, slots in zip(components[: self._n_used], self._layout.slots, strict=False):
+            if not isinstance(component, Oscillator) or component.ma:
+                raise ValueError(f"for this model, delay must be whole samples of {1 / fs:g}")
+            F[:, slots.states, slots.states] = [component._advance(fs, d * fs) for d in delays]
+        F = self._layout.in_basis(F)
         return F, P - F @ P @ F.mT
+
+
+def tracker_of(model: Model, layout: Layout, shown: Sequence[int], n_used: int) -> PhaseTracker:
+    """One with a row for each of `shown`, which depend on the first `n_used` components alone."""
+    tracker = object.__new__(PhaseTracker)
+    tracker._start(model, layout, shown, n_used)
+    return tracker

@@ -104,16 +104,19 @@ def problems(draw, systems, lengths=(1, 2, 17, 150, 400)):
 def grid_models(draw, channels=(1, 2, 3), max_components=3):
     """Any mixture that lives on a regular grid, away from the boundaries."""
     rng, m, fs = draw(generators), draw(st.sampled_from(channels)), draw(st.sampled_from([1, 250]))
-    unit, kinds = draw(scales), ["oscillator", "ma", "arma", "generalised"]
+    unit, kinds = draw(scales), ["oscillator", "ma", "steep", "arma", "generalised"]
     kinds += ["matern", "harmonic"] if m == 1 else []
     components = []
     for kind in draw(st.lists(st.sampled_from(kinds), min_size=1, max_size=max_components)):
         variance = rng.uniform(0.2, 2) * unit**2
-        if kind in ("oscillator", "ma"):
+        if kind in ("oscillator", "ma", "steep"):
             loading = None if m == 1 else np.r_[1, rng.standard_normal((m - 1, 2)) @ [1, 1j]]
             ma = rng.uniform(-0.6, 0.6, rng.integers(1, 3)) if kind == "ma" else ()
             frequency, damping = fs * rng.uniform(0.02, 0.48), rng.uniform(0.5, 0.97)
-            components.append(oscss.Oscillator(frequency, damping, variance, loading, ma))
+            order = int(
+                rng.integers(1 + (kind == "steep"), 2 + 3 * (kind == "steep") + (kind == "ma"))
+            )
+            components.append(oscss.Oscillator(frequency, damping, variance, loading, ma, order))
         elif kind in ("arma", "generalised"):
             p = rng.integers(1, 4)
             ar, ma = -np.poly(rng.uniform(-0.8, 0.9, p))[1:], rng.uniform(-0.7, 0.7, p - 1)

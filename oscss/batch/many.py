@@ -3,17 +3,19 @@
 import inspect
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias, Unpack, cast, overload
 
 import numpy as np
 
 from oscss import _checks as checks
+from oscss._checks import Array
 from oscss._optional import require
 from oscss._warnings import DataWarning, silenced
 from oscss.batch.parallel import attempt, in_parallel
 from oscss.data.dataset import Dataset
+from oscss.data.epochs import Epoch
 from oscss.data.inputs import (
     Labelled,
     Picks,
@@ -23,21 +25,33 @@ from oscss.data.inputs import (
     read_input,
     require_rate,
 )
-from oscss.decomposition.decompose import decompose, find_oscillators
+from oscss.decomposition.decompose import decompose
 from oscss.decomposition.result import Decomposition
 from oscss.decomposition.settings import Options, Settings
-from oscss.results.fit import view_of, with_samples
+from oscss.results.fit import AnyFit, view_of, with_samples
+from oscss.results.view import View
+from oscss.rhythms.find import RhythmOptions, check_rhythm_options, find_rhythms
 
 if TYPE_CHECKING:
     import pandas as pd
+    from typing_extensions import TypeVar
+
+    Found = TypeVar("Found", bound=AnyFit, covariant=True, default=Decomposition)
+else:
+    from typing import TypeVar
+
+    Found = TypeVar("Found", covariant=True)
 
 Recordings: TypeAlias = Iterable[Recording] | Mapping[Any, Recording] | Labelled
-COLUMNS = ("component", "kind", "frequency", "bandwidth", "variance", "share")
+
+
+class BatchOptions(Options, RhythmOptions, total=False):
+    """Those of either method."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Batch(Sequence[Decomposition | None]):
-    """A sequence with each recording's :class:`Decomposition`, or None where that failed.
+class Batch(Sequence[Found | None]):
+    """A sequence with each recording's result, or None where that failed.
 
     Attributes
     ----------
@@ -47,14 +61,14 @@ class Batch(Sequence[Decomposition | None]):
         What went wrong, by name.
     """
 
-    _fits: tuple[Decomposition | None, ...]
+    _fits: tuple[Found | None, ...]
     names: tuple[Hashable, ...]
     errors: dict[Hashable, str]
 
     @overload
-    def __getitem__(self, index: int) -> Decomposition | None: ...
+    def __getitem__(self, index: int) -> Found | None: ...
     @overload
-    def __getitem__(self, index: slice) -> Sequence[Decomposition | None]: ...
+    def __getitem__(self, index: slice) -> Sequence[Found | None]: ...
     def __getitem__(self, index: int | slice) -> object:
         return self._fits[index]
 
@@ -62,18 +76,17 @@ class Batch(Sequence[Decomposition | None]):
         return len(self._fits)
 
     def table(self) -> list[dict[str, object]]:
-        """A row for each component of each recording; one that failed has a row with its error."""
-        rows = []
+        """A row for each component or rhythm. A recording with none, or an error, has one row."""
+        columns = next((view_of(fit).columns for fit in self._fits if fit), View.columns)
+        rows, blank = [], dict.fromkeys(columns)
         for name, fit in zip(self.names, self._fits, strict=True):
             about = {
                 "converged": fit and fit.converged,
                 "warning": (fit and "; ".join(view_of(fit).solution.labels.cautions)) or None,
                 "error": self.errors.get(name),
             }
-            rows += [
-                {"recording": name, **row, **about}
-                for row in (fit.table() if fit else [dict.fromkeys(COLUMNS)])
-            ]
+            own: Sequence[Mapping[str, object]] = (fit and fit.table()) or [blank]
+            rows += [{"recording": name, **row, **about} for row in own]
         return rows
 
     def to_frame(self) -> "pd.DataFrame":
@@ -90,12 +103,13 @@ def decompose_many(
     fs: float | None = None,
     n_jobs: int | None = None,
     *,
+    method: Callable[..., Found] = decompose,  # type: ignore[assignment]
     progress: bool | None = None,
     keep_data: bool = True,
     picks: Picks = None,
-    **options: Unpack[Options],
-) -> Batch:
-    """Run :func:`decompose` on each of many recordings. A failure is reported and loses no other.
+    **options: Unpack[BatchOptions],
+) -> Batch[Found]:
+    """Run :func:`decompose` or :func:`find_rhythms` on many recordings. A failure loses no other.
 
     Parameters
     ----------
@@ -105,12 +119,13 @@ def decompose_many(
     n_jobs : int, optional
         Processes to use: -1 for all cores. None means one, unless ``joblib.parallel_config`` says
         otherwise, as it does for Dask. Results do not depend on it.
+    method : decompose or find_rhythms
     progress : bool, optional
         Show a progress bar. By default, on a terminal and in notebooks.
     keep_data : bool
         Whether each fit keeps a copy of its data, which ``fit.phase`` and the like need.
     picks, **options
-        As for :func:`decompose`.
+        As for ``method``.
 
     Examples
     --------
@@ -120,21 +135,27 @@ def decompose_many(
     >>> batch[0].frequencies.round(), list(batch.errors)
     (array([10.]), ['b'])
     """
-    inspect.signature(decompose).bind(None, **options)
-    settings = Settings(**options)
+    check_options(method, options)
     if fs is not None:
         checks.positive("fs", fs)
     datasets = {name: attempt(read) for name, read in _readers(recordings, fs, picks).items()}
-    jobs = [partial(_decompose, dataset, settings, keep_data) for dataset in datasets.values()]
+    jobs = [
+        partial(_fit, partial(method, **options), dataset, keep_data)
+        for dataset in datasets.values()
+    ]
     outcomes = in_parallel(jobs, n_jobs, progress, "recording")
-    fits: list[Decomposition | None] = []
+    fits: list[Found | None] = []
     errors = {}
     for (name, dataset), outcome in zip(datasets.items(), outcomes, strict=True):
         if isinstance(outcome, str):
             errors[name] = outcome
-        elif keep_data and isinstance(dataset, Dataset):
-            outcome = with_samples(outcome, dataset.detached())
-        fits.append(None if isinstance(outcome, str) else outcome)
+            fits.append(None)
+            continue
+        fit, masks = outcome
+        if keep_data and isinstance(dataset, Dataset):
+            epochs = tuple(map(Epoch.masked, dataset.detached().epochs, masks))
+            fit = with_samples(fit, replace(dataset, epochs=epochs))
+        fits.append(fit)
     if errors:
         name, error = next(iter(errors.items()))
         message = f"{len(errors)} of {len(fits)} recordings failed; see .errors. {name!r}: {error}"
@@ -167,10 +188,26 @@ def _readers(
     return {name: partial(read_input, y, fs, picks) for name, y in items.items()}
 
 
-def _decompose(dataset: Dataset | str, settings: Settings, keep_data: bool) -> Decomposition | str:
+def check_options(method: Callable[..., object], options: Mapping[str, Any]) -> None:
+    """Raise now for what would fail on every recording."""
+    checkers: dict[object, Callable[..., object]] = {
+        decompose: Settings,
+        find_rhythms: check_rhythm_options,
+    }
+    if not callable(method) or method not in checkers:
+        raise TypeError(f"method must be oscss.decompose or oscss.find_rhythms, not {method!r}")
+    inspect.signature(method).bind(None, **options)
+    checkers[method](**options)
+
+
+def _fit(
+    method: Callable[[Dataset], Found], dataset: Dataset | str, keep_data: bool
+) -> tuple[Found, list[Array | None]] | str:
+    """The fit, and any samples of each epoch that it left out."""
     if isinstance(dataset, str):  # why it could not be read
         return dataset
     with silenced():  # the table has them
-        fit = find_oscillators(dataset, settings)
+        fit = method(dataset)
     # The samples are not sent back: if they are to be kept, the caller has them.
-    return with_samples(fit, None, keep_findings=not keep_data)
+    masks = [epoch.mask if keep_data else None for epoch in view_of(fit).solution.samples.epochs]
+    return with_samples(fit, None, keep_findings=not keep_data), masks

@@ -27,7 +27,15 @@ def _names(text: str) -> list[str]:
 
 def band(text: str) -> BandOption:
     words: dict[str, BandOption] = {"auto": "auto", "none": None}
-    return words[text] if text in words else tuple(map(float, text.split(",")))
+    return words[text] if text in words else edges(text)
+
+
+def edges(text: str) -> tuple[float, ...]:
+    return tuple(map(float, text.split(",")))
+
+
+def rule(text: str) -> str | None:
+    return None if text == "none" else text
 
 
 def number(text: str) -> int | None:
@@ -39,7 +47,21 @@ def parser() -> argparse.ArgumentParser:
     top.add_argument("--version", action="version", version=f"oscss {oscss.__version__}")
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    model = _command(commands, "decompose", "split each channel into rhythms")
+    model = _command(commands, "rhythms", "find each channel's rhythms")
+    model(
+        "--band", type=band, metavar="LOW,HIGH", help="frequencies to fit, or none; default: auto"
+    )
+    model(
+        "--include",
+        type=edges,
+        action="append",
+        metavar="LOW,HIGH",
+        help="always fit a rhythm here; may be repeated",
+    )
+    model("--min-height", type=float, metavar="DB", help="above the background; default: 3")
+    model("--reject", type=rule, metavar="auto|none", help="leave out artefacts; default: auto")
+
+    model = _command(commands, "decompose", "split each channel into plain oscillators")
     model("--joint", action="store_true", help="fit all the channels together")
     model("--n-oscillators", type=int, metavar="K", help="default: chosen by the criterion")
     model("--max-oscillators", type=int, metavar="K", help="default: 8")
@@ -64,7 +86,7 @@ def parser() -> argparse.ArgumentParser:
     )
     model("--max-frequency", type=float, metavar="F", help="the highest frequency to start from")
 
-    demo = commands.add_parser("demo", help="decompose a bundled EEG channel")
+    demo = commands.add_parser("demo", help="find the rhythms of a bundled EEG channel")
     _output(demo)
     demo.set_defaults(jobs=None, scheduler=None)
     return top

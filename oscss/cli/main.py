@@ -14,10 +14,10 @@ from functools import partial
 from pathlib import Path
 
 from oscss._optional import require
+from oscss.batch.many import check_options
 from oscss.batch.parallel import attempt, in_parallel
 from oscss.cli import arguments, outputs
-from oscss.cli.tasks import Report, Task, folder_name, run, tasks_in
-from oscss.decomposition.settings import Settings
+from oscss.cli.tasks import METHODS, Report, Task, folder_name, run, tasks_in
 
 RUNNING = ("command", "files", "joint", "out", "overwrite", "json", "jobs", "scheduler")
 GROUP_BYTES = 2**29  # files are read this much at a time
@@ -61,8 +61,8 @@ class _Batch:
 
     def run(self) -> bool:
         options, results = self.options, []
-        if options.command == "decompose":
-            Settings(**self.model)
+        if options.command in ("decompose", "rhythms"):
+            check_options(METHODS[options.command], self.model)
         if options.out:
             Path(options.out).mkdir(parents=True, exist_ok=True)
             if not outputs.can_plot():

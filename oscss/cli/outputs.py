@@ -94,7 +94,7 @@ def _replace_ours(partial: Path, folder: Path) -> None:
 def _write_table(fit: Fit, path: Path, file: str, channel: str) -> None:
     rows = [{"file": _as_text(file), "channel": _as_text(channel), **row} for row in fit.table()]
     with path.open("w", newline="", encoding="utf-8-sig", errors="replace") as stream:
-        writer = csv.DictWriter(stream, list(rows[0]))
+        writer = csv.DictWriter(stream, ["file", "channel", *view_of(fit).columns])
         writer.writeheader()
         writer.writerows(rows)
 
@@ -104,11 +104,19 @@ def _as_text(cell: str) -> str:
     return "'" + cell if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
+def _turns(fit: Fit) -> bool:
+    """Whether its rows, if it has any, can have phases."""
+    return len(fit.frequencies) > 0 or not view_of(fit).n_rows
+
+
 def _write_arrays(fit: Fit, folder: Path) -> None:
     view = view_of(fit)
     shape = view.n_rows, view.solution.samples.n_times
     quantities: tuple[Quantity, ...] = "components", "phase", "amplitude"
-    for quantity in quantities[: 3 if len(fit.frequencies) else 1]:
+    for quantity in quantities[: 3 if _turns(fit) else 1]:
+        if not view.n_rows:  # a file of no values cannot be mapped
+            np.save(folder / f"{quantity}.npy", np.empty(shape))
+            continue
         out = np.lib.format.open_memmap(folder / f"{quantity}.npy", "w+", float, shape)
         fit.extract(quantity, out=out)
         out.flush()
@@ -117,7 +125,7 @@ def _write_arrays(fit: Fit, folder: Path) -> None:
 def report(fit: Fit, title: str) -> str:
     """A page that needs no other file."""
     regular = view_of(fit).solution.problem.dataset.regular
-    series = "components" if len(fit.frequencies) else "sources"
+    series = "components" if _turns(fit) else "sources"
     wanted = {
         "spectrum": regular,
         series: regular,

@@ -21,10 +21,20 @@ from oscss.gp import fit_gp
 from oscss.io import Signal, read, read_irregular
 from oscss.results.fit import Fit, view_of
 from oscss.results.storage import load
+from oscss.rhythms.find import find_rhythms
+from oscss.rhythms.result import Rhythms
 from oscss.separation.separate import separate
 
 Report: TypeAlias = dict[str, Any]  # JSON
 Flags: TypeAlias = dict[str, Any]  # as the command line gave them
+
+
+METHODS: dict[str, Callable[..., Fit]] = {
+    "rhythms": find_rhythms,
+    "demo": find_rhythms,
+    "decompose": decompose,
+    "separate": separate,
+}
 
 
 @dataclass(frozen=True)
@@ -57,9 +67,8 @@ class Task:
         if self.fs is None:
             return fit_gp(*self.arrays, **self.options)
         dataset = replace(as_dataset(self.arrays[0]), fs=self.fs, labels=self.labels)
-        method: Callable[..., Fit] = separate if self.command == "separate" else decompose
         with silenced():  # the summary repeats them
-            return method(dataset, **self.options)
+            return METHODS[self.command](dataset, **self.options)
 
 
 def tasks_in(
@@ -134,5 +143,11 @@ def run(task: Task) -> Report:
         "out": folder and str(folder),
         "resumed": done,
         **({"mixing": fit.mixing.tolist()} if hasattr(fit, "mixing") else {}),
+        **(_background(fit) if isinstance(fit, Rhythms) else {}),
         "summary": summary,
     }
+
+
+def _background(found: Rhythms) -> Report:
+    aperiodic = {name: getattr(found.aperiodic, name) for name in ("exponent", "knee", "variance")}
+    return {"aperiodic": aperiodic, "lines": found.lines.tolist(), "rejected": found.rejected}

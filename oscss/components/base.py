@@ -35,7 +35,8 @@ class Component(ABC):
     ----------
     domains : dict
         The range of each field that is fitted: "frequency" (0 to fs / 2), "damping" (0 to 1),
-        "positive", "real", or "autoregression" (stable coefficients). A field may be a sequence.
+        "positive", "real", "exponent" (0 to 4), or "autoregression" (stable coefficients). A
+        field may be a sequence.
 
     Examples
     --------

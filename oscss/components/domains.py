@@ -53,12 +53,16 @@ STABLE = Domain(
     elementwise=False,
 )
 
-DomainName: TypeAlias = Literal["frequency", "damping", "positive", "real", "autoregression"]
+DomainName: TypeAlias = Literal[
+    "frequency", "damping", "positive", "real", "exponent", "autoregression"
+]
 
 
 def named(name: DomainName, fs: float) -> Domain:
     if name == "frequency":
         return real(fs / (2 * np.pi))._replace(low=0.0, high=fs / 2, periodic=True)
+    if name == "exponent":
+        return Domain(lambda value: value - 2, lambda free: free + 2, 0, 4, limit=2)
     return {"damping": DAMPING, "positive": POSITIVE, "real": real(), "autoregression": STABLE}[
         name
     ]

@@ -2,6 +2,7 @@
 
 import copy
 from dataclasses import replace
+from functools import cache
 from types import MappingProxyType
 from typing import Self
 
@@ -37,6 +38,10 @@ class Oscillator(Component):
         The first channel is the reference, and fitting leaves its entry alone.
     ma : sequence of float, optional
         Weights of earlier jolts, which let the spectrum fall faster.
+    order : int
+        How many equal rotations act in cascade, each jolted by the one before. The peak keeps its
+        height, and its shape is raised to this power: its sides are steeper, and it is
+        ``sqrt(2 ** (1 / order) - 1)`` times as wide. Above 1 it needs a regular grid.
 
     Examples
     --------
@@ -49,6 +54,7 @@ class Oscillator(Component):
     drive_variance: float
     loading: Vector | None = None
     ma: Vector = ()
+    order: int = 1
 
     domains = MappingProxyType(
         {"frequency": "frequency", "damping": "damping", "drive_variance": "positive", "ma": "real"}
@@ -66,6 +72,7 @@ class Oscillator(Component):
             damping=float(self.damping),
             drive_variance=checks.positive("drive_variance", self.drive_variance),
             ma=tuple(checks.finite_vector("ma", self.ma).tolist()),
+            order=checks.count("order", self.order),
         )
         if self.loading is not None:
             vars(self)["loading"] = checks.loading(self.loading, complex)
@@ -74,7 +81,7 @@ class Oscillator(Component):
     def variance(self) -> float:
         """The stationary variance of the rhythm, before any loading."""
         if not len(self.ma):
-            return self.drive_variance / ((1 - self.damping) * (1 + self.damping))
+            return self.drive_variance * self._stage_covariance()[0, 0].item()
         if "_fs" not in vars(self):
             raise ValueError(
                 "with MA terms the variance depends on the sampling rate: "
@@ -84,29 +91,54 @@ class Oscillator(Component):
 
     @lazy
     def n_states(self) -> int:
-        return 2 + 2 * len(self.ma)
+        return 2 * (self.order + len(self.ma))
 
     def transition(self, fs: float) -> tuple[Array, Array]:
-        angle = 2 * np.pi * self.frequency / fs
-        cosine, sine = np.cos(angle), np.sin(angle)
-        rotation = self.damping * np.array([[cosine, -sine], [sine, cosine]])
-        if not len(self.ma):
-            return rotation, self.drive_variance * np.eye(2)
-        # Further pairs of states hold what earlier jolts have yet to add.
-        weights = np.r_[1, self.ma]
-        F = np.eye(self.n_states, k=2, dtype=rotation.dtype)
-        F[:2, :2] = rotation
+        p, a, turn = self.order, self.damping, self._turn(fs, 1)
+        if self.n_states == 2:
+            return a * turn, self.drive_variance * np.eye(2)
+        # Pairs of states are the stages, last first, and then what earlier jolts have yet to add.
+        F = np.eye(self.n_states, k=2, dtype=np.result_type(turn, a))
+        F[: 2 * p, : 2 * p] = np.kron(a * np.eye(p) + (1 - a) * np.eye(p, k=1), turn)
+        weights = np.r_[np.zeros(p - 1), 1, self.ma]
         return F, self.drive_variance * np.kron(np.outer(weights, weights), np.eye(2))
 
     def stationary_covariance(self, fs: float) -> Array:
-        return super().stationary_covariance(fs) if len(self.ma) else self.variance * np.eye(2)
+        if len(self.ma):
+            return super().stationary_covariance(fs)
+        stages = self.drive_variance * self._stage_covariance()
+        return stages * np.eye(2) if self.order == 1 else np.kron(stages, np.eye(2))
+
+    def _turn(self, fs: float, steps: float) -> Array:
+        angle = 2 * np.pi * self.frequency / fs * steps
+        return np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+
+    def _stage_covariance(self) -> Array:
+        """For a unit drive, by a recursion of positive terms, which no damping makes cancel."""
+        p, a = self.order, self.damping
+        P = np.zeros((p + 1, p + 1), np.result_type(a, float))
+        for i in range(p - 1, -1, -1):
+            for j in range(i, -1, -1):
+                fed = a * (P[i + 1, j] + P[i, j + 1]) + (1 - a) * P[i + 1, j + 1]
+                P[i, j] = P[j, i] = (fed + (j == p - 1) / (1 - a)) / (1 + a)
+        return P[:p, :p]
+
+    def _advance(self, fs: float, steps: float) -> Array:
+        """F to a power that need not be whole. Only without MA terms."""
+        from scipy.special import binom
+
+        p, a = self.order, self.damping
+        terms = (
+            binom(steps, k) * a ** (steps - k) * (1 - a) ** k * np.eye(p, k=k) for k in range(p)
+        )
+        return np.kron(sum(terms), self._turn(fs, steps))
 
     def bandwidth(self, fs: float) -> float:
-        return -np.log(self.damping) * fs / np.pi
+        return -np.log(self.damping) * fs / np.pi * (2 ** (1 / self.order) - 1) ** 0.5
 
     @property
     def _is_discrete(self) -> bool:
-        return len(self.ma) > 0
+        return len(self.ma) > 0 or self.order > 1
 
     def _at_rate(self, fs: float) -> Self:
         bound = super()._at_rate(fs)
@@ -133,6 +165,14 @@ class Oscillator(Component):
             angle = np.arctan(X / Y) + np.pi * (Y.real < 0)
             mean = np.where(
                 upper > lower, np.sinc((upper - lower) / (2 * np.pi)) * angle / X, 1 / Y
+            )
+        if self.order > 1:
+            # In the angle φ whose sweep that was, each further stage is cos²φ + sin²φ / k².
+            k, (nodes, weights) = (1 + a) / (1 - a), _quadrature(2 * self.order + 4)
+            sweep = np.where(upper > lower, angle, 0) * np.array([[1], [-1]])
+            turns = np.arctan(k * np.tan(low))[..., None] + sweep[..., None] * nodes
+            mean = mean * (
+                (np.cos(turns) ** 2 + (np.sin(turns) / k) ** 2) ** (self.order - 1) @ weights
             )
         return drive * mean * cosine_sum_squared(np.r_[1, self.ma], (lower + upper) / 2)
 
@@ -172,3 +212,10 @@ class Oscillator(Component):
         drive = (squares + (1 - damping**2) * first) / (2 + 2 * starts)
         frequency = np.clip(angle * fs / (2 * np.pi), *limits[:, 0])
         return np.array([frequency, damping, np.clip(drive, *limits[:, 2])])
+
+
+@cache
+def _quadrature(n_nodes: int) -> tuple[Array, Array]:
+    """Gauss and Legendre's, for a mean over 0 to 1."""
+    nodes, weights = np.polynomial.legendre.leggauss(n_nodes)
+    return (nodes + 1) / 2, weights / 2

@@ -94,6 +94,16 @@ class Epoch:
         epoch.census = self.census
         return epoch
 
+    @property
+    def mask(self) -> Array | None:
+        return np.ma.getmaskarray(self.data) if np.ma.is_masked(self.data) else None
+
+    def masked(self, mask: Array | None) -> "Epoch":
+        """With these samples missing too. The values are not copied."""
+        if mask is None or not mask.any():
+            return self
+        return Epoch(np.ma.array(self.data, mask=mask), self.private)
+
     def zeroed(self) -> "Epoch":
         """An epoch of zeros with the same gaps."""
         return self.with_data(0 * self.read(0, self.n_times), private=True)

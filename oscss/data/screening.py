@@ -82,6 +82,21 @@ class Screening:
                 f"{n_dependent} of them"
             )
 
+    def is_clipped(self) -> Array:
+        """For each channel, whether many of its samples lie at its extreme values."""
+        dataset, low, high = self.dataset, self.low[:, None], self.high[:, None]
+        at_limit = sum(np.count_nonzero((y == low) | (y == high), axis=1) for y in dataset.blocks())
+        clipped = at_limit > np.maximum(10, CLIPPED_SHARE * dataset.observed)
+        if not clipped.any():
+            return clipped
+        # Coarse quantisation also repeats the extremes, but less often than their neighbours.
+        margin = (high - low) / 8
+        near = sum(
+            np.count_nonzero((y < low + margin) | (y > high - margin), axis=1)
+            for y in dataset.blocks()
+        )
+        return clipped & (at_limit > (near - at_limit) / 8)
+
     def cautions(self) -> tuple[str, ...]:
         """What there is to say of flat stretches, clipping and huge artefacts."""
         dataset, m = self.dataset, self.dataset.n_channels
@@ -96,20 +111,9 @@ class Screening:
             spread[c] = (upper - lower) / 2.563
         peak = np.maximum(self.high - centre, centre - self.low)
 
-        flat, at_limit, near_limit = np.full(m, np.inf), np.zeros(m), np.zeros(m)
+        flat, clipped = np.full(m, np.inf), self.is_clipped()
         for start, block in (pair for epoch in dataset.epochs for pair in epoch.blocks()):
             flat = np.minimum(flat, start + _first_flat_stretch(block))
-            for c in range(m):
-                at_limit[c] += np.count_nonzero(
-                    (block[c] == self.low[c]) | (block[c] == self.high[c])
-                )
-        clipped = at_limit > np.maximum(10, CLIPPED_SHARE * dataset.observed)
-        for block in dataset.blocks() if clipped.any() else ():
-            # Coarse quantisation also repeats the extremes, but less often than their neighbours.
-            margin = (self.high - self.low)[:, None] / 8
-            outer = (block < self.low[:, None] + margin) | (block > self.high[:, None] - margin)
-            near_limit += np.count_nonzero(outer, axis=1)
-        clipped &= at_limit > (near_limit - at_limit) / 8
 
         problems = (
             (

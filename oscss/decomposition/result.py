@@ -3,12 +3,16 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
+import numpy as np
+
 from oscss.decomposition.candidates import Candidates, Draft
 from oscss.estimation.problem import Problem
 from oscss.estimation.solution import Criterion, Solution
 from oscss.results import records
 from oscss.results.fit import Fit, Series
 from oscss.results.records import Header
+
+SPLIT = 0.1  # of their frequency: oscillators this close are parts of one peak
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,6 +47,18 @@ class Decomposition(Fit[Series]):
         if self.criterion:
             limit = ": the search stopped at max_oscillators, and more may fit better" * (n == most)
             notes.append(f"{self.criterion.upper()} chose {n} of 1 to {most} oscillators{limit}.")
+        rhythms = [row for row in self.table() if row["kind"] == "rhythm"]
+        peaks = np.reshape([(row["frequency"], row["bandwidth"]) for row in rhythms], (-1, 2))
+        split = np.any(
+            np.diff(peaks[:, 0]) < np.maximum(peaks[1:, 1] + peaks[:-1, 1], SPLIT * peaks[1:, 0])
+        )
+        if self.model.n_channels == 1 and (split or (self.criterion and n == most)):
+            why = (
+                "Several oscillators share one peak"
+                if split
+                else "Real signals are rarely a few plain oscillators"
+            )
+            notes.append(f"{why}: for each rhythm once, with one phase, use oscss.find_rhythms.")
         return notes
 
     def _on(self, problem: Problem) -> Self:

@@ -86,7 +86,7 @@ def _require_closed_form(
                 obstacle = "ARMA sources with fixed or bounded parameters"
             elif len(component.ma) != len(component.ar) - 1:
                 obstacle = f"{component!r}, which is not of order (p, p - 1)"
-        elif not isinstance(component, Oscillator) or component.ma:
+        elif not isinstance(component, Oscillator) or component.n_states > 2:
             obstacle = repr(component)
     if obstacle:
         raise ValueError(f'EM has no closed-form step for {obstacle}: use method="quasi-newton"')

@@ -118,7 +118,9 @@ class OscillatorSum(Parameterisation):
     @staticmethod
     def suits(model: Model, entries: Array, bounds: Bounds, problem: Problem) -> bool:
         free = not bounds and np.array_equal(entries, model._layout.parameters)
-        plain = all(type(c) is Oscillator and not c.ma and c._loading[0] for c in model.components)
+        plain = all(
+            type(c) is Oscillator and c.n_states == 2 and c._loading[0] for c in model.components
+        )
         return free and plain and problem.is_spectral
 
     @classmethod

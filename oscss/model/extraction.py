@@ -41,6 +41,8 @@ def extract(
     if dataset.order is not None and span is not None:
         raise ValueError("a span needs the samples in order of time: sort t and y first")
 
+    if not len(components):
+        return out
     passes, covariances = likelihood.passes(layout.vector), None
     if quantity not in OF_THE_MEAN:
         entries = pairs(planes.rows, planes.columns)
@@ -68,7 +70,7 @@ def chosen_among(available: int, components: Indices) -> list[int]:
     chosen = [
         checks.count("a component's index", k, -available) for k in np.array(components, ndmin=1)
     ]
-    if not chosen or max(chosen) >= available:
+    if (available and not chosen) or max(chosen, default=-1) >= available:
         raise ValueError(f"components must be indices below {available}, not {components!r}")
     return [k % available for k in chosen]
 

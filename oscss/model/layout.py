@@ -177,6 +177,10 @@ class Layout:
         R = np.broadcast_to(vector[self.noise], self.m)
         return Matrices(F, Q, H, R, vector[self.mean], np.zeros(self.n), P)
 
+    def in_basis(self, F: Array) -> Array:
+        """A map of the components' own states, as one of the states that `matrices` has."""
+        return F
+
     def system(self, vector: Array) -> Compiled:
         return self.matrices(vector).compiled()
 

@@ -51,7 +51,7 @@ class Planes:
         return states[self.first], self.quadrature(states[self.second])
 
     def covariance(self, entries: Array) -> tuple[Array, Array, Array]:
-        xx, xy, yy = entries.reshape(3, len(self.first), -1)
+        xx, xy, yy = entries.reshape(3, len(self.first), entries.shape[-1])
         return xx, self.quadrature(xy), self.quadrature(yy)
 
     def quadrature(self, array: Array) -> Array:
@@ -77,15 +77,21 @@ class Readout(NamedTuple):
 
     def means(self) -> tuple[Array, Array]:
         """Each component's value and quadrature."""
+        if not len(self.planes.first):
+            return self.get("components"), self.get("components")
         both = self.states.means_of(np.r_[self.planes.first, self.planes.second])
         x, y = np.split(self.dataset.in_callers_order(both), 2)
         return x, self.planes.quadrature(y)
 
     def point(self) -> tuple[Array, ...]:
+        if not len(self.planes.first):
+            return (np.empty((0, self.dataset.n_times)),) * 5
         entries = self.states.covariances_of(self.planes.rows, self.planes.columns)
         return *self.means(), *self.planes.covariance(self.dataset.in_callers_order(entries))
 
     def get(self, quantity: Quantity) -> Array:
+        if not len(self.planes.first):
+            return np.empty((0, self.dataset.n_times))
         first, ordered = self.planes.first, self.dataset.in_callers_order
         if quantity == "components":
             return ordered(self.states.means_of(first))

@@ -51,7 +51,7 @@ def spectrum(layout: Layout, frequencies: ArrayLike, by_component: bool, continu
     power = np.abs(loadings[:, :, None]) ** 2 * w.mean(axis=1)[:, None]
     power = power if by_component else power.sum(axis=0) + noise[:, None]
     channels = () if layout.m == 1 else (layout.m,)
-    return power.reshape(*power.shape[:-2], *channels, *np.shape(frequencies))
+    return power.reshape((*power.shape[:-2], *channels, *np.shape(frequencies)))
 
 
 def _unsampled(layout: Layout, frequencies: ArrayLike) -> Densities:

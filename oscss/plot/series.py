@@ -81,7 +81,7 @@ def components(
         )
         canvas.trace(each, stretch.t, mean, canvas.colour(k))
         _label(each, names[k])
-    axes[-1].set_xlabel("time")
+    [top, *axes][-1].set_xlabel("time")
     return canvas.figure_of(top)
 
 

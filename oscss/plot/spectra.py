@@ -11,7 +11,6 @@ from oscss.model.densities import Bins
 from oscss.plot import canvas
 from oscss.plot.canvas import Panels, is_regular, periodogram_of
 from oscss.results.fit import AnyFit, view_of
-from oscss.results.table import names
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -43,20 +42,15 @@ def spectrum(
         / merged
     )
     bins = Bins(*(2 * np.pi / periodogram.size * (starts + edge) for edge in (-0.5, merged - 0.5)))
-    w, loadings, noise = model._layout.densities(model._layout.vector, bins)
-    parts = np.mean(np.abs(loadings[:, channels]) ** 2, axis=1)[:, None] * w.mean(axis=1)
-    total, frequencies, unit = (
-        parts.sum(axis=0) + noise[channels].mean(),
-        step * (starts + (merged - 1) / 2),
-        2 / model.fs,
-    )
+    total, parts = view_of(fit).curves(bins, channels)
+    frequencies, unit = step * (starts + (merged - 1) / 2), 2 / model.fs
 
     (ax,) = canvas.panels(ax, height=4)
     ax.semilogy(frequencies, unit * power, color=canvas.DATA, linewidth=0.8, label="data")
     ax.semilogy(
         frequencies, unit * total, color=canvas.MODEL, linewidth=1.3, label="model", zorder=3
     )
-    for k, (part, name) in enumerate(zip(parts, names(view_of(fit).rows), strict=True)):
+    for k, (name, part) in enumerate(parts.items()):
         ax.semilogy(frequencies, unit * part, color=canvas.colour(k), linewidth=0.9, label=name)
     if fit.band:
         for i, (low, high) in enumerate(

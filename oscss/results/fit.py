@@ -269,7 +269,7 @@ class Fit(Generic[Series]):
 
     def __repr__(self) -> str:
         flag, names = "" if self.converged else "; not converged", ", ".join(self._view.names)
-        return f"<{type(self).__name__}: {summary.heading(self._solution)} [{names}]{flag}>"
+        return f"<{type(self).__name__}: {self._heading()} [{names}]{flag}>"
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(self.summary())}</pre>"
@@ -287,6 +287,9 @@ class Fit(Generic[Series]):
         save(self, path, overwrite=overwrite, data=data)
 
     # What a subclass overrides.
+
+    def _heading(self) -> str:
+        return summary.heading(self._solution, self._view.n_rows)
 
     def _notes(self) -> list[str]:
         """Further remarks for the summary."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from oscss.estimation.intervals import Interval, intervals
 from oscss.estimation.solution import Solution
-from oscss.results.table import describe
+from oscss.results.table import describe, is_source
 
 COLUMNS = ("#", "kind", "frequency", "95% interval", "bandwidth", "rms", "variance")
 
@@ -24,17 +24,17 @@ def aligned(header: list[str], rows: list[list[str]], left: int = 2) -> list[str
     ]
 
 
-def heading(solution: Solution, what: str = "component") -> str:
-    m, n, dataset = solution.model.n_channels, solution.n_shown, solution.problem.dataset
+def heading(solution: Solution, n: int, what: str = "component") -> str:
+    m, dataset = solution.model.n_channels, solution.problem.dataset
     where = f"{m} channels" if m > 1 else (dataset.labels.channels or ["one channel"])[0]
     timing = f"sampled at {solution.model.fs:g}" if dataset.regular else "at given times"
     return f"{n} {what}{'s' * (n != 1)} in {where}, {timing}"
 
 
 def summarise(solution: Solution, notes: list[str]) -> str:
-    lines = [heading(solution), "", *_components(solution)]
+    lines = [heading(solution, solution.n_shown), "", *_components(solution)]
     for k, component in enumerate(solution.model.components):
-        if component._scale_field and not component.has_phase:  # the table says little of it
+        if not (component.has_phase or is_source(component)):  # the table says little of it
             lines.append(f"{k}: {component!r}")
     if solution.model.n_channels > 1:
         lines += ["", *_loadings(solution)]

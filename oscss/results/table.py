@@ -6,12 +6,13 @@ from typing import TypedDict
 import numpy as np
 
 from oscss._checks import Array
+from oscss.components.base import Component
 from oscss.estimation.solution import Solution
 from oscss.model.densities import Bins
 from oscss.model.model import Model
+from oscss.spectral.lines import MAINS, MAINS_STRAY
 
-MAINS = (50.0, 60.0)
-MAINS_TOLERANCE, MAINS_WIDTH = 0.2, 0.5  # Hz, at the fundamental: more than a grid ever strays
+MAINS_WIDTH = 0.5  # Hz, at the fundamental
 FEWEST_CYCLES = 1.5  # in the recording; fewer are drift
 NEARBY = 0.25  # of a frequency: a rhythm this close is the one meant
 
@@ -46,7 +47,7 @@ def describe_model(
     for k, (component, share) in enumerate(
         zip(model.components, _shares(model, band), strict=True)
     ):
-        kind, frequency, width = "background" if component._scale_field else "source", None, None
+        kind, frequency, width = "source" if is_source(component) else "background", None, None
         if component.has_phase:
             frequency, width = component.frequency, float(component.bandwidth(model.fs))
             stands_out = frequency * duration >= FEWEST_CYCLES and (peaks is None or peaks[k])
@@ -64,6 +65,11 @@ def describe_model(
             )
         )
     return rows
+
+
+def is_source(component: Component) -> bool:
+    """Whether its loading carries its size, as in a separation."""
+    return not component._scale_field and getattr(component, "loading", None) is not None
 
 
 def _shares(model: Model, band: tuple[float, float] | None) -> Array:
@@ -87,7 +93,7 @@ def _kind(frequency: float, width: float, band: tuple[float, float] | None) -> s
 def is_mains(frequency: float, width: float) -> bool:
     return any(
         (harmonic := round(frequency / mains))
-        and abs(frequency / harmonic - mains) < MAINS_TOLERANCE
+        and abs(frequency / harmonic - mains) < MAINS_STRAY
         and width < MAINS_WIDTH * harmonic
         for mains in MAINS
     )

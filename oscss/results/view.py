@@ -2,10 +2,13 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from oscss._checks import Array
 from oscss._lazy import lazy
 from oscss.data.dataset import Dataset
 from oscss.estimation.solution import Solution
+from oscss.model.densities import Bins
 from oscss.model.extraction import Indices, chosen_among, extract
 from oscss.model.likelihood import KalmanLikelihood
 from oscss.model.readout import Planes, Quantity, Readout
@@ -35,13 +38,22 @@ class View:
         ]
 
     @property
-    def rows(self) -> list[Row]:
+    def rows(self) -> Sequence[Row]:
         """Of the table: those that are shown, then any others."""
         return table.describe(self.solution)
 
     @property
     def names(self) -> list[str]:
         return table.names(self.rows[: self.n_rows])
+
+    def curves(self, bins: Bins, channels: slice | list[int]) -> tuple[Array, dict[str, Array]]:
+        """The model's density, as a mean over some channels, and that of each of its parts."""
+        layout = self.solution.layout
+        w, loadings, noise = layout.densities(layout.vector, bins)
+        parts = np.mean(np.abs(loadings[:, channels]) ** 2, axis=1)[:, None] * w.mean(axis=1)
+        return parts.sum(axis=0) + noise[channels].mean(), dict(
+            zip(table.names(self.rows), parts, strict=True)
+        )
 
     def rest(self, readout: Readout) -> Array:
         """What the components that are not shown add up to, shaped like the data."""
@@ -51,7 +63,8 @@ class View:
     def residual(self, readout: Readout) -> Array:
         dataset, layout = readout.dataset, self.solution.layout
         y = dataset.in_callers_order(dataset.epochs[0].read(0, dataset.n_times))
-        signal = readout._replace(planes=Planes(layout)).total()
+        everything = [*self.shown, *range(self.solution.n_shown, len(layout.slots))]
+        signal = readout._replace(planes=Planes(layout, everything)).total()
         return dataset.shaped(y - layout.vector[layout.mean, None] - signal)
 
     def extract(

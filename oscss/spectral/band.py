@@ -96,7 +96,7 @@ def _size(periodogram: Periodogram, band: Band) -> float:
 
 
 def _spectra(periodogram: Periodogram) -> list[CellSpectrum]:
-    powers = periodogram.power.copy()
+    powers = periodogram.without_offsets()
     for _, start, stop in periodogram.lines:  # a line says nothing of what is around it
         powers[:, start:stop] = powers[:, 2 * start - stop : start]
     return [CellSpectrum(power, periodogram.count) for power in powers]

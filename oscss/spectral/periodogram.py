@@ -108,6 +108,13 @@ class Periodogram:
         """(n_channels, n_angles)"""
         return self._estimate[0]
 
+    def without_offsets(self) -> Array:
+        """A copy of `power` in which the epochs' levels, which leak nowhere, do not show."""
+        power = self.power.copy()
+        if self.has_offsets:
+            power[:, 0] = power[:, 1]
+        return power
+
     @lazy
     def pooled(self) -> Array:
         return np.mean(self.power / self.power.mean(axis=1, keepdims=True), axis=0)

@@ -40,6 +40,7 @@ class _Assembled:
             roots = self._effects @ root
             finite = roots * ~unknown
             infinite = roots * (unknown & (abs(roots) > CANCELLED * (self._sizes @ abs(root))))
+            infinite /= np.maximum(abs(infinite).max(axis=2, keepdims=True), 1e-300)
             endless = infinite[rows] @ infinite[columns].mT
             size = abs(infinite[rows]) @ abs(infinite[columns]).mT
             cov += finite[rows] @ finite[columns].mT
@@ -65,6 +66,7 @@ class AssembledFiltered(_Assembled):
             zeros = self._epoch.zeroed()
             responses = [each.filter(zeros, square_root) for each in offset.systems(self._system)]
             posterior = offset.posterior(narrow, responses, over_time=True)
+            offset.require_resolved(self._system, self._epoch, posterior)
             self._add_offset(posterior, [response.mean for response in responses])
             self.innovations = posterior.innovations
         return self

@@ -13,12 +13,13 @@ from oscss._checks import Array, result_array
 from oscss.data.epochs import Epoch
 from oscss.statespace import kernels
 from oscss.statespace.observability import information
-from oscss.statespace.plain import FilteredStates, PlainSystem
+from oscss.statespace.plain import FilteredStates, LostPrecision, PlainSystem
 
 WIDE = 1e6  # times the variance that one sample leaves; the plain filter would keep ten digits
 # An infinite deviation is taken as this many times the largest finite one, which is exact to
-# rounding. What is still over its square root after the data is infinite in the results.
-DIFFUSE = 1e40
+# rounding. What is still over UNDETERMINED times that after the data is infinite in the results.
+DIFFUSE, UNDETERMINED = 1e120, 1e100
+LATE = 8  # missing samples at the start of a channel, over which directions may decay into one
 
 
 class Start(NamedTuple):
@@ -56,7 +57,7 @@ class Start(NamedTuple):
         infinity = DIFFUSE * widest * natural[wide].max()
         ratios = np.where(diffuse, infinity / natural, ratios)[wide]
         widths = np.sqrt(ratios - 1) * np.sqrt(ratios + 1)
-        return narrow, Offset(root[:, wide], widths, infinity, DIFFUSE**0.5 * widest)
+        return narrow, Offset(root[:, wide], widths, infinity, UNDETERMINED * widest)
 
 
 class Posterior(NamedTuple):
@@ -106,4 +107,21 @@ class Offset(NamedTuple):
         """The posterior after all of an epoch."""
         zeros = epoch.zeroed()
         responses = [each.filter(zeros, square_root) for each in self.systems(system)]
-        return self.posterior(system.filter(epoch, square_root), responses)
+        posterior = self.posterior(system.filter(epoch, square_root), responses)
+        self.require_resolved(system, epoch, posterior)
+        return posterior
+
+    def require_resolved(self, system: PlainSystem, epoch: Epoch, posterior: Posterior) -> None:
+        """Raise if a late start, and not the system, has left diffuse directions undetermined."""
+        if not (n_left := posterior.infinite[-1].sum()):
+            return
+        seen = ~np.isnan(epoch.read(0, epoch.n_times))
+        if seen.argmax(axis=1).max() >= LATE:
+            prompt = [np.roll(row, -row.argmax()) for row in seen]
+            zeros = Epoch(np.where(prompt, 0.0, np.nan))
+            if self.given(system, zeros, False).infinite[-1].sum() < n_left:
+                raise LostPrecision(
+                    "the diffuse states decay into each other before their first sample, beyond "
+                    "what rounding can tell apart: leave out the missing start of y, or give the "
+                    "states that decay a finite variance in cov0"
+                )

@@ -169,6 +169,8 @@ def saved_objects():
         "separation": oscss.separate(SOURCES.simulate(300, rng=0), 2, None, max_order=2),
         "full_noise": oscss.separate(SOURCES.simulate(300, rng=0), 1, noise="full"),
     }
+    if hasattr(oscss, "find_rhythms"):
+        fits["rhythms"] = oscss.find_rhythms(y + hum, 100, include=[(30, 35)])
     return fits | {
         "system": SYSTEM,
         "oscillators": JOINT,

@@ -7,6 +7,7 @@ from examples import THREE_CHANNELS, eeg_like, peak
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference import assert_close
+from scipy import signal
 from scipy.linalg import toeplitz
 from strategies import grid_models
 
@@ -76,3 +77,13 @@ def test_offsets_in_several_channels():
     y += 100 * np.random.default_rng(0).standard_normal((20, 3, 1))
     fit = oscss.decompose(oscss.Epochs(y), 100, max_oscillators=5)
     assert rhythms(fit) == pytest.approx([6, 22], abs=0.3)
+
+
+def test_offsets_do_not_hide_a_filter():
+    y = signal.sosfiltfilt(
+        signal.butter(4, 30, fs=200, output="sos"), alpha_on_background(200).simulate(8000, rng=0)
+    )
+    offsets = 300 * np.random.default_rng(0).standard_normal((80, 1))
+    fit = oscss.decompose(oscss.Epochs(y.reshape(80, -1) + offsets), 200, max_oscillators=4)
+    assert 18 < fit.band[1] < 35
+    assert rhythms(fit) == pytest.approx([10], abs=0.5)

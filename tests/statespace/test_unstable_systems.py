@@ -128,6 +128,16 @@ def test_a_gap_that_makes_the_state_as_good_as_unknown(system, gap):
     check(system, y)
 
 
+def test_a_diffuse_state_that_decays_before_it_is_seen():
+    y = np.random.default_rng(0).standard_normal((2, 120)) + 10
+    y[1, :70] = np.nan
+    check(oscss.StateSpace(np.diag([1, 0.5]), np.eye(2), np.eye(2), 1, cov0="diffuse"), y)
+    damped = replace(TREND, F=[[1, 1], [0, 0.5]], cov0="diffuse")
+    for method in (damped.loglik, damped.filter, damped.smooth):
+        with pytest.raises(ValueError, match="missing start of y"):
+            method(y[1])
+
+
 def test_what_rounding_cannot_carry_is_refused():
     y = np.random.default_rng(0).standard_normal(20_000)
     with pytest.raises(ValueError, match="no channel sees is explosive"):

@@ -1,0 +1,152 @@
+"""find_rhythms on signals that it does not model, beside specparam and band-pass with Hilbert.
+
+The argument is the number of recordings, and the second is the first seed.
+"""
+
+import sys
+import warnings
+
+import harness as h
+import numpy as np
+from joblib import Parallel, delayed
+from meegkit.phase import ECHT
+from scipy import signal
+from signals import as_acquired, matches, simulate
+from specparam import SpectralModel
+
+import oscss
+
+CAUSAL = 60.0  # seconds of each recording that are tracked
+EDGE = 2.0  # seconds left out at each end, where the filters of the peers have not settled
+
+
+def specparam(y, fs):
+    """Frequencies and exponent, with a knee, at most six peaks and a least height of 0.3."""
+    seen = np.flatnonzero(~np.isnan(y))
+    y, size = np.interp(np.arange(len(y)), seen, y[seen]), int(2 * fs)
+    # Welch's estimate, written out since scipy's takes seconds on a night.
+    segments = np.lib.stride_tricks.sliding_window_view(y, size)[:: size // 2]
+    tapered = (segments - segments.mean(axis=1, keepdims=True)) * signal.get_window("hann", size)
+    frequencies = np.fft.rfftfreq(size, 1 / fs)
+    power = np.mean(np.abs(np.fft.rfft(tapered)) ** 2, axis=0)
+    options = {"peak_width_limits": (1, 12), "max_n_peaks": 6, "min_peak_height": 0.3}
+    model = SpectralModel(aperiodic_mode="knee", verbose=False, **options)
+    with warnings.catch_warnings(action="ignore"):
+        model.fit(frequencies, power, (1, 60))
+    if not model.results.has_model:
+        return [np.inf], np.nan
+    peaks = np.reshape(model.results.get_params("peak"), (-1, 3))[:, 0]
+    peaks = peaks[(peaks > 0) & (np.abs(peaks - 50) > 1) & (peaks < 59)]
+    return np.sort(peaks), model.results.get_params("aperiodic")[-1]
+
+
+def hilbert(y, fs, frequency):
+    sections = signal.butter(4, [0.8 * frequency, 1.2 * frequency], "band", fs=fs, output="sos")
+    return np.angle(signal.hilbert(signal.sosfiltfilt(sections, y)))
+
+
+def endpoint_corrected(y, fs, frequency):
+    """The last value for each second-long window. That is linear in it, and so a filter."""
+    weights = ECHT(0.8 * frequency, 1.2 * frequency, fs).fit_transform(np.eye(int(fs)))[-1]
+    return np.angle(signal.lfilter(weights[::-1], 1, y))
+
+
+def phase_error(phase, z, fs):
+    kept, z = slice(int(EDGE * fs), -int(EDGE * fs)), z[: len(phase)]
+    return np.average(1 - np.cos(phase - np.angle(z))[kept], weights=np.abs(z[kept]) ** 2)
+
+
+def one_recording(seed):
+    true = simulate(seed)
+    y, fs, acquired = true.y, true.fs, as_acquired(true.y, true.fs, seed)
+    found, (peaks, exponent) = oscss.find_rhythms(y, fs), specparam(y, fs)
+    after = oscss.find_rhythms(acquired, fs).frequencies, specparam(acquired, fs)[0]
+    measured = {
+        "exact": [[matches(f, true.frequencies) for f in (found.frequencies, peaks)]],
+        "acquired": [[matches(f, true.frequencies) for f in after]],
+        "exponent": [np.abs(np.subtract([found.aperiodic.exponent, exponent], true.exponent))],
+        "phase": [], "causal": [], "frequency covered": [], "phase covered": [],
+    }  # fmt: skip
+    causal = found.tracker().update(y[: int(CAUSAL * fs)]).phase
+    for frequency, kind, z in zip(true.frequencies, true.kinds, true.analytic, strict=True):
+        k = found.nearest(frequency) if len(found.frequencies) else None
+        # A rhythm that was missed has the error of a random phase.
+        ours = [1.0 if k is None else phase_error(p[k], z, fs) for p in (found.phase, causal)]
+        measured["phase"].append([ours[0], phase_error(hilbert(y, fs, frequency), z, fs)])
+        measured["causal"].append(
+            [ours[1], phase_error(endpoint_corrected(y[: int(CAUSAL * fs)], fs, frequency), z, fs)]
+        )
+        if kind == "band-limited" and k is not None:
+            low, high = found.confint()[f"frequency[{k}]"]
+            measured["frequency covered"].append(low < frequency < high)
+            span = (len(y) // 2 - int(10 * fs), len(y) // 2 + int(10 * fs))
+            error = np.angle(z * np.exp(-1j * found.phase[k]))[slice(*span)]
+            margin = found.extract("phase_margin", components=k, span=span)[0]
+            measured["phase covered"].append(np.mean(np.abs(error) < margin))
+    return measured
+
+
+def one_background(seed, seconds):
+    true = simulate(seed, 0, seconds)
+    return len(oscss.find_rhythms(true.y, true.fs).frequencies) > 0, len(
+        specparam(true.y, true.fs)[0]
+    ) > 0
+
+
+def row(measure, ours, theirs, target, met):
+    h.row(measure, ours, theirs, target + ("" if met else ", missed"))
+
+
+def main(n=200, first=1000):
+    run = Parallel(-1)
+    each = run(delayed(one_recording)(seed) for seed in range(first, first + n))
+    found = {name: np.array([v for one in each for v in one[name]]) for name in each[0]}
+    h.heading(
+        f"{n} recordings with {len(found['phase'])} rhythms", "measure", "oscss", "peer", "target"
+    )
+    for name, text, target in (
+        ("exact", "", 0.95),
+        ("acquired", ", after filters, mains and gaps", 0.9),
+    ):
+        ours, theirs = found[name].mean(axis=0)
+        row(
+            f"exactly the true rhythms{text}",
+            f"{ours:.1%}",
+            f"specparam, {theirs:.1%}",
+            f"{target:.0%}",
+            ours >= target,
+        )
+    for seconds, text, count in (
+        (10, "10 s", n),
+        (120, "2 min", n // 2),
+        (3600, "1 h", n // 10),
+        (28_800, "8 h", n // 25),
+    ):
+        ours, theirs = np.sum(
+            run(delayed(one_background)(first + k, seconds) for k in range(count)), axis=0
+        )
+        row(
+            f"a rhythm in {text} of background",
+            f"{ours} of {count}",
+            f"specparam, {theirs}",
+            "under 2%",
+            ours < 0.02 * count,
+        )
+    for name, text, peer, target in (
+        ("phase", "phase error", "Hilbert", 0.8),
+        ("causal", "causal phase error", "endpoint-corrected Hilbert", 0.45),
+    ):
+        ours, theirs = found[name].T
+        ratio, lower = np.mean(ours / theirs), np.mean(ours < theirs)
+        row(text, f"{ours.mean():.3f}", f"{peer}, {theirs.mean():.3f}", "", True)
+        row("its mean ratio to the peer's", f"{ratio:.2f}", "", f"{target}", ratio <= target)
+        row("rhythms for which it is lower", f"{lower:.0%}", "", "90%", lower >= 0.9)
+    ours, theirs = np.nanmedian(found["exponent"], axis=0)
+    row("exponent, median error", f"{ours:.3f}", f"specparam, {theirs:.3f}", "0.03", ours <= 0.03)
+    for name in ("frequency", "phase"):
+        covered = found[f"{name} covered"].mean()
+        row(f"cover of the 95% interval of {name}", f"{covered:.1%}", "", "90%", covered >= 0.9)
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))

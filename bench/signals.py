@@ -1,0 +1,116 @@
+"""Recordings with known rhythms, made without any of oscss's models."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import signal
+
+KINDS = ("band-limited", "wandering", "bursts")
+
+
+class Simulated(NamedTuple):
+    y: np.ndarray
+    fs: float
+    exponent: float
+    frequencies: list
+    kinds: list
+    analytic: list
+
+
+def power_law(frequencies, exponent, knee, sharp):
+    """Two usual shapes of knee, of which oscss has only the first."""
+    if sharp:
+        return 1 / (knee**exponent + frequencies**exponent)
+    return (knee**2 + frequencies**2) ** (-exponent / 2)
+
+
+def smooth_noise(rng, n_times, fs, cut_off):
+    frequencies = np.fft.rfftfreq(n_times, 1 / fs)
+    white = np.fft.rfft(rng.standard_normal(n_times))
+    slow = np.fft.irfft(white * np.exp(-((frequencies / cut_off) ** 2) / 2), n_times)
+    return slow / slow.std()
+
+
+def rhythm(rng, kind, frequency, n_times, fs):
+    """An analytic signal."""
+    t = np.arange(n_times) / fs
+    if kind == "band-limited":  # the sides run from a Gaussian's to nearly square
+        distance = (np.fft.fftfreq(n_times, 1 / fs) - frequency) / (
+            rng.uniform(0.04, 0.14) * frequency
+        )
+        shape = 2 ** -np.minimum(np.abs(distance) ** rng.choice([2, 4, 8]) / 2, 500)
+        return np.fft.ifft(shape * (rng.standard_normal((n_times, 2)) @ [1, 1j]))
+    if kind == "wandering":
+        drift = rng.uniform(0.02, 0.07) * smooth_noise(rng, n_times, fs, rng.uniform(0.1, 0.6))
+        envelope = np.exp(0.25 * smooth_noise(rng, n_times, fs, 0.3))
+        return envelope * np.exp(2j * np.pi * frequency * np.cumsum(1 + drift) / fs)
+    z, onset = np.zeros(n_times, complex), 0.0
+    while True:
+        own = frequency * (1 + 0.03 * rng.standard_normal())
+        duration = rng.uniform(6, 18) / own
+        if (onset := onset + rng.exponential(2 * duration)) + duration > t[-1]:
+            return z
+        at = (t >= onset) & (t < onset + duration)
+        z[at] = (
+            np.hanning(at.sum())
+            * np.exp(2j * np.pi * (own * t[at] + rng.random()))
+            * rng.uniform(0.6, 1.4)
+        )
+        onset += duration
+
+
+def simulate(seed, n_rhythms=None, seconds=None):
+    """A 1/f background under up to three rhythms that stand 8 to 18 dB above it."""
+    rng = np.random.default_rng(seed)
+    fs, exponent = float(rng.choice([200, 250, 256, 400, 500])), rng.uniform(0.7, 2.8)
+    n_times = int(fs * (seconds or rng.uniform(60, 300)))
+    knee, sharp = rng.choice([0, rng.uniform(0.5, 8)]), rng.random() < 0.5
+    grid = np.fft.rfftfreq(n_times, 1 / fs)
+    shape = np.r_[0, power_law(grid[1:], exponent, knee, sharp)]
+    y = np.fft.irfft(np.fft.rfft(rng.standard_normal(n_times)) * np.sqrt(shape), n_times)
+
+    n_rhythms = rng.integers(0, 4) if n_rhythms is None else n_rhythms
+    while True:
+        frequencies = np.sort(np.exp(rng.uniform(np.log(4), np.log(42), n_rhythms)))
+        if np.all(np.diff(np.log(frequencies)) > np.log(1.5)):
+            break
+    kinds = [str(kind) for kind in rng.choice(KINDS, n_rhythms)]
+    analytic = []
+    for frequency, kind in zip(frequencies, kinds, strict=True):
+        z = rhythm(rng, kind, frequency, n_times, fs)
+        top = signal.welch(z.real, fs, nperseg=int(4 * fs))[1].max() * fs / 2
+        wanted = (10 ** (rng.uniform(8, 18) / 10) - 1) * power_law(frequency, exponent, knee, sharp)
+        analytic.append(z * np.sqrt(wanted / top))
+    return Simulated(
+        y + sum(z.real for z in analytic), fs, exponent, list(frequencies), kinds, analytic
+    )
+
+
+def as_acquired(y, fs, seed):
+    """After a high-pass, a low-pass, mains with or without a notch, and with 5% missing."""
+    rng, t = np.random.default_rng([seed, 1]), np.arange(len(y)) / fs
+    mains, low, high = rng.choice([50, 60]), rng.choice([0.1, 0.3, 0.5, 1]), rng.uniform(65, 90)
+    size = np.diff(y).std() * 10 ** rng.uniform(-1, 0.7)
+    hum = 2 * np.pi * np.cumsum(mains + 0.02 * smooth_noise(rng, len(y), fs, 0.02)) / fs
+    y = y + size * (np.cos(hum) + 0.2 * np.cos(3 * hum) * (3 * mains < fs / 2))
+    if (style := rng.integers(3)) == 2:
+        taps = signal.firwin(int(3.3 * fs / low) | 1, low / 2, fs=fs, pass_zero=False)
+        y = signal.fftconvolve(np.pad(y, len(taps), "reflect"), taps, "same")[
+            len(taps) : -len(taps)
+        ]
+        y = signal.convolve(y, signal.firwin(int(13 * fs / high) | 1, high, fs=fs), "same")
+    else:
+        run = (signal.sosfilt, signal.sosfiltfilt)[style]
+        y = run(signal.butter(rng.choice([1, 2, 4]), low, "high", fs=fs, output="sos"), y - y[0])
+        y = run(signal.butter(rng.choice([2, 4, 8]), high, fs=fs, output="sos"), y)
+    if rng.random() < 0.3:
+        y = signal.filtfilt(*signal.iirnotch(mains, 30, fs), y)
+    length = rng.choice([1 / fs, 0.2, 1, 3])
+    for onset in rng.uniform(0, t[-1], round(0.05 * t[-1] / length)):
+        y[int(onset * fs) : int(onset * fs) + max(int(length * fs), 1)] = np.nan
+    return y
+
+
+def matches(found, true):
+    """Whether the frequencies found are the true ones, each within a tenth."""
+    return len(found) == len(true) and np.allclose(found, true, rtol=0.1)

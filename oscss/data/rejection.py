@@ -1,0 +1,72 @@
+"""Marking as missing what is plainly not signal: flat stretches, clipping and huge artefacts."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from oscss._checks import Array
+from oscss.data.dataset import Dataset
+from oscss.data.screening import ARTEFACT, FLAT_RUN, Screening
+
+MARGIN = 0.25  # seconds on each side of an artefact, for its rise and fall
+MOST_MARGIN = 0.002  # of the recording, for rates that are not in hertz
+SAMPLE = 2**14  # values from which the usual size is estimated
+
+
+def without_artefacts(screening: Screening) -> tuple[Dataset, dict[str, int]]:
+    """One channel's dataset with such samples masked, and how many each cause accounts for."""
+    dataset, (low,), (high,) = screening.dataset, screening.low, screening.high
+    stride = max(dataset.n_times // SAMPLE, 1)
+    pairs = np.hstack([[block[0, :-1:stride], block[0, 1::stride]] for block in dataset.blocks()])
+    pairs = pairs[:, np.abs(pairs[0] - pairs[1]) > 0]  # neither missing nor flat
+    if pairs.shape[1] < 2:
+        return dataset, {}
+    (centre, spread), (_, jump) = _usual(pairs[0]), _usual(pairs[1] - pairs[0])
+    margin = max(int(min(MARGIN * dataset.fs, MOST_MARGIN * dataset.n_times)), 1)
+    clipped, counts, epochs = screening.is_clipped()[0], Counter[str](), []
+    for epoch in dataset.epochs:
+        mask = np.zeros(epoch.n_times, bool)
+        for start, block in epoch.blocks():
+            # With enough of its neighbours to see what reaches into it.
+            first, reach = max(start - max(margin, FLAT_RUN), 0), max(margin, FLAT_RUN)
+            y = epoch.read(first, start + block.shape[1] + reach)[0]
+            steps = np.diff(y, prepend=np.nan)
+            huge = (np.abs(y - centre) > ARTEFACT * spread) | (np.abs(steps) > ARTEFACT * jump)
+            causes = {
+                "flat": _flat(steps),
+                "artefacts": _widened(huge, margin),
+                "clipped": clipped & ((y == low) | (y == high)),
+            }
+            own, marked = (
+                slice(start - first, start - first + block.shape[1]),
+                mask[start : start + block.shape[1]],
+            )
+            for cause, found in causes.items():
+                if found.any():
+                    new = found[own] & ~marked & ~np.isnan(block[0])
+                    counts[cause] += int(new.sum())
+                    marked |= new
+        epochs.append(epoch.masked(mask[None]))
+    return replace(dataset, epochs=tuple(epochs)), dict(+counts)
+
+
+def _usual(values: Array) -> tuple[float, float]:
+    """The median, and a deviation that artefacts do not raise and that bursts of signal do."""
+    lower, centre, upper = np.quantile(values, [0.05, 0.5, 0.95])
+    return centre, (upper - lower) / 3.29 or np.inf
+
+
+def _flat(steps: Array) -> Array:
+    same = steps == 0
+    if np.count_nonzero(same) < FLAT_RUN - 1:
+        return np.zeros(len(steps), bool)
+    runs = np.cumsum(~same)
+    return np.bincount(runs)[runs] >= FLAT_RUN
+
+
+def _widened(marks: Array, margin: int) -> Array:
+    if not marks.any():
+        return marks
+    sums = np.cumsum(np.pad(marks, (margin + 1, margin)))
+    return sums[2 * margin + 1 :] > sums[: len(marks)]

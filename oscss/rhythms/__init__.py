@@ -1,0 +1,1 @@
+"""`find_rhythms`: the peaks that stand above a recording's aperiodic background."""

@@ -1,0 +1,91 @@
+"""A solution with a row for each rhythm, however many components make it up."""
+
+from itertools import accumulate, pairwise
+from statistics import NormalDist
+
+import numpy as np
+
+from oscss._checks import Array
+from oscss.components.domains import POSITIVE, Domain, named
+from oscss.estimation.intervals import Interval
+from oscss.estimation.solution import Solution
+from oscss.estimation.uncertainty import BOUNDARY
+from oscss.model.densities import Bins
+from oscss.model.merging import MergedLayout
+from oscss.results.table import Row
+from oscss.results.view import View
+from oscss.rhythms.report import Estimate, Report
+from oscss.rhythms.spectrum import Grid
+
+
+class RhythmRow(Row):
+    height: float
+    frequency_low: float
+    frequency_high: float
+    harmonic_of: int | None
+
+
+def interval(estimate: Estimate, level: float, domain: Domain) -> Interval:
+    """Symmetric in the log if the domain is POSITIVE."""
+    value, error = estimate
+    if error is None:
+        return Interval(domain.low, domain.high, value, np.inf, BOUNDARY)
+    margins = NormalDist().inv_cdf((1 + level) / 2) * error * np.array([-1, 1])
+    ends = (
+        value * np.exp(np.clip(margins / value, -50, 50)) if domain is POSITIVE else value + margins
+    )
+    low, high = np.clip(ends, domain.low, domain.high)
+    return Interval(low, high, value, error, "")
+
+
+class RhythmView(View):
+    columns = tuple(RhythmRow.__annotations__)
+
+    def __init__(self, solution: Solution, report: Report) -> None:
+        super().__init__(solution)
+        ends = accumulate((rhythm.n_members for rhythm in report.rhythms), initial=0)
+        self.report, self.groups = report, [range(*pair) for pair in pairwise(ends)]
+        self.layout = MergedLayout(solution.layout, self.groups)
+        self.n_rows, self.shown = len(self.groups), [group[0] for group in self.groups]
+
+    @property
+    def rows(self) -> list[RhythmRow]:
+        model, rows = self.solution.model, []
+        for k, (rhythm, group) in enumerate(zip(self.report.rhythms, self.groups, strict=True)):
+            variance = sum(model.components[j].variance for j in group)
+            low, high = interval(rhythm.frequency, 0.95, named("frequency", model.fs))
+            rows.append(
+                RhythmRow(
+                    component=k,
+                    kind="rhythm",
+                    frequency=rhythm.frequency.value,
+                    bandwidth=rhythm.bandwidth.value,
+                    variance=variance,
+                    share=min(variance / self.solution.problem.variance, 1.0),
+                    height=rhythm.height.value,
+                    frequency_low=low,
+                    frequency_high=high,
+                    harmonic_of=rhythm.harmonic_of,
+                )
+            )
+        return rows
+
+    def curves(self, bins: Bins, channels: slice | list[int]) -> tuple[Array, dict[str, Array]]:
+        """With the filters, and with each rhythm drawn on top of the background."""
+        layout, grid = self.solution.layout, Grid((bins.lower + bins.upper) / 2)
+        w, _, noise = layout.densities(layout.vector, bins)
+        w, parts = w.mean(axis=1), self.report.spectrum.parts(grid)
+        floor = parts.floor * self.solution.problem.variance
+        spectrum = self.report.spectrum
+        n_peaks = len(spectrum.orders) + ("drift" in spectrum.terms)
+        background = parts.gain * parts.background * self.solution.problem.variance + floor
+        curves = {}
+        for name, group in zip(self.names, self.groups, strict=True):
+            own = parts.gain * w[group].sum(axis=0)
+            curves[name] = np.where(own > background / 20, own + background, np.nan)
+        total = (
+            parts.gain * (w[: n_peaks + 1].sum(axis=0) + noise)
+            + floor
+            + w[n_peaks + 1 :].sum(axis=0)
+        )
+        return total, curves | {"aperiodic": background}

@@ -1,0 +1,113 @@
+"""Pure tones: mains, and any other that is too sharp for the recording to resolve."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from oscss._checks import Array
+from oscss.spectral.periodogram import Periodogram
+
+MAINS = (50.0, 60.0)
+MAINS_STRAY = 0.2  # Hz, at the fundamental: more than a grid ever strays
+MAINS_EVIDENCE, MAINS_HEIGHT = 7.0, 1.25  # log-likelihood, and ratio of power, over the flanks
+MAINS_SHARE = 3.0  # times the excess just beside it: a rhythm that lies there is not so sharp
+TONE_EVIDENCE, TONE_HEIGHT = 8.0, 5.0  # the same, beyond what the search gains in noise
+SHARPEST_RHYTHM = 0.004  # of its frequency; a tone is known as one only at a finer resolution
+NEIGHBOURHOOD, ISOLATION = (
+    0.15,
+    0.3,
+)  # of its frequency, which must hold under this share of its power
+SKIRT = 200.0  # the taper's leakage is under this over the sixth power of the distance
+RAISED, WIDEST_SKIRT = 1.5, 0.02  # times the floor; of the tone's frequency
+CORE = 2.0  # resolutions, to each side, that hold nearly all of a tone's power
+
+
+class Tone(NamedTuple):
+    """`low` to `high` is what it spoils of the spectrum. All are in the units of fs."""
+
+    frequency: float
+    width: float
+    variance: float
+    low: float
+    high: float
+
+
+def find_tones(periodogram: Periodogram) -> list[Tone]:
+    """In the first channel, in order of frequency."""
+    power, frequencies, count = periodogram.power[0], periodogram.frequencies, periodogram.count
+    step, n = frequencies[1], len(power)
+    unit = periodogram.resolution / periodogram.angles[1]  # ordinates to a resolution
+    tones: list[Tone] = []
+
+    def between(centre: int, near: float, far: float) -> Array:
+        near, far = round(near), max(round(far), round(near) + 1)
+        sides = (
+            power[max(centre - far, 1) : max(centre - near, 1)],
+            power[centre + near + 1 : centre + far + 1],
+        )
+        return np.concatenate(sides)
+
+    def level(values: Array) -> float:
+        """The mean that their median implies, which no tone among them can raise."""
+        return float(np.median(values) / (1 - 0.31 / max(count, 1)))
+
+    def tone_at(i: int, half: int, floor: float) -> Tone:
+        core = slice(max(i - half, 1), i + half + 1)
+        excess = np.maximum(power[core] - floor, 1e-9 * floor)
+        centre = float(np.average(frequencies[core], weights=excess**2))
+        spread = float(np.sqrt(np.average((frequencies[core] - centre) ** 2, weights=excess**2)))
+        skirt = step * max(half + 1, 1.2 * unit * (SKIRT * power[i] / floor) ** (1 / 6))
+        # Mains wanders, and gaps spread any tone, so the skirt goes on while it is still raised.
+        while (
+            skirt < WIDEST_SKIRT * centre
+            and between(i, skirt / step, 2 * skirt / step + 8 / count).mean() > RAISED * floor
+        ):
+            skirt *= 1.5
+        variance = float(excess.sum()) * 2 / periodogram.size
+        return Tone(centre, max(3 * spread, unit * step), variance, centre - skirt, centre + skirt)
+
+    def gain(height: float, values: float) -> float:
+        return values * (height - 1 - np.log(height)) if height > 1 else 0.0
+
+    def is_new(frequency: float) -> bool:
+        return not any(tone.low <= frequency <= tone.high for tone in tones)
+
+    for mains in MAINS if unit * step < min(MAINS) / 8 else ():
+        for harmonic in range(1, min(int(frequencies[-1] / mains), 40) + 1):
+            stray = max(MAINS_STRAY * harmonic / step, 1)
+            first = max(round(harmonic * mains / step - stray), 1)
+            i = first + int(np.argmax(power[first : round(harmonic * mains / step + stray) + 1]))
+            half = round(max(CORE * unit, stray / 4))
+            flanks = between(i, 2 * half, 2 * half + max(6 * half, 30 / count))
+            if len(flanks) < 2 or not is_new(frequencies[i]):
+                continue
+            floor, core = level(flanks), power[max(i - half, 1) : i + half + 1]
+            height, beside = core.mean() / floor, between(i, half, 2 * half).mean() / floor
+            evident = max(
+                gain(height, count * len(core)), gain(power[i] / floor, count) - np.log(2 * stray)
+            )
+            if (
+                evident > MAINS_EVIDENCE
+                and height > MAINS_HEIGHT
+                and height - 1 > MAINS_SHARE * (beside - 1)
+            ):
+                tones.append(tone_at(i, half, floor))
+
+    block, half = round(48 * unit), round(CORE * unit)
+    if n < 2 * block:
+        return sorted(tones)
+    floors = np.median(power[: n // block * block].reshape(-1, block), axis=1)
+    heights = power / floors[np.minimum(np.arange(n) // block, len(floors) - 1)]
+    heights[: round(unit / SHARPEST_RHYTHM)] = 0
+    needed = np.log(n) + TONE_EVIDENCE
+    high = np.flatnonzero((heights > TONE_HEIGHT) & (count * heights > needed))
+    for i in high[np.argsort(-power[high])][:200].tolist():
+        if not is_new(frequencies[i]):
+            continue
+        floor = level(between(i, 2 * half, block))
+        tone, around = tone_at(i, half, floor), between(i, 2 * half, max(NEIGHBOURHOOD * i, block))
+        own = tone.variance * periodogram.size / 2
+        nearby = np.sum(between(i, 2 * half, block) - floor) + block * max(floor - level(around), 0)
+        if gain(power[i] / floor, count) > needed and nearby < ISOLATION * own:
+            tones.append(tone)
+    return sorted(tones)
