@@ -29,6 +29,8 @@ from oscss.statespace._kernels.messages cimport (
 import numpy as np
 
 cdef double CANCELLATION = 1e3  # P N above this costs P - P N P more than three digits
+cdef double INDIRECT_CANCELLATION = 1e6  # the same for a state that is not asked about
+cdef int MANY_STATES = 12  # from which a few columns cost clearly less than all
 
 
 cdef class GeneralKernel:
@@ -239,6 +241,7 @@ cdef class GeneralKernel:
 
         P - P N P inverts nothing, so it suits a singular Q. It cancels where the filter knows far
         less than it will later, after a vague start or a long gap; those steps use the RTS form.
+        If few states' entries are wanted, the rest are formed only where that form needs them.
         """
         cdef FilterInput *p = &self.input
         cdef int i, n = p.n
@@ -249,15 +252,30 @@ cdef class GeneralKernel:
         cdef Matrix V = future.V.copy() if known else zeros(n, n)
         cdef Matrix peak = future.peak.copy() if known else zeros(1, n)
         cdef const double *N
+        cdef const Py_ssize_t[::1] states = np.unique(entries) if wanted else None
+        cdef bint few = wanted and not lag_one and n >= MANY_STATES and 2 * states.shape[0] <= n
+        cdef Matrix limits = zeros(1, n)
+        for i in range(n):
+            limits.data[i] = INDIRECT_CANCELLATION if few else CANCELLATION
+        for i in range(states.shape[0] if few else 0):
+            limits.data[states[i]] = CANCELLATION
         with nogil:
             for t in range(p.n_times - 1, -1, -1):
                 N = informations.row(t * n)
-                self.unpack(p.F + t * p.transition_step, F)
-                self.unpack(p.Q + t * p.transition_step, Q)
+                if p.transition_step or t == p.n_times - 1:
+                    self.unpack(p.F + t * p.transition_step, F)
+                    self.unpack(p.Q + t * p.transition_step, Q)
                 self.filtered_covariance(t, P)
                 for i in range(n):
                     peak.data[i] = max(peak.data[i], N[i * p.pitch + i])
-                if known and cancels(P, peak):
+                if few and t > 0 and not cancels(P.data, peak, limits, 0.5) and not cancels(
+                    self.records.row(t - 1) + p.pitch, peak, limits, 0.5
+                ):
+                    smooth_some(F, P, N, states, FP, NFP, V)
+                    write_entries(V, entries, out, t)
+                    known = False
+                    continue
+                if known and cancels(P.data, peak, limits, 1):
                     with gil:
                         rts_step(F, Q, P, V, lag)
                 else:
@@ -283,12 +301,32 @@ cdef class GeneralKernel:
         return total
 
 
-cdef bint cancels(Matrix P, Matrix peak) noexcept nogil:
+cdef bint cancels(const double *P, Matrix peak, Matrix limits, double share) noexcept nogil:
+    """Whether some variance, times the information about it, is over this share of its limit."""
     cdef int i
-    for i in range(P.rows):
-        if P.row(i)[i] * peak.data[i] > CANCELLATION:
+    for i in range(peak.columns):
+        if P[i * (peak.pitch + 1)] * peak.data[i] > share * limits.data[i]:
             return True
     return False
+
+
+cdef void smooth_some(Matrix F, Matrix P, const double *N, const Py_ssize_t[::1] states,
+                      Matrix FP, Matrix NFP, Matrix V) noexcept nogil:
+    """The entries of V = P - P F' N F P among some states. FP and NFP are for its own use."""
+    cdef int a, b, i, n = P.rows, k = states.shape[0], pitch = P.pitch
+    cdef double value
+    for a in range(k):
+        for i in range(n):
+            NFP.row(i)[a] = P.row(states[a])[i]
+    loops.matmul(n, n, k, F.data, pitch, 1, NFP.data, pitch, FP.data, pitch, False)
+    loops.matmul(n, n, k, N, pitch, 1, FP.data, pitch, NFP.data, pitch, False)
+    for a in range(k):
+        for b in range(a + 1):
+            value = P.row(states[a])[states[b]]
+            for i in range(n):
+                value -= FP.row(i)[a] * NFP.row(i)[b]
+            value = max(value, 0) if a == b else value
+            V.row(states[a])[states[b]] = V.row(states[b])[states[a]] = value
 
 
 cdef rts_step(Matrix F, Matrix Q, Matrix P, Matrix V, Matrix lag):

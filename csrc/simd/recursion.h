@@ -53,23 +53,42 @@ INLINE void advance(Shape s, const double *F, const int transposed, vec *x, vec 
         return;
     }
     FOR(v, s.nv) scratch[v] = ZERO;
-    for (int i = 0; i < s.n; i++)
+    for (int i = 0; i < s.n; i++) {
+        double sum = 0;
         for (int j = s.first[i]; j < s.last[i]; j++)
-            AT(scratch, i) += F[transposed ? j * s.pitch + i : i * s.pitch + j] * AT(x, j);
+            sum += F[transposed ? j * s.pitch + i : i * s.pitch + j] * ((const double *)x)[j];
+        ((double *)scratch)[i] = sum;
+    }
     FOR(v, s.nv) x[v] = scratch[v];
 }
 
 /* out = F M, or F' M */
 INLINE void multiply(Shape s, vec *out, const double *F, const int transposed, const vec *M) {
-    FOR(i, s.n) FOR(v, s.nv) {
-        vec sum = ZERO;
-        if (s.paired)
-            sum = F[i] * M[i * s.nv + v] + F[s.pitch + (i ^ transposed)] * M[(i ^ 1) * s.nv + v];
-        else
-            for (int j = s.first[i]; j < s.last[i]; j++)
-                sum += F[transposed ? j * s.pitch + i : i * s.pitch + j] * M[j * s.nv + v];
-        out[i * s.nv + v] = sum;
+    if (s.paired) {
+        FOR(i, s.n) FOR(v, s.nv) {
+            out[i * s.nv + v] =
+                F[i] * M[i * s.nv + v] + F[s.pitch + (i ^ transposed)] * M[(i ^ 1) * s.nv + v];
+        }
+        return;
     }
+    for (int i = 0; i < s.n; i++) {
+        vec *restrict row = out + i * s.nv;
+        for (int v = 0; v < s.nv; v++) row[v] = ZERO;
+        for (int j = s.first[i]; j < s.last[i]; j++) {
+            const double entry = F[transposed ? j * s.pitch + i : i * s.pitch + j];
+            if (entry == 0) continue;
+            for (int v = 0; v < s.nv; v++) row[v] += entry * M[j * s.nv + v];
+        }
+    }
+}
+
+/* out = M'. As doubles, since writing one lane of a vector rewrites all of it. */
+static void transpose(int n, int pitch, double *restrict out, const double *restrict M) {
+    for (int top = 0; top < n; top += PAD)
+        for (int j = 0; j < n; j++) {
+            const int bottom = top + PAD < n ? top + PAD : n;
+            for (int i = top; i < bottom; i++) out[i * pitch + j] = M[j * pitch + i];
+        }
 }
 
 /* M = F M F', or F' M F, for symmetric M */
@@ -78,8 +97,7 @@ INLINE void sandwich(Shape s, const double *F, const int transposed, vec *M, vec
     if (s.paired) {
         FOR(i, s.n) advance(s, F, transposed, scratch + i * s.nv, NULL);
     } else {
-        for (int i = 0; i < s.n; i++)
-            for (int j = 0; j < s.n; j++) AT(M + i * s.nv, j) = AT(scratch + j * s.nv, i);
+        transpose(s.n, s.nv * LANES, (double *)M, (const double *)scratch);
         multiply(s, scratch, F, transposed, M);
     }
     FOR(i, s.n) FOR(v, s.nv) M[i * s.nv + v] = scratch[i * s.nv + v];

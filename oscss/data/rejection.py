@@ -20,8 +20,6 @@ def without_artefacts(screening: Screening) -> tuple[Dataset, dict[str, int]]:
     stride = max(dataset.n_times // SAMPLE, 1)
     pairs = np.hstack([[block[0, :-1:stride], block[0, 1::stride]] for block in dataset.blocks()])
     pairs = pairs[:, np.abs(pairs[0] - pairs[1]) > 0]  # neither missing nor flat
-    if pairs.shape[1] < 2:
-        return dataset, {}
     (centre, spread), (_, jump) = _usual(pairs[0]), _usual(pairs[1] - pairs[0])
     margin = max(int(min(MARGIN * dataset.fs, MOST_MARGIN * dataset.n_times)), 1)
     clipped, counts, epochs = screening.is_clipped()[0], Counter[str](), []
@@ -53,6 +51,8 @@ def without_artefacts(screening: Screening) -> tuple[Dataset, dict[str, int]]:
 
 def _usual(values: Array) -> tuple[float, float]:
     """The median, and a deviation that artefacts do not raise and that bursts of signal do."""
+    if not len(values):
+        return 0, np.inf
     lower, centre, upper = np.quantile(values, [0.05, 0.5, 0.95])
     return centre, (upper - lower) / 3.29 or np.inf
 

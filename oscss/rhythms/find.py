@@ -29,7 +29,7 @@ from oscss.spectral.band import Band, check_band, choose_band
 from oscss.spectral.lines import Tone, find_tones
 from oscss.spectral.periodogram import Periodogram
 
-FEWEST_BINS = 12  # the background alone has four parameters
+FEWEST_BINS = 14  # the background alone has four parameters
 FIRST_RESOLVED = 1.5  # resolutions: below this the periodogram is mostly leakage from drift
 
 Bands: TypeAlias = Sequence[Sequence[float]]
@@ -91,7 +91,7 @@ def find_rhythms(
     --------
     >>> found = oscss.find_rhythms(*oscss.datasets.eeg())
     >>> round(float(found.frequencies[found.nearest(13.0)]), 1)
-    13.6
+    13.4
     """
     check_rhythm_options(band, include, min_height, reject)
     dataset = read_input(y, fs, picks)

@@ -20,7 +20,8 @@ RECOVERED = 3.0  # times below the level, where a high-pass is left behind
 DEEP = 30.0  # times below what the lowest power of some octave implies
 STOPBAND = 3e4  # times below the passband: the least that marks a narrow band-pass
 WHITE, ROUNDED = 4.0, 1e7  # a floor is flat within this factor; one this far down is rounding
-SHOULDER = 30.0  # times below a narrow passband's level, where it is cut
+NARROW = 6.0  # the ratio of its edges, below which a passband might pass for one peak
+SHOULDER = 200.0  # times below a narrow passband's level, where it is cut
 
 
 class Passband(NamedTuple):
@@ -55,7 +56,7 @@ def find_passband(periodogram: Periodogram, power: Array) -> Passband:
         floors = [np.median(level[part]) for part in parts if part.any()]
         stopped &= max(floors) > WHITE * min(floors) or min(floors) * ROUNDED < level[top]
         resolved = last - first > 12 * periodogram.resolution / periodogram.angles[1]
-        if stopped and resolved and last < 4 * first and centres[strong[-1]] < 1.5 * last:
+        if stopped and resolved and last < NARROW * first and centres[strong[-1]] < 1.5 * last:
             low, high, narrow = first, last, True
 
     if periodogram.passband:  # a header shows filters that the test above is too strict for
@@ -68,6 +69,7 @@ def find_passband(periodogram: Periodogram, power: Array) -> Passband:
             max(low, stated[0] / 1.5 * has_low),
             min(high, 1.2 * stated[1] if has_high else np.inf),
         )
+    narrow = narrow or high < NARROW * low
     notches = tuple(
         (a * step, b * step)
         for a, b in cells.notches(max(int(low), 1), int(min(high, cells.n)))

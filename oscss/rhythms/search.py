@@ -14,7 +14,8 @@ from oscss.rhythms.spectrum import Grid, Spectrum, Term
 from oscss.spectral.filters import FLOOR_QUANTILE
 
 ORDERS = (1, 2, 4, 8)
-MOST_PEAKS = 14
+MOST_PEAKS = 12
+MOST_ORDERS = 26  # in all, beyond which none is raised: the smoother's cost grows as their square
 WIDEST_PEAK = 0.7  # of its frequency: anything wider is the background's work
 NARROWEST_PEAK = 1.5  # bins, so that a peak cannot hide between their centres
 FEWEST_CYCLES = 3.0  # times the lowest frequency fitted: a peak needs a flank below it
@@ -29,6 +30,7 @@ HOPELESS = 0.25  # of its penalty: a peak that promises less is not tried
 
 # A filter's order is twice its number of poles, and it may have been run forwards and backwards.
 HIGH_ORDERS, LOW_ORDERS, PASSES = (2, 60), (4, 100), (1, 4)
+SHOULDER_SHARE = 0.33  # of a narrow passband, at each end, within which its corner lies
 CORNER_SLACK = 0.7  # a high-pass's corner may lie an octave above where the power levels off
 DRIFT_RANGE = 2.0  # in log frequency: drift's knee lies among the lowest frequencies
 LEAST_PASSED = 0.1  # the filters' gain, below which no peak is sought
@@ -48,7 +50,7 @@ class Search:
         starts = np.arange(self.first, max(self.last - 0.7, self.first + 0.1), 0.2)
         ends = np.searchsorted(np.log(target.angles), [starts, starts + 0.7], side="left")
         floors = np.array([np.quantile(target.power[a : b + 1], FLOOR_QUANTILE) for a, b in ends.T])
-        self.crest = self.last if passband.narrow else starts[np.argmax(floors > floors.max() / 2)]
+        self.crest = starts[np.argmax(floors > floors.max() / 2)]
 
     def criterion(self, fit: Fitted) -> float:
         spectrum = fit.spectrum
@@ -152,6 +154,10 @@ class Search:
             ([sp.HIGH_PASSES, sp.LOW_PASSES], *np.log(PASSES)),
         ):
             lower[entries], upper[entries] = low, high
+        if self.passband.narrow:  # or else the two filters would close in, and pass for its peak
+            shoulder = SHOULDER_SHARE * (self.last - self.first)
+            upper[sp.HIGH_PASS], lower[sp.LOW_PASS] = self.first + shoulder, self.last - shoulder
+            upper[sp.FLOOR] = least - 2
         x[[sp.LEVEL, sp.EXPONENT, sp.NOISE]] = level + 0.5, -slope, least - 1
         knees = self.first - 0.5, self.first + 0.6 * (self.last - self.first)
         start = Fitted(Spectrum(x), lower, upper)
@@ -267,6 +273,8 @@ class Search:
     def reordered(self, fit: Fitted, k: int, tried: set[int]) -> list[Fitted]:
         orders, place, starts = fit.spectrum.orders, ORDERS.index(fit.spectrum.orders[k]), []
         for order in sorted(set(ORDERS[max(place - 1, 0) : place + 2]) - tried):
+            if order > orders[k] and sum(orders) + order - orders[k] > MOST_ORDERS:
+                continue
             upper, width = fit.upper.copy(), sp.N_BACKGROUND + 3 * k + sp.WIDTH
             upper[width] = max(
                 np.log(WIDEST_PLAIN if order == 1 else WIDEST_PEAK), fit.lower[width]

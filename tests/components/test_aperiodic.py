@@ -63,6 +63,7 @@ def test_both_on_every_kernel(instruction_set, kernel):
     assert MODEL.loglik(y) == pytest.approx(expected.loglik, rel=1e-10)
     assert_close(smoothed.mean, expected.mean)
     assert_close(smoothed.cov, expected.cov)
+    assert_close(smoothed.component_variance, expected.cov[[0, 8], [0, 8]])
     x = MODEL.parameters
     slopes = differences(lambda x: MODEL.with_parameters(x).loglik(y), x, 1e-4 * np.minimum(x, 0.1))
     assert_close(MODEL.gradient(y), slopes, 1e-6)

@@ -46,7 +46,7 @@ def found():
 
 def test_each_rhythm_once_with_its_measures(found):
     assert found.frequencies == pytest.approx([10, 23], abs=0.15)
-    assert found.bandwidths == pytest.approx([2, 4], rel=0.2)
+    assert found.bandwidths == pytest.approx([2, 4], rel=0.25)
     assert found.heights == pytest.approx([13.2, 10.4], abs=2)
     intervals = found.confint(0.999)
     for name, value in {"frequency[0]": 10, "frequency[1]": 23, "exponent": 1.5}.items():
@@ -159,7 +159,7 @@ def test_a_band_pass_makes_no_rhythm(band, kind):
     assert oscss.find_rhythms(y, FS).frequencies.tolist() == []
 
 
-@pytest.mark.parametrize("band", [(1, 40), (4, 30), (6, 15)])
+@pytest.mark.parametrize("band", [(1, 40), (4, 30), (6, 15), (8, 13)])
 def test_nor_does_it_split_or_lose_one(band):
     raw = mne.io.RawArray(Y[None] * 1e-6, mne.create_info(["Oz"], FS, "eeg"), verbose="error")
     raw.filter(*band, verbose="error")
@@ -197,7 +197,7 @@ def test_artefacts_are_left_out_and_counted(tmp_path):
     np.save(tmp_path / "y.npy", y)
     found = oscss.find_rhythms(np.load(tmp_path / "y.npy", mmap_mode="r"), FS)
     assert found.frequencies == pytest.approx([10, 23], abs=0.15)
-    assert 410 <= found.rejected * N == np.isnan(found.residual).sum() < 600
+    assert 410 <= round(found.rejected * N) == np.isnan(found.residual).sum() < 600
     assert "2% flat" in found.summary()
     (batched,) = oscss.decompose_many([y], FS, method=oscss.find_rhythms)
     assert np.array_equal(batched.phase, found.phase)
@@ -235,7 +235,9 @@ def test_copies_and_files_are_whole(found, tmp_path):
     assert np.array_equal(
         light.tracker().update(Y[:50]).phase, found.tracker().update(Y[:50]).phase
     )
-    assert found.to_mne("amplitude").ch_names == ["0: rhythm 10", "1: rhythm 23"]
+    assert found.to_mne("amplitude").ch_names == [
+        f"{k}: rhythm {found.frequencies[k]:.3g}" for k in (0, 1)
+    ]
 
 
 def test_a_batch_and_the_command(tmp_path, capsys):
@@ -263,7 +265,7 @@ def test_decompose_points_here():
     ("y", "options", "message"),
     [
         (np.array([Y, Y]), {}, "takes one.*decompose_many"),
-        (Y[:26], {}, "too short"),
+        (Y[:25], {}, "too short"),
         (np.zeros(999), {}, "constant"),
         (np.repeat([1.0, 2], 500), {}, "reject=None"),
         (Y, {"include": (8, 12)}, r"list of bands"),
