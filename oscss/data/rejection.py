@@ -12,6 +12,9 @@ from oscss.data.screening import ARTEFACT, FLAT_RUN, Screening
 MARGIN = 0.25  # seconds on each side of an artefact, for its rise and fall
 MOST_MARGIN = 0.002  # of the recording, for rates that are not in hertz
 SAMPLE = 2**14  # values from which the usual size is estimated
+# A large burst of a rhythm is signal: enough cycles, with most of its power near one frequency.
+BURST_CYCLES, BURST_PURITY, BURST_WIDTH = 4, 0.8, 0.15
+LARGEST_BURST = 5 * ARTEFACT  # times the usual size
 
 
 def without_artefacts(screening: Screening) -> tuple[Dataset, dict[str, int]]:
@@ -33,7 +36,7 @@ def without_artefacts(screening: Screening) -> tuple[Dataset, dict[str, int]]:
             huge = (np.abs(y - centre) > ARTEFACT * spread) | (np.abs(steps) > ARTEFACT * jump)
             causes = {
                 "flat": _flat(steps),
-                "artefacts": _widened(huge, margin),
+                "artefacts": _without_bursts(_widened(huge, margin), (y - centre) / spread),
                 "clipped": clipped & ((y == low) | (y == high)),
             }
             own, marked = (
@@ -70,3 +73,15 @@ def _widened(marks: Array, margin: int) -> Array:
         return marks
     sums = np.cumsum(np.pad(marks, (margin + 1, margin)))
     return sums[2 * margin + 1 :] > sums[: len(marks)]
+
+
+def _without_bursts(marks: Array, y: Array) -> Array:
+    """`y` is in units of its usual size."""
+    for start, stop in np.flatnonzero(np.diff(np.r_[False, marks, False])).reshape(-1, 2):
+        if np.abs(stretch := y[start:stop]).max() < LARGEST_BURST:
+            power = np.abs(np.fft.rfft(stretch - stretch.mean())) ** 2
+            cycles = np.argmax(power)
+            near = np.abs(np.arange(len(power)) - cycles) <= max(BURST_WIDTH * cycles, 1)
+            if cycles >= BURST_CYCLES and power[near].sum() > BURST_PURITY * power.sum():
+                marks[start:stop] = False
+    return marks

@@ -19,7 +19,7 @@ from oscss.estimation.solution import Solution
 from oscss.model.model import BandOption
 from oscss.rhythms.assembly import assemble
 from oscss.rhythms.grouping import fine_grid, group, measure
-from oscss.rhythms.passband import Passband, find_passband
+from oscss.rhythms.passband import Passband, find_passband, holds_mains
 from oscss.rhythms.report import Errors, Report, with_harmonics
 from oscss.rhythms.result import Rhythms
 from oscss.rhythms.scoring import Fitted, Target
@@ -102,7 +102,7 @@ def find_rhythms(
         )
     problem, rejected = _screened(dataset, reject)
     fs, periodogram = dataset.fs, problem.periodogram
-    tones = find_tones(periodogram)
+    tones = [tone for tone in find_tones(periodogram) if not _is_wanted(tone, include)]
     passband = _passband(periodogram, tones, band)
     problem = problem.with_band(None if passband.band == Band(0, fs / 2) else passband.band)
 
@@ -167,6 +167,12 @@ def _screened(dataset: Dataset, rule: str | None) -> tuple[Problem, tuple[tuple[
     return problem, tuple((cause, n / dataset.n_observed) for cause, n in sorted(counts.items()))
 
 
+def _is_wanted(tone: Tone, include: Bands) -> bool:
+    """A steady tone in a band that was asked for is its rhythm, unless it is mains."""
+    inside = any(low <= tone.frequency <= high for low, high in include)
+    return inside and not holds_mains(tone.frequency * 0.995, tone.frequency * 1.005)
+
+
 def _passband(periodogram: Periodogram, tones: list[Tone], band: BandOption) -> Passband:
     if not isinstance(band, str):
         return Passband(choose_band(periodogram, band) or Band(0, periodogram.fs / 2))
@@ -198,7 +204,7 @@ def _target(problem: Problem, tones: list[Tone]) -> Target:
             f"y is too short: it has {np.count_nonzero(fitted)} frequencies to fit, and a "
             f"background needs {FEWEST_BINS}. Give longer stretches of data, or a wider band"
         )
-    return Target(periodogram.binned(fitted), problem.variance)
+    return Target(periodogram.binned(fitted, merge_lines=False), problem.variance)
 
 
 def _angles(include: Bands, band: Band, fs: float) -> list[tuple[float, float]]:

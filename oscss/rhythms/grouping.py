@@ -92,14 +92,23 @@ def _is_filters_work(spectrum: Spectrum, members: list[int], lowest: float) -> b
 
 
 def measure(spectrum: Spectrum, members: Sequence[int], grid: Grid) -> Measures:
-    """The frequency is the centre of the power above a quarter of the peak's."""
+    """The frequency is the centre of the power above a quarter of the top.
+
+    A flat top is fitted as lumps side by side, so the top is the mean from the first to the last.
+    """
     parts, angles = spectrum.parts(grid), grid.angles
     power = parts.peaks[members].sum(axis=0)
-    top = int(np.argmax(power))
-    weights = np.maximum(power - power[top] / 4, 0)
+    padded = np.r_[0, power, 0]
+    lumps = np.flatnonzero(power >= np.maximum(padded[:-2], padded[2:]).clip(power.max() / 2))
+    crest = slice(lumps[0], lumps[-1] + 1)
+    top, background = (
+        np.average(curve[crest], weights=np.gradient(angles)[crest])
+        for curve in (power, parts.background)
+    )
+    weights = np.maximum(power - top / 4, 0)
     centre = np.trapezoid(weights * angles, angles) / np.trapezoid(weights, angles)
-    above = np.flatnonzero(power >= power[top] / 2)
+    above = np.flatnonzero(power >= top / 2)
     pairs = [max(above[0] - 1, 0), above[0]], [min(above[-1] + 1, len(angles) - 1), above[-1]]
-    low, high = (np.interp(power[top] / 2, power[pair], angles[pair]) for pair in pairs)
-    height = 10 * np.log10(1 + power[top] / parts.background[top])
+    low, high = (np.interp(top / 2, power[pair], angles[pair]) for pair in pairs)
+    height = 10 * np.log10(1 + top / background)
     return Measures(float(centre), float(high - low), float(height))

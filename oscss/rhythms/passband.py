@@ -18,10 +18,12 @@ from oscss.spectral.periodogram import Periodogram
 STEEPEST_BACKGROUND = 5.0  # as an exponent; one that is fitted is under 4, but may bend
 RECOVERED = 3.0  # times below the level, where a high-pass is left behind
 DEEP = 30.0  # times below what the lowest power of some octave implies
-STOPBAND = 3e4  # times below the passband: the least that marks a narrow band-pass
+STOPBAND = 3e5  # times below the passband: the least that marks a narrow band-pass
 WHITE, ROUNDED = 4.0, 1e7  # a floor is flat within this factor; one this far down is rounding
 NARROW = 6.0  # the ratio of its edges, below which a passband might pass for one peak
 SHOULDER = 200.0  # times below a narrow passband's level, where it is cut
+BAND_STOP = 100.0  # times below the power on both sides of a mains frequency
+SIDES, STOP_MARGIN = (0.15, 0.3), 1.4  # shares of that frequency; times the half-power width
 
 
 class Passband(NamedTuple):
@@ -35,7 +37,11 @@ class Passband(NamedTuple):
 def find_passband(periodogram: Periodogram, power: Array) -> Passband:
     """`power` is the periodogram's, with the tones taken out."""
     step, nyquist = periodogram.frequencies[1], periodogram.fs / 2
-    cells = CellSpectrum(power, periodogram.count)
+    cells, power = CellSpectrum(power, periodogram.count), power.copy()
+    if stops := _band_stops(cells, step):  # bridged, or their sides would pass for cliffs
+        for a, b, bridge in stops:
+            power[int(a) : int(b) + 1] = bridge
+        cells = CellSpectrum(power, periodogram.count)
     centres, level, ceiling = cells.centres, cells.level, cells.ceiling
     low, high = _cliff_below(cells), _cliff_above(cells)
 
@@ -70,11 +76,9 @@ def find_passband(periodogram: Periodogram, power: Array) -> Passband:
             min(high, 1.2 * stated[1] if has_high else np.inf),
         )
     narrow = narrow or high < NARROW * low
-    notches = tuple(
-        (a * step, b * step)
-        for a, b in cells.notches(max(int(low), 1), int(min(high, cells.n)))
-        if _near_mains(a * step, b * step)
-    )
+    dips = [stop[:2] for stop in stops] + cells.notches(max(int(low), 1), int(min(high, cells.n)))
+    # Any other dip is a valley between peaks, or too shallow to matter.
+    notches = tuple((a * step, b * step) for a, b in dips if holds_mains(a * step, b * step))
     filters: list[Term] = []
     filters += ["low-pass"] * bool(high < np.inf)
     filters += ["high-pass"] * bool(low > 0)
@@ -83,9 +87,24 @@ def find_passband(periodogram: Periodogram, power: Array) -> Passband:
     )
 
 
-def _near_mains(low: float, high: float) -> bool:
-    """Any other dip is a valley between peaks, or too shallow to matter."""
+def holds_mains(low: float, high: float) -> bool:
     return any(low < mains * round((low + high) / 2 / mains) < high for mains in MAINS)
+
+
+def _band_stops(cells: CellSpectrum, step: float) -> list[tuple[float, float, float]]:
+    """Notches too wide for `cells.notches`: their ends in ordinates, and the power around them."""
+    stops: list[tuple[float, float, float]] = []
+    for centre in np.outer([1, 2, 3], MAINS).ravel() / step:
+        away = cells.centres / centre - 1
+        sides = [(side * away > SIDES[0]) & (side * away < SIDES[1]) for side in (-1, 1)]
+        if not all(map(np.any, sides)) or any(a < centre < b for a, b, _ in stops):
+            continue
+        below, above = (float(np.median(cells.level[side])) for side in sides)
+        if cells.ceiling[np.argmin(np.abs(away))] * BAND_STOP < min(below, above):
+            passed = cells.level > np.where(away < 0, below, above) / 2
+            reach = STOP_MARGIN * max(-away[passed & (away < 0)][-1], away[passed & (away > 0)][0])
+            stops.append((centre * (1 - reach), centre * (1 + reach), np.sqrt(below * above)))
+    return stops
 
 
 def _cliff_above(cells: CellSpectrum) -> float:

@@ -133,7 +133,9 @@ class Rhythms(Fit[Series]):
         table = (
             summary.aligned(header, rows, left=1)
             if rows
-            else ["No peak stands above the background."]
+            else [
+                "No peak stands above the background. To have a band's phase anyway, use include=."
+            ]
         )
         remarks = (textwrap.fill(remark, 100) for remark in self._notes())
         return "\n".join([self._heading(), "", *table, "", *remarks])

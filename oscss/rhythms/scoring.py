@@ -14,6 +14,8 @@ from oscss.spectral.periodogram import Binned
 # weight, every small misfit in a long recording would earn a peak.
 MODEL_ERROR = 0.03
 LONGEST_STEP = 2.0  # in any entry; for a peak's centre, in its widths
+NARROWEST_PEAK = 1.5  # of the bins where it lies, so that it cannot hide between their centres
+WIDTHS = slice(sp.N_BACKGROUND + sp.WIDTH, None, 3)
 
 
 class Fitted(NamedTuple):
@@ -50,13 +52,20 @@ class Target:
             weighted @ relative.T,
         )
 
+    def confined(self, start: Fitted, x: Array) -> tuple[Spectrum, Array]:
+        """The spectrum nearest `x` that is allowed, and the lower bounds that hold there."""
+        x, lower = np.clip(x, start.lower, start.upper), start.lower.copy()
+        if self.bins.fine is self.bins:
+            centres = start.spectrum.at(x).centres
+            bins = np.interp(centres, self.angles, self.bins.upper - self.bins.lower)
+            least = np.log(NARROWEST_PEAK * bins / centres)
+            lower[WIDTHS] = np.clip(least, lower[WIDTHS], start.upper[WIDTHS])
+        return start.spectrum.at(np.maximum(x, lower)), lower
+
     def fit(self, start: Fitted, iterations: int = 60, tolerance: float = 0.2) -> Fitted:
         """Steps are damped as Levenberg and Marquardt's, in units of each entry's natural scale."""
-        spectrum, lower, upper, _ = start
-        spectrum, movable = (
-            spectrum.at(np.clip(spectrum.x, lower, upper)),
-            spectrum.used & (lower < upper),
-        )
+        (spectrum, lower), upper = self.confined(start, start.spectrum.x), start.upper
+        movable = spectrum.used & (start.lower < upper)
         with np.errstate(all="ignore"):
             (deviance, gradient, information), damping = self.score(spectrum), 1.0
             for _ in range(iterations):
@@ -71,16 +80,16 @@ class Target:
                     break
                 x = x.copy()
                 x[free] += step
-                trial = spectrum.at(np.clip(x, lower, upper))
+                trial, floors = self.confined(start, x)
                 if (scored := self.score(trial))[0] < deviance:
                     damping *= 0.3 if deviance - scored[0] > promise / 2 else 2
-                    spectrum, (deviance, gradient, information) = trial, scored
+                    spectrum, lower, (deviance, gradient, information) = trial, floors, scored
                     damping = max(damping, 0.05)
                 elif promise > tolerance:
                     damping = 6 * max(damping, promise / 10)
                 else:
                     break
-        return Fitted(spectrum, lower, upper, deviance if np.isfinite(deviance) else np.inf)
+        return Fitted(spectrum, start.lower, upper, deviance if np.isfinite(deviance) else np.inf)
 
 
 def natural_scales(spectrum: Spectrum) -> Array:

@@ -17,7 +17,6 @@ ORDERS = (1, 2, 4, 8)
 MOST_PEAKS = 12
 MOST_ORDERS = 26  # in all, beyond which none is raised: the smoother's cost grows as their square
 WIDEST_PEAK = 0.7  # of its frequency: anything wider is the background's work
-NARROWEST_PEAK = 1.5  # bins, so that a peak cannot hide between their centres
 FEWEST_CYCLES = 3.0  # times the lowest frequency fitted: a peak needs a flank below it
 # Beyond BIC's penalty, in deviance. The search tries every frequency and width, so that in short
 # data BIC alone takes a peak of noise in one recording of twenty.
@@ -216,12 +215,7 @@ class Search:
         starts: list[Fitted] = []
         needed = 0 if within else HOPELESS * (3 * self.each + PEAK_PENALTY)
         while len(starts) < STARTS and gains[i := np.argmax(gains)] > needed:
-            middle = (first[i] + last[i] - 1) // 2
-            narrowest = (
-                NARROWEST_PEAK * (bins.upper - bins.lower)[middle]
-                if bins.fine is bins
-                else self.resolution / 4
-            )
+            middle, narrowest = (first[i] + last[i] - 1) // 2, self.resolution / 4
             gain = passed[i]
             row = np.log(
                 [

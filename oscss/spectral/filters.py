@@ -112,8 +112,9 @@ class CellSpectrum:
             for part in (recent, before)
         )
         slope = np.clip(side * np.log2(near / far), -STEEPEST_FALL if side > 0 else -SUREST_RISE, 0)
-        inside = self.level[before | recent]
-        if side > 0 and np.any(inside > DIP * np.minimum.accumulate(self.ceiling[before | recent])):
+        valley = np.minimum.accumulate(self.ceiling[before | recent])
+        near_edge = octaves[before | recent] > -TRANSITION
+        if side > 0 and np.any((self.level[before | recent] > DIP * valley) & near_edge):
             # The fall may be a rhythm's flank, so it must go well below the level before that.
             near, slope = min(near, far / 2), min(slope, -2)
         course = near * 2 ** (side * slope * (octaves[beyond] + 0.5))

@@ -143,12 +143,12 @@ class Periodogram:
                 lines.append(Line(float(angle), i - skirt, min(i + skirt + 1, len(power))))
         return lines
 
-    def binned(self, fitted: Array) -> Binned:
+    def binned(self, fitted: Array, merge_lines: bool = True) -> Binned:
         """Merge the `fitted` ordinates wherever the data cannot tell neighbours apart."""
         fitted = fitted & ((self.angles > 0) | self.has_offsets)
         edges = _edges(self.pooled, self.count, int(fitted.sum()), 1.5 * min(self.m, 4))
         # In one bin, a line's leakage does not pass for further lines beside it.
-        for _, start, stop in self.lines:
+        for _, start, stop in self.lines if merge_lines else ():
             edges = np.r_[edges[(edges < start) | (edges > stop)], start, stop]
         edges = np.union1d(edges, np.r_[1, np.flatnonzero(np.diff(fitted)) + 1])
         starts, stops = edges[:-1][fitted[edges[:-1]]], edges[1:][fitted[edges[:-1]]]

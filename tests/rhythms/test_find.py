@@ -302,3 +302,33 @@ def test_the_halves_of_a_steady_recording_agree(shared):
     y = np.load(shared / "lfp_theta_gamma.npz")["y"]
     first, second = (oscss.find_rhythms(half, 1000).frequencies[:2] for half in np.split(y, 2))
     assert first == pytest.approx(second, rel=0.04)
+
+
+@pytest.mark.parametrize("stop", [(45, 55), (55, 65), (48, 52)])
+def test_a_wide_band_stop_makes_no_rhythm(stop):
+    sos = signal.butter(4, stop, "bandstop", fs=FS, output="sos")
+    found = oscss.find_rhythms(signal.sosfiltfilt(sos, background(1.0)), FS)
+    assert found.frequencies.size == 0
+    assert found.aperiodic.exponent == pytest.approx(1, abs=0.1)
+
+
+def test_large_bursts_of_a_rhythm_are_not_artefacts():
+    bursts = 20 * np.sin(2 * np.pi * 13 * T) * np.exp(-(((T % 15 - 7) / 0.4) ** 2))
+    found = oscss.find_rhythms(background() / background().std() + bursts, FS)
+    assert found.rejected == 0
+    assert found.frequencies == pytest.approx([13], abs=0.1)
+
+
+def test_a_tone_in_an_included_band_is_its_rhythm_unless_it_is_mains():
+    flicker, mains = np.sin(2 * np.pi * np.outer([12, 50], T))
+    found = oscss.find_rhythms(background() + flicker + mains, FS, include=[(10, 14), (40, 60)])
+    assert found.lines == pytest.approx([50], abs=0.01)
+    assert np.corrcoef(found.components[0], flicker)[0, 1] > 0.99
+
+
+@pytest.mark.parametrize("rng", [1, 2, 7])
+def test_a_flat_top_is_not_fitted_by_spikes_between_bins(rng):
+    y = background(rng=10 + rng) + flat_peak(10, 2, 20, 20 + rng).real
+    found = oscss.find_rhythms(y + flat_peak(23, 4, 10, 30 + rng).real, FS)
+    assert found.frequencies == pytest.approx([10, 23], abs=0.2)
+    assert found.bandwidths == pytest.approx([2, 4], rel=0.5)
