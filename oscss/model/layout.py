@@ -64,11 +64,14 @@ class Layout:
         self.mean = slice(self.noise.stop, self.noise.stop + m)
         self.vector = checks.frozen(np.hstack([*parts, noise, np.broadcast_to(mean, m)]))
 
+    def __getstate__(self) -> dict[str, object]:
+        """Without `groups`, whose functions cannot be pickled, and which depend on `aliased`."""
+        return {name: value for name, value in vars(self).items() if name != "groups"}
+
     def for_dataset(self, dataset: Dataset) -> Self:
         if dataset.lies_on_grid(self.fs):
             return self
         other = copy.copy(self)
-        vars(other).pop("groups", None)
         other.aliased = False
         return other
 

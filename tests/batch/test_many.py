@@ -31,7 +31,7 @@ def test_a_bad_recording_loses_no_other_and_jobs_change_nothing(capsys):
     assert np.array_equal(parallel[0].phase, oscss.decompose(recordings["a"], 100.0, **QUICK).phase)
     assert parallel[3].candidates[2].loglik == serial[3].candidates[2].loglik
     frame = serial.to_frame()
-    assert frame.dataset.tolist() == ["a", "a", "flat", "text", "b", "b"]
+    assert frame.recording.tolist() == ["a", "a", "flat", "text", "b", "b"]
     assert frame.error.notna().tolist() == frame.frequency.isna().tolist()
 
 
