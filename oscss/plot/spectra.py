@@ -47,11 +47,10 @@ def spectrum(
 
     (ax,) = canvas.panels(ax, height=4)
     ax.semilogy(frequencies, unit * power, color=canvas.DATA, linewidth=0.8, label="data")
-    ax.semilogy(
-        frequencies, unit * total, color=canvas.MODEL, linewidth=1.3, label="model", zorder=3
-    )
+    # Wider than the parts and under them, so that it shows where one of them is all of it.
+    ax.semilogy(frequencies, unit * total, color=canvas.MODEL, linewidth=2, label="model")
     for k, (name, part) in enumerate(parts.items()):
-        ax.semilogy(frequencies, unit * part, color=canvas.colour(k), linewidth=0.9, label=name)
+        ax.semilogy(frequencies, unit * part, color=canvas.colour(k), linewidth=1.1, label=name)
     if fit.band:
         for i, (low, high) in enumerate(
             [(fit.band[1], model.fs / 2), (0, fit.band[0]), *fit.notches]
