@@ -97,7 +97,7 @@ def row(measure, ours, theirs, target, met):
     h.row(measure, ours, theirs, target + ("" if met else ", missed"))
 
 
-def main(n=200, first=1000):
+def main(n=200, first=2000):
     run = Parallel(-1)
     each = run(delayed(one_recording)(seed) for seed in range(first, first + n))
     found = {name: np.array([v for one in each for v in one[name]]) for name in each[0]}

@@ -196,7 +196,9 @@ def _target(problem: Problem, tones: list[Tone]) -> Target:
     periodogram = problem.periodogram
     fitted = _clear_of(tones).covers(periodogram.frequencies) & (periodogram.angles > 0)
     if not periodogram.leaky:
-        fitted &= periodogram.angles > FIRST_RESOLVED * periodogram.resolution
+        fitted &= periodogram.angles > max(
+            FIRST_RESOLVED * periodogram.resolution, periodogram.swamped
+        )
     if problem.band:
         fitted &= problem.band.covers(periodogram.frequencies)
     if np.count_nonzero(fitted) < FEWEST_BINS:

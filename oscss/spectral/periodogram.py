@@ -23,6 +23,7 @@ SHORTEST_TAPER = 8  # samples at each end; with fewer, leakage hides even a stee
 LONGEST_LEAKY = 2048  # samples in epochs whose leakage is modelled; the cost grows as the square
 LONGEST_PADDED = 512  # samples in epochs whose few ordinates are worth interpolating
 OFFSET_HEIGHT = 30.0  # times the next ordinates' power; a random walk's mean stays below that
+LEAKED_SHARE = 0.05  # of an ordinate's power, above which it says little of its own frequency
 DISTINCT = 10.0  # the chi-squared above which two neighbouring bins stay apart
 LINE_HEIGHT = 300.0  # times the power around it
 WIDEST_BIN = 1 / 256  # of the fitted range
@@ -114,6 +115,17 @@ class Periodogram:
         if self.has_offsets:
             power[:, 0] = power[:, 1]
         return power
+
+    @lazy
+    def swamped(self) -> float:
+        """The angle up to which drift slower than a segment leaks, in a recording of many."""
+        if self.leaky or self.has_offsets or len(self.segments) < 4:
+            return 0.0
+        spread = np.abs(np.fft.rfft(_window(max(self._lengths))[0], self.size)) ** 2
+        leaked = self.pooled[0] * spread[: len(self.angles)] / spread[0]
+        # Only the run from zero: farther up, a filter may leave less than the leakage.
+        clear = np.maximum.accumulate(leaked[::-1])[::-1] < LEAKED_SHARE * self.pooled
+        return float(self.angles[max(int(np.argmax(clear)) - 1, 0)])
 
     @lazy
     def pooled(self) -> Array:

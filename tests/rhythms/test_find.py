@@ -332,3 +332,10 @@ def test_a_flat_top_is_not_fitted_by_spikes_between_bins(rng):
     found = oscss.find_rhythms(y + flat_peak(23, 4, 10, 30 + rng).real, FS)
     assert found.frequencies == pytest.approx([10, 23], abs=0.2)
     assert found.bandwidths == pytest.approx([2, 4], rel=0.5)
+
+
+@pytest.mark.parametrize("exponent", [2.0, 2.7])
+def test_drift_slower_than_a_segment_makes_no_peak(exponent):
+    found = oscss.find_rhythms(background(exponent, n_times=2**21), FS)
+    assert [type(part) for part in found.model.components] == [oscss.Aperiodic]
+    assert found.aperiodic.exponent == pytest.approx(exponent, abs=0.01)
