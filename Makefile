@@ -10,7 +10,7 @@ SANITIZED_PYTEST := import sys, pytest; from oscss.statespace._kernels.loops imp
 	assert path.startswith('$(CURDIR)/build/sanitized/'), path + ' is not the sanitised build'; \
 	sys.exit(pytest.main())
 
-.PHONY: demo test lint sanitize bench rhythms experiments annotate
+.PHONY: demo test lint sanitize bench rhythms montage experiments annotate
 
 demo: .venv/.built
 	.venv/bin/oscss demo
@@ -44,6 +44,9 @@ bench: .venv/.bench
 
 rhythms: .venv/.bench
 	$(BENCH) bench/rhythms.py
+
+montage: .venv/.bench
+	$(BENCH) bench/montage.py $(ONLY)
 
 experiments: .venv/.bench
 	$(BENCH) bench/experiments.py $(ONLY)

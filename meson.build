@@ -64,6 +64,7 @@ python.extension_module(
 modules = {
   'hermitian': 'oscss.estimation._hermitian',
   'quasi_newton': 'oscss.estimation._quasi_newton',
+  'scoring': 'oscss.rhythms._scoring',
 }
 foreach name : [
   'general', 'irregular', 'least_squares', 'loops', 'matrix', 'messages', 'oscillators', 'riccati',

@@ -1,6 +1,9 @@
 """Timing, peers and reporting, shared by the benchmarks."""
 
+import ctypes
+import multiprocessing
 import platform
+import re
 import time
 from importlib.metadata import version
 from pathlib import Path
@@ -13,6 +16,7 @@ from oscss.statespace.kernels import INSTRUCTION_SET
 
 SHARED = Path(__file__).parents[2] / "shared" / "data"
 PARAMETERS = (1, 6, 10, 22), (0.995, 0.98, 0.99, 0.95), (0.5, 0.2, 0.3, 0.1)
+SHORTEST_BATCH, LONG_CALL = 0.3, 2.0  # seconds
 
 
 def four_oscillators(fs=250.0, n_channels=1):
@@ -29,16 +33,51 @@ def four_oscillators(fs=250.0, n_channels=1):
     return oscss.Model(components, 1.0, fs)
 
 
-def race(*contenders, rounds=3, budget=0.3):
-    """The best time of each. They take turns, so that a busy moment favours none."""
-    best = [np.inf] * len(contenders)
+def race(*contenders, rounds=3, clock=time.process_time):
+    """The processor time of a call of each: the median over batches of equal duration.
+
+    They take turns, and a quick one is called as often as fills the slowest one's time, so that
+    neither load nor luck favours any. The first call of each is a warm-up unless it is long.
+    """
+
+    def batch(contender, seconds):
+        start, n = clock(), 0
+        while not n or clock() - start < seconds:
+            contender()
+            n += 1
+        return (clock() - start) / n
+
+    first = [batch(contender, 0) for contender in contenders]
+    seconds = max(*first, SHORTEST_BATCH)
+    times = [[once if once > LONG_CALL else None] for once in first]
     for _ in range(rounds):
-        for i, contender in enumerate(contenders):
-            deadline = time.perf_counter() + budget
-            while (start := time.perf_counter()) < deadline:
-                contender()
-                best[i] = min(best[i], time.perf_counter() - start)
-    return best if len(best) > 1 else best[0]
+        for own, contender in zip(times, contenders, strict=True):
+            if len(own) < rounds or own[0] is None:
+                own.append(batch(contender, 0 if own[-1] and own[-1] > seconds / 2 else seconds))
+    medians = [float(np.median([t for t in own if t is not None])) for own in times]
+    return medians if len(medians) > 1 else medians[0]
+
+
+def peak_memory(function):
+    """In bytes: how far a call raises the resident memory of its process. Needs Linux."""
+
+    def resident(field):
+        return 1024 * int(re.search(field + r":\s+(\d+)", Path("/proc/self/status").read_text())[1])
+
+    def measure(pipe):
+        ctypes.CDLL(None).malloc_trim(0)  # or memory that was freed earlier would be reused unseen
+        Path("/proc/self/clear_refs").write_text("5")
+        before = resident("VmRSS")
+        function()
+        pipe.send(resident("VmHWM") - before)
+
+    ours, theirs = multiprocessing.Pipe()
+    child = multiprocessing.get_context("fork").Process(target=measure, args=(theirs,))
+    child.start()
+    theirs.close()
+    peak = ours.recv()
+    child.join()
+    return peak
 
 
 def celerite(terms, t, y, diag):

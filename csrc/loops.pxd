@@ -5,6 +5,7 @@ from libc.stddef cimport ptrdiff_t
 cdef extern from "simd/loops.h" nogil:
     enum:
         PAD, EXPONENTIAL, ROTATION, HARMONIC, MATERN52, SERIES_TERMS
+        EXPONENT, HIGH_PASS, HIGH_ORDER, LOW_PASS, LOW_ORDER, N_BACKGROUND
 
     ctypedef struct FilterInput:
         int n, m, pitch, paired
@@ -36,6 +37,16 @@ cdef extern from "simd/loops.h" nogil:
         double rate, shape, variance, root
         double series[2][SERIES_TERMS]
 
+    ctypedef struct PeakedSpectrum:
+        int drift, bend, high_pass, low_pass, n_peaks
+        const int *orders
+        double pivot
+        ptrdiff_t count, pitch
+        const double *grid
+        double *gain
+        double *density
+        double *slopes
+
     ctypedef struct Loops:
         void (*matmul)(ptrdiff_t, int, int, const double *, ptrdiff_t, ptrdiff_t, const double *,
                        ptrdiff_t, double *, ptrdiff_t, int) noexcept nogil
@@ -50,6 +61,9 @@ cdef extern from "simd/loops.h" nogil:
                            ptrdiff_t) noexcept nogil
         void (*transitions)(const ContinuousBlock *, const FilterInput *, const double *, double *,
                             double *, double *) noexcept nogil
+        void (*peaked_spectrum)(const PeakedSpectrum *, const double *) noexcept nogil
+        double (*whittle_deviance)(ptrdiff_t, const double *, const double *, const double *,
+                                   double *, double *) noexcept nogil
 
     ptrdiff_t record_size(const FilterInput *)
 

@@ -97,22 +97,12 @@ class PhaseTracker:
             if isinstance(chunk, float) or (type(chunk) is np.ndarray and chunk.dtype.kind == "f"):
                 values = self._filter.update(chunk)
             if values is None:
-                values = self._filter.update(self._converted(chunk))
+                values = self._filter.update(as_chunk(chunk, self.model.n_channels))
         except FloatingPointError:
             with explained():  # entered only now, since it costs as much as an update
                 raise
         assert values is not None
         return Phases(values)
-
-    def _converted(self, chunk: ArrayLike) -> Array:
-        array, m = np.asanyarray(chunk), self.model.n_channels
-        if array.size == 0:
-            return np.empty((m, 0))
-        if array.ndim == 0 or (m > 1 and array.shape == (m,)):
-            array = array.reshape(-1, 1)
-        values = as_dataset(array, m).epochs[0].read(0, array.shape[-1])
-        reject_huge(values, 0)
-        return np.array(values, order="C")
 
     def forecast(self, delay: ArrayLike) -> Phases:
         """The phase ``delay`` after the last sample, in units of time: a column for each delay."""
@@ -143,6 +133,18 @@ class PhaseTracker:
             F[:, slots.states, slots.states] = [component._advance(fs, d * fs) for d in delays]
         F = self._layout.in_basis(F)
         return F, P - F @ P @ F.mT
+
+
+def as_chunk(chunk: ArrayLike, m: int) -> Array:
+    """Checked, and as (n_channels, n_times)."""
+    array = np.asanyarray(chunk)
+    if array.size == 0:
+        return np.empty((m, 0))
+    if array.ndim == 0 or (m > 1 and array.shape == (m,)):
+        array = array.reshape(-1, 1)
+    values = as_dataset(array, m).epochs[0].read(0, array.shape[-1])
+    reject_huge(values, 0)
+    return np.array(values, order="C")
 
 
 def tracker_of(model: Model, layout: Layout, shown: Sequence[int], n_used: int) -> PhaseTracker:

@@ -2,8 +2,10 @@
 #include "loops.h"
 
 #include "lorentzian.h"
+#include "peaks.h"
 #include "products.h"
 #include "recursion.h"
 #include "transitions.h"
 
-const Loops TABLE = {matmul, scan, centre, sum_of_squares, filter, smooth, lorentzian, transitions};
+const Loops TABLE = {matmul,     scan,        centre,          sum_of_squares,  filter, smooth,
+                     lorentzian, transitions, peaked_spectrum, whittle_deviance};

@@ -48,6 +48,7 @@ def parser() -> argparse.ArgumentParser:
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     model = _command(commands, "rhythms", "find each channel's rhythms")
+    model("--joint", action="store_true", help="fit all the channels together, with maps")
     model(
         "--band", type=band, metavar="LOW,HIGH", help="frequencies to fit, or none; default: auto"
     )

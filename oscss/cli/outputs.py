@@ -12,6 +12,7 @@ import numpy as np
 
 from oscss import plot
 from oscss.model.readout import Quantity
+from oscss.plot.maps import can_map
 from oscss.results.fit import Fit, view_of
 
 FIT, FINGERPRINT = "fit.oscss", ".fingerprint"
@@ -40,6 +41,7 @@ CAPTIONS = {
     "sources": "The first stretch of one channel and of each source, with 95% credible bands.",
     "prediction": "The data, and the signal that the model infers from it.",
     "phases": "Zero is a crest. The 95% credible band widens where a rhythm is weak.",
+    "topographies": "Each rhythm at a crest. Hands that fan out show a travelling wave.",
     "loadings": "How strongly, and how late, each channel sees each component.",
     "criterion": "Lower is better.",
     "diagnostics": "If the model is right, these stay mostly within the grey bands.",
@@ -127,13 +129,14 @@ def report(fit: Fit, title: str) -> str:
     regular = view_of(fit).solution.problem.dataset.regular
     series = "components" if _turns(fit) else "sources"
     wanted = {
+        "topographies": can_map(fit),
         "spectrum": regular,
         series: regular,
         "prediction": not regular,
         "phases": regular and len(fit.frequencies) > 0,
-        "loadings": fit.model.n_channels > 1,
+        "loadings": fit.gains.shape[1] > 1 and len(fit.gains) > 0,
         "criterion": len(getattr(fit, "candidates", ())) > 1,
-        "diagnostics": True,
+        "diagnostics": fit.gains.shape[1] == 1 or len(fit.gains) > 0,
     }
     sections = [
         f"<h2>{kind.capitalize()}</h2>\n<p>{CAPTIONS[kind]}</p>\n"

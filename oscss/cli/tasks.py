@@ -14,11 +14,12 @@ from oscss import datasets
 from oscss._checks import Array
 from oscss._warnings import silenced
 from oscss.cli import outputs
+from oscss.data import sensors
 from oscss.data.arrays import as_dataset
 from oscss.data.dataset import Labels
 from oscss.decomposition.decompose import decompose
 from oscss.gp import fit_gp
-from oscss.io import Signal, read, read_irregular
+from oscss.io import Signal, mne_formats, read, read_irregular
 from oscss.results.fit import Fit, view_of
 from oscss.results.storage import load
 from oscss.rhythms.find import find_rhythms
@@ -104,8 +105,13 @@ def tasks_in(
             (y,),
             options,
             group[0].fs or 1.0,
-            Labels(names, passband),
+            Labels(names, passband, mne_sensors=_sensors(file, names) if joint else None),
         )
+
+
+def _sensors(file: str, names: tuple[str, ...]) -> str | None:
+    info = mne_formats.info_of(Path(file).expanduser())
+    return info and sensors.described(sensors.picked(info, names, len(names)))
 
 
 def folder_name(name: str, distinct_by: str | None = None) -> str:
@@ -135,9 +141,7 @@ def run(task: Task) -> Report:
         "components": fit.table(),
         "fs": fit.model.fs if solution.problem.dataset.regular else None,
         "band": fit.band,
-        "loglik": fit.loglik,
-        "aic": fit.aic,
-        "bic": fit.bic,
+        **{name: getattr(fit, name, None) for name in ("loglik", "aic", "bic")},
         "converged": fit.converged,
         "warnings": solution.labels.cautions,
         "out": folder and str(folder),
@@ -150,4 +154,8 @@ def run(task: Task) -> Report:
 
 def _background(found: Rhythms) -> Report:
     aperiodic = {name: getattr(found.aperiodic, name) for name in ("exponent", "knee", "variance")}
-    return {"aperiodic": aperiodic, "lines": found.lines.tolist(), "rejected": found.rejected}
+    report = {"aperiodic": aperiodic, "lines": found.lines.tolist(), "rejected": found.rejected}
+    if found.gains.shape[1] == 1:
+        return report
+    patterns = {"gains": found.gains.tolist(), "phase_lags": found.phase_lags.tolist()}
+    return report | patterns | {"channels": found.channels}

@@ -20,6 +20,7 @@ class Labels(NamedTuple):
     mne_epochs: bool = False
     cautions: tuple[str, ...] = ()  # what screening found
     mne_details: str | None = None  # the date, annotations and events, as JSON
+    mne_sensors: str | None = None  # the Info of several channels, as JSON
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +79,10 @@ class Dataset:
         if len(self.epochs) > 1:
             raise ValueError(f"{action} takes one epoch at a time: call it on each")
         return self.epochs[0]
+
+    def values(self) -> Array:
+        """Of its one epoch, in the caller's order. They are not to be changed."""
+        return self.in_callers_order(self.epochs[0].read(0, self.n_times))
 
     def each_epoch(self) -> list[Self]:
         return [replace(self, epochs=(epoch,)) for epoch in self.epochs]

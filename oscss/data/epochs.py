@@ -88,6 +88,12 @@ class Epoch:
     def has_gaps(self) -> bool:
         return bool(self.census[0].min() < self.n_times)
 
+    def channel(self, c: int) -> "Epoch":
+        return self if self.n_channels == 1 else Epoch(self.data[c : c + 1], self.private)
+
+    def missing(self) -> Array:
+        return np.hstack([np.isnan(block) for _, block in self.blocks()])
+
     def with_data(self, data: Array, private: bool = False) -> "Epoch":
         """An epoch with other values and the same gaps."""
         epoch = Epoch(data, private)
@@ -135,3 +141,8 @@ def _is_on_disk(array: object) -> bool:
     if isinstance(array, np.memmap):
         return array.mode not in (None, "c")
     return array is not None and _is_on_disk(getattr(array, "base", None))
+
+
+def runs_of(marks: Array) -> Array:
+    """The start and stop of each stretch of True: (n_runs, 2)."""
+    return np.flatnonzero(np.diff(marks, prepend=False, append=False)).reshape(-1, 2)

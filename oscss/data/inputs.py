@@ -58,7 +58,7 @@ def channel_readers(
             one = Epochs(np.atleast_2d(epoch)[c] for epoch in values)
         else:
             one = np.atleast_2d(values)[c]
-        return _labelled(one, rate, labels._replace(channels=(str(name),)))
+        return _labelled(one, rate, labels._replace(channels=(str(name),), mne_sensors=None))
 
     names: Sequence[Hashable] = labels.channels or [0]
     return {name: partial(read, c, name) for c, name in enumerate(names)}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime
 from typing import TYPE_CHECKING
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from oscss._checks import Array
 from oscss._optional import require
+from oscss.data import sensors
 from oscss.data.arrays import Samples
 from oscss.data.dataset import Labels
 from oscss.data.epochs import Epochs
@@ -36,14 +37,16 @@ def from_mne(
         raise ValueError("there is no good data channel: name the channels with picks=") from error
     indices, fs = [instance.ch_names.index(name) for name in names], float(info["sfreq"])
     labels = Labels(tuple(names), passband(float(info["highpass"]), float(info["lowpass"]), fs))
+    if len(names) > 1:
+        labels = labels._replace(mne_sensors=sensors.described(stand_in.info))
     if isinstance(instance, mne.Evoked):
         raise TypeError("an Evoked is an average, not a recording: pass the Raw or the Epochs")
     y: Samples
     if isinstance(instance, mne.io.BaseRaw):
-        signals = mne_formats.signals(instance, indices)
-        if joins := mne_formats.describe_joins(instance, signals):
+        values = mne_formats.samples(instance, indices)
+        if joins := mne_formats.describe_joins(instance, values):
             labels = labels._replace(cautions=(f"the Raw {joins}",))
-        y = signals[0].data if len(signals) == 1 else np.array([s.data for s in signals])
+        y = values[0] if len(values) == 1 else values
         labels = labels._replace(start=float(instance.first_time))
     else:
         values = instance.get_data(indices, verbose="error")
@@ -116,3 +119,19 @@ def _annotations(saved: dict[str, list], info: mne.Info, labels: Labels) -> mne.
         del saved["extras"]  # which older versions of MNE lack
     fields = {name: [values[i] for i in kept] for name, values in saved.items()}
     return require("mne", "mne").Annotations(**fields, orig_time=info["meas_date"])
+
+
+def with_values(
+    instance: mne.io.BaseRaw | mne.BaseEpochs,
+    names: Sequence[str],
+    change: Callable[[Array], Array],
+) -> mne.io.BaseRaw | mne.BaseEpochs:
+    """A copy in which these channels are changed, all at once."""
+    copy = instance.copy().load_data()
+    values = change(copy.get_data(list(names), verbose="error"))
+    for c, name in enumerate(names):
+        new = values[..., c, :]
+        copy.apply_function(
+            lambda _, new=new: new[..., None, :], [name], channel_wise=False, verbose="error"
+        )
+    return copy

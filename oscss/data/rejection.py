@@ -7,6 +7,7 @@ import numpy as np
 
 from oscss._checks import Array
 from oscss.data.dataset import Dataset
+from oscss.data.epochs import runs_of
 from oscss.data.screening import ARTEFACT, FLAT_RUN, Screening
 
 MARGIN = 0.25  # seconds on each side of an artefact, for its rise and fall
@@ -77,7 +78,7 @@ def _widened(marks: Array, margin: int) -> Array:
 
 def _without_bursts(marks: Array, y: Array) -> Array:
     """`y` is in units of its usual size."""
-    for start, stop in np.flatnonzero(np.diff(np.r_[False, marks, False])).reshape(-1, 2):
+    for start, stop in runs_of(marks):
         if np.abs(stretch := y[start:stop]).max() < LARGEST_BURST:
             power = np.abs(np.fft.rfft(stretch - stretch.mean())) ** 2
             cycles = np.argmax(power)

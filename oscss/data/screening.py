@@ -34,6 +34,8 @@ class Screening:
             sums, squares = sums + centred.sum(axis=1), squares + np.vecdot(centred, centred)
         self.mean = shift + sums / dataset.observed
         self.variances = squares / dataset.observed - (sums / dataset.observed) ** 2
+        size = np.maximum(np.abs(self.low), np.abs(self.high))
+        self.constant = self.high - self.low <= 4 * np.spacing(size)
 
     def label(self, channels: Array) -> str:
         indices = np.flatnonzero(channels).tolist()
@@ -50,10 +52,9 @@ class Screening:
                 f"y is too short: {dataset.n_observed} samples cannot determine {n_parameters} "
                 "parameters. Give more data, or fit a smaller model"
             )
-        size = np.maximum(np.abs(self.low), np.abs(self.high))
-        if (constant := self.high - self.low <= 4 * np.spacing(size)).any():
+        if self.constant.any():
             raise ValueError(
-                f"{self.label(constant)} is constant, so there is nothing in it to fit"
+                f"{self.label(self.constant)} is constant, so there is nothing in it to fit"
                 + ": leave it out" * (dataset.n_channels > 1)
             )
         if (extreme := (self.variances < 1e-120) | (self.variances > 1e120)).any():

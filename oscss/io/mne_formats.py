@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from oscss._checks import Array
 from oscss._optional import require
 from oscss.io.messages import parsing, warn
 from oscss.io.signal import Signal, holds_events, passband, pick
 
 if TYPE_CHECKING:
+    from mne import Info
     from mne.io import BaseRaw
 
 FORMATS = {".fif": "FIF", ".vhdr": "BrainVision", ".set": "EEGLAB"}
@@ -38,17 +40,17 @@ def read(path: Path, suffix: str, channels: Sequence[str] | None) -> list[Signal
         found = signals(raw, picks)
     if truncated:
         warn(path, f"is truncated: read the first {raw.n_times} samples; copy it again")
-    if message := describe_joins(raw, found):
+    if message := describe_joins(raw, [signal.data for signal in found]):
         warn(path, message)
     return found
 
 
-def describe_joins(raw: BaseRaw, found: Sequence[Signal]) -> str | None:
+def describe_joins(raw: BaseRaw, rows: Sequence[Array] | Array) -> str | None:
     """What to tell a user whose recording is several stretches end to end, with no gap between."""
     onsets, fs = raw.annotations.onset - raw.first_time, raw.info["sfreq"]
 
     def is_marked(sample: int) -> bool:
-        return all(np.isnan(signal.data[sample - 1 : sample + 1]).any() for signal in found)
+        return all(np.isnan(row[sample - 1 : sample + 1]).any() for row in rows)
 
     joins = {
         onset
@@ -81,19 +83,31 @@ def signals(raw: BaseRaw, picks: list[int]) -> list[Signal]:
     units = {fiff.FIFF_UNIT_V: "V", fiff.FIFF_UNIT_T: "T", fiff.FIFF_UNIT_T_M: "T/m"}
     fs = float(raw.info["sfreq"])
     band = passband(float(raw.info["highpass"]), float(raw.info["lowpass"]), fs)
-    found = [
+    return [
         Signal(raw.ch_names[i], data, fs, units.get(raw.info["chs"][i]["unit"], ""), band)
-        for i, data in zip(picks, raw.get_data(picks, verbose="warning"), strict=True)
+        for i, data in zip(picks, samples(raw, picks), strict=True)
     ]
+
+
+def samples(raw: BaseRaw, picks: list[int]) -> Array:
+    """The same as one array."""
+    values, fs = raw.get_data(picks, verbose="warning"), raw.info["sfreq"]
     for note in raw.annotations:
         # BrainVision descriptions are "type/text", and either part may say "bad".
         if re.search(r"(^|/)bad", note["description"], re.IGNORECASE):
             span = note["onset"] - raw.first_time + np.array([0, note["duration"]])
             first, last = np.rint(span * fs).clip(0).astype(int)
-            for signal in found:
-                if not note.get("ch_names") or signal.name in note["ch_names"]:
-                    signal.data[first:last] = np.nan
-    return found
+            for row, i in zip(values, picks, strict=True):
+                if not note.get("ch_names") or raw.ch_names[i] in note["ch_names"]:
+                    row[first:last] = np.nan
+    return values
+
+
+def info_of(path: Path) -> Info | None:
+    """What a file that MNE reads says of its sensors."""
+    if (name := FORMATS.get(path.suffix.lower())) is None:
+        return None
+    return getattr(require("mne.io", "mne"), f"read_raw_{name.lower()}")(path, verbose="error").info
 
 
 def _lacks_samples(path: Path, raw: BaseRaw) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 
 from oscss import _checks as checks
 from oscss._checks import Array
+from oscss.data.dataset import Dataset
 from oscss.model.likelihood import KalmanLikelihood
 from oscss.model.readout import OF_THE_MEAN, QUANTITIES, Planes, Quantity
 from oscss.statespace.passes import check_precision
@@ -23,24 +24,9 @@ def extract(
     out: Array | None,
 ) -> Array:
     layout, dataset = likelihood.layout, likelihood.dataset
-    formula = QUANTITIES[checks.choice("quantity", quantity, QUANTITIES)]
-    epoch = dataset.single("extract")
-    planes = Planes(layout, components)
+    out = checked_output(dataset, quantity, len(components), span, out)
+    formula, planes, (epoch,) = QUANTITIES[quantity], Planes(layout, components), dataset.epochs
     first, last = _span(span, epoch.n_times)
-    shape = (len(planes.first), last - first)
-    if out is None:
-        out = checks.result_array(shape, "choose components= or span=, or pass a memmap as out=")
-    elif not (isinstance(out, np.ndarray) and out.dtype.kind == "f" and out.flags.writeable):
-        raise TypeError("out must be a writeable array of floats")
-    elif out.shape != shape:
-        raise ValueError(
-            f"out must have shape {shape}, not {out.shape}: a row for each chosen component"
-        )
-    elif np.may_share_memory(out, epoch.data):
-        raise ValueError("out overlaps y, which is still being read: pass another array")
-    if dataset.order is not None and span is not None:
-        raise ValueError("a span needs the samples in order of time: sort t and y first")
-
     if not len(components):
         return out
     passes, covariances = likelihood.passes(layout.vector), None
@@ -61,6 +47,33 @@ def extract(
         order = dataset.order
         where = slice(start - first, stop - first) if order is None else order[start:stop]
         out[:, where] = formula(*point)
+    return out
+
+
+def checked_output(
+    dataset: Dataset,
+    quantity: Quantity,
+    n_rows: int,
+    span: tuple[int, int] | None,
+    out: Array | None,
+) -> Array:
+    """The array to fill, once the arguments are known to be good."""
+    checks.choice("quantity", quantity, QUANTITIES)
+    epoch = dataset.single("extract")
+    first, last = _span(span, epoch.n_times)
+    shape = (n_rows, last - first)
+    if out is None:
+        out = checks.result_array(shape, "choose components= or span=, or pass a memmap as out=")
+    elif not (isinstance(out, np.ndarray) and out.dtype.kind == "f" and out.flags.writeable):
+        raise TypeError("out must be a writeable array of floats")
+    elif out.shape != shape:
+        raise ValueError(
+            f"out must have shape {shape}, not {out.shape}: a row for each chosen component"
+        )
+    elif np.may_share_memory(out, epoch.data):
+        raise ValueError("out overlaps y, which is still being read: pass another array")
+    if dataset.order is not None and span is not None:
+        raise ValueError("a span needs the samples in order of time: sort t and y first")
     return out
 
 

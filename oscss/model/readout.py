@@ -1,9 +1,10 @@
 """Components, amplitudes and phases, read off a model's states. Every array here is new."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import partial
 from statistics import NormalDist
-from typing import Literal, NamedTuple, Self, TypeAlias
+from typing import Literal, Self, TypeAlias
 
 import numpy as np
 
@@ -32,6 +33,11 @@ QUANTITIES: dict[str, Callable[..., Array]] = {
 }
 
 
+def normal_reach(level: float) -> float:
+    """The standard deviations, to each side of the mean, that hold this probability."""
+    return NormalDist().inv_cdf((1 + level) / 2)
+
+
 class Planes:
     """Where each component's value and quadrature are among the states.
 
@@ -58,12 +64,54 @@ class Planes:
         return array if self.turns.all() else np.where(self.turns[:, None], array, 0.0)
 
 
-class Readout(NamedTuple):
-    """Some components of one epoch's filtered or smoothed states, in the caller's order of time."""
+class Rows(ABC):
+    """Some components over one epoch, in the caller's order of time."""
 
-    states: States
-    planes: Planes
     dataset: Dataset
+    loadings: Array
+
+    @abstractmethod
+    def means(self) -> tuple[Array, Array]:
+        """Each component's value and quadrature."""
+
+    @abstractmethod
+    def point(self) -> tuple[Array, ...]:
+        """The means, then the entries xx, xy and yy of their covariance."""
+
+    @abstractmethod
+    def get(self, quantity: Quantity) -> Array: ...
+
+    def projections(self) -> Array:
+        """What each component adds to each channel."""
+        (x, y), loadings = self.means(), self.loadings
+        out = checks.result_array((*loadings.shape, x.shape[1]), "smooth a shorter stretch")
+        return np.matmul(np.stack([loadings.real, loadings.imag], -1), np.stack([x, y], 1), out=out)
+
+    def total(self, chosen: slice | list[int] = slice(None)) -> Array:
+        """What they add to each channel together."""
+        loadings = self.loadings[chosen].T
+        if not loadings.imag.any():
+            return loadings.real @ self.get("components")[chosen]
+        x, y = self.means()
+        return np.hstack([loadings.real, loadings.imag]) @ np.vstack([x[chosen], y[chosen]])
+
+    def component_interval(self, level: float) -> tuple[Array, Array]:
+        z = normal_reach(checks.probability("level", level))
+        centre, half_width = self.get("components"), z * np.sqrt(self.get("component_variance"))
+        return centre - half_width, centre + half_width
+
+    def phase_interval(self, level: float) -> tuple[Array, Array]:
+        level, point = checks.probability("level", level), self.point()
+        centre, half_width = phase.angle(*point[:2]), phase.half_width(level, *point)
+        return centre - half_width, centre + half_width
+
+
+class Readout(Rows):
+    """Those that `planes` picks from filtered or smoothed states."""
+
+    def __init__(self, states: States, planes: Planes, dataset: Dataset) -> None:
+        self.states, self.planes, self.dataset = states, planes, dataset
+        self.loadings = planes.loadings
 
     @classmethod
     def of(cls, layout: Layout, dataset: Dataset, smooth: bool, watch: bool = False) -> Self:
@@ -75,8 +123,10 @@ class Readout(NamedTuple):
         check_precision([states.end])
         return cls(states, Planes(layout), dataset)
 
+    def showing(self, planes: Planes) -> "Readout":
+        return Readout(self.states, planes, self.dataset)
+
     def means(self) -> tuple[Array, Array]:
-        """Each component's value and quadrature."""
         if not len(self.planes.first):
             return self.get("components"), self.get("components")
         both = self.states.means_of(np.r_[self.planes.first, self.planes.second])
@@ -98,27 +148,3 @@ class Readout(NamedTuple):
         if quantity == "component_variance":
             return ordered(self.states.covariances_of(first, first))
         return QUANTITIES[quantity](*(self.means() if quantity in OF_THE_MEAN else self.point()))
-
-    def projections(self) -> Array:
-        """What each component adds to each channel."""
-        (x, y), loadings = self.means(), self.planes.loadings
-        out = checks.result_array((*loadings.shape, x.shape[1]), "smooth a shorter stretch")
-        return np.matmul(np.stack([loadings.real, loadings.imag], -1), np.stack([x, y], 1), out=out)
-
-    def total(self) -> Array:
-        """What they all add to each channel."""
-        loadings = self.planes.loadings.T
-        if not loadings.imag.any():
-            return loadings.real @ self.get("components")
-        x, y = self.means()
-        return loadings.real @ x + loadings.imag @ y
-
-    def component_interval(self, level: float) -> tuple[Array, Array]:
-        z = NormalDist().inv_cdf((1 + checks.probability("level", level)) / 2)
-        centre, half_width = self.get("components"), z * np.sqrt(self.get("component_variance"))
-        return centre - half_width, centre + half_width
-
-    def phase_interval(self, level: float) -> tuple[Array, Array]:
-        level, point = checks.probability("level", level), self.point()
-        centre, half_width = phase.angle(*point[:2]), phase.half_width(level, *point)
-        return centre - half_width, centre + half_width

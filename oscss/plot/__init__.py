@@ -6,6 +6,7 @@ Examples
 >>> figure = oscss.plot.spectrum(model.fit(model.simulate(2500, rng=0)))
 """
 
+from oscss.plot.maps import topographies
 from oscss.plot.overview import overview
 from oscss.plot.parameters import criterion, loadings
 from oscss.plot.series import components, phases, prediction, sources
@@ -21,4 +22,5 @@ __all__ = [
     "prediction",
     "sources",
     "spectrum",
+    "topographies",
 ]

@@ -9,7 +9,6 @@ import numpy as np
 from oscss._checks import Array
 from oscss._optional import require
 from oscss.results.fit import AnyFit, view_of
-from oscss.spectral.periodogram import Periodogram
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -50,12 +49,6 @@ def figure_of(ax: Axes) -> Figure:
 
 def is_regular(fit: AnyFit) -> bool:
     return view_of(fit).solution.problem.dataset.regular
-
-
-def periodogram_of(fit: AnyFit) -> Periodogram:
-    solution = view_of(fit).solution
-    _ = solution.samples
-    return solution.problem.periodogram
 
 
 def plain(name: str) -> str:

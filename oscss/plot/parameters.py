@@ -41,7 +41,7 @@ def criterion(fit: AnyFit, *, ax: Panels = None) -> Figure:
 def loadings(fit: AnyFit, *, ax: Panels = None) -> Figure:
     """Each channel's gain, relative to the strongest, and its phase lag. ``ax`` holds two axes."""
     above, below = canvas.panels(ax, 2, height=5, sharex=True)
-    channels, names = np.arange(fit.model.n_channels), view_of(fit).names
+    channels, names = np.arange(fit.gains.shape[1]), view_of(fit).names
     for k, (gains, lags) in enumerate(zip(fit.gains, fit.phase_lags, strict=True)):
         places, relative = channels + 0.7 * ((k + 0.5) / len(names) - 0.5), gains / gains.max()
         above.bar(places, relative, 0.7 / len(names), color=canvas.colour(k), label=names[k])

@@ -9,7 +9,7 @@ import numpy as np
 from oscss._checks import Array
 from oscss.model.densities import Bins
 from oscss.plot import canvas
-from oscss.plot.canvas import Panels, is_regular, periodogram_of
+from oscss.plot.canvas import Panels, is_regular
 from oscss.results.fit import AnyFit, view_of
 
 if TYPE_CHECKING:
@@ -25,12 +25,15 @@ def spectrum(
 ) -> Figure:
     """The fitted spectrum and its components over Welch's estimate. What was not fitted is shaded.
 
-    For several channels it is their mean, unless ``channel`` picks one.
+    For several channels it is their mean, unless ``channel`` picks one. For the rhythms of a
+    montage it is their geometric mean, with a mark at each rhythm.
     """
     if not is_regular(fit):
         raise ValueError("data at given times has no Welch spectrum: plot the prediction instead")
-    model, periodogram = fit.model, periodogram_of(fit)
+    model, periodogram = fit.model, view_of(fit).periodogram
     top = max_frequency or _interesting_range(fit)
+    if (typical := model.n_channels < fit.gains.shape[1]) and channel is not None:
+        raise ValueError("a montage's model is of its typical channel: leave out channel=")
     channels = slice(None) if channel is None else [channel]
     step = model.fs / periodogram.size
     n = int(np.clip(top / step, 2, len(periodogram.angles) - 1))
@@ -50,7 +53,10 @@ def spectrum(
     # Wider than the parts and under them, so that it shows where one of them is all of it.
     ax.semilogy(frequencies, unit * total, color=canvas.MODEL, linewidth=2, label="model")
     for k, (name, part) in enumerate(parts.items()):
-        ax.semilogy(frequencies, unit * part, color=canvas.colour(k), linewidth=1.1, label=name)
+        colour = "0.4" if typical else canvas.colour(k)
+        ax.semilogy(frequencies, unit * part, color=colour, linewidth=1.1, label=name)
+    for k, name in enumerate(view_of(fit).names if typical else ()):
+        ax.axvline(fit.frequencies[k], 0, 0.06, color=canvas.colour(k), label=name)
     if fit.band:
         for i, (low, high) in enumerate(
             [(fit.band[1], model.fs / 2), (0, fit.band[0]), *fit.notches]
@@ -68,7 +74,7 @@ def _interesting_range(fit: AnyFit) -> float:
         (r["frequency"] or 0) + (r["bandwidth"] or 0) for r in fit.table() if r["kind"] == "rhythm"
     ]
     beyond_peaks = max(
-        3 * max(peaks, default=nyquist), 100 * fit.model.fs / periodogram_of(fit).size
+        3 * max(peaks, default=nyquist), 100 * fit.model.fs / view_of(fit).periodogram.size
     )
     return min(nyquist, 1.5 * fit.band[1] if fit.band else nyquist, beyond_peaks)
 

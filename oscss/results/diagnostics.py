@@ -1,5 +1,6 @@
 """Whether a model has accounted for its data."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ from oscss.data.dataset import Dataset
 from oscss.data.epochs import Epoch
 from oscss.estimation.solution import Solution
 from oscss.model.estimates import Estimates
+from oscss.model.layout import Layout
 from oscss.spectral.periodogram import Periodogram
 from oscss.spectral.products import lagged_products
 
@@ -47,12 +49,24 @@ class Diagnostics:
 
 
 def diagnose(solution: Solution, n_lags: int) -> Diagnostics:
+    return diagnose_each([solution.layout], [solution.samples], solution, n_lags)
+
+
+def diagnose_each(
+    layouts: Sequence[Layout], datasets: Sequence[Dataset], solution: Solution, n_lags: int
+) -> Diagnostics:
+    """With the channels of each model, on its own data, one after another."""
     from scipy.special import chdtrc
 
-    whole, band, m = solution.samples, solution.problem.band, solution.model.n_channels
+    whole, band, m = solution.samples, solution.problem.band, sum(each.m for each in layouts)
     innovations = [
-        Estimates(solution.layout, epoch, smooth=False).innovations
-        for epoch in whole.in_order_of_time().each_epoch()
+        np.vstack(
+            [
+                Estimates(*pair, smooth=False).innovations
+                for pair in zip(layouts, epochs, strict=True)
+            ]
+        )
+        for epochs in zip(*(each.in_order_of_time().each_epoch() for each in datasets), strict=True)
     ]
     dataset = Dataset.of(*map(Epoch, innovations))
     n_lags = min(checks.count("n_lags", n_lags), max(map(np.size, innovations)) // m // 2)

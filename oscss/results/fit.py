@@ -23,7 +23,7 @@ from oscss.estimation.solution import Solution
 from oscss.model.extraction import Indices
 from oscss.model.model import Model
 from oscss.model.prediction import ModelPrediction, predict
-from oscss.model.readout import Quantity, Readout
+from oscss.model.readout import Quantity, Rows
 from oscss.results import summary, table
 from oscss.results.diagnostics import Diagnostics, diagnose
 from oscss.results.indices import by_frequency, component_index
@@ -132,12 +132,12 @@ class Fit(Generic[Series]):
     @property
     def gains(self) -> Array:
         """How strongly each channel sees each component: (n_components, n_channels)."""
-        return np.abs(self._view.planes.loadings)
+        return np.abs(self._view.loadings)
 
     @property
     def phase_lags(self) -> Array:
         """By how many radians each channel lags each component: (n_components, n_channels)."""
-        return np.angle(self._view.planes.loadings)
+        return np.angle(self._view.loadings)
 
     def nearest(self, frequency: float) -> int:
         """The index of the rhythm closest to ``frequency``, passing over background and mains.
@@ -152,7 +152,7 @@ class Fit(Generic[Series]):
         """Which components the arrays have a row for."""
         return View(self._solution)
 
-    def _each_epoch(self, get: Callable[[Readout], object]) -> Series:
+    def _each_epoch(self, get: Callable[[Rows], object]) -> Series:
         values = [get(readout) for readout in self._view.readouts]
         return cast(Series, values[0] if len(values) == 1 else values)
 
@@ -184,7 +184,7 @@ class Fit(Generic[Series]):
     @lazy
     def projections(self) -> Series:
         """What each component adds to each channel: (n_components, n_channels, n_times)."""
-        return self._each_epoch(Readout.projections)
+        return self._each_epoch(Rows.projections)
 
     @lazy
     def residual(self) -> Series:

@@ -95,5 +95,9 @@ def _to_item(header: Header, arrays: dict[str, Array]) -> Model | StateSpace | A
     if kind == "Model":
         return records.to_model(header["model"])
     solution = records.to_solution(header["fit"], records.to_problem(header["data"], arrays))
-    kinds: dict[str, type[AnyFit]] = {cls.__name__: cls for cls in Fit.__subclasses__()}
-    return (kinds | {"Fit": Fit})[kind]._loaded(solution, header)
+    return _kinds(Fit)[kind]._loaded(solution, header)
+
+
+def _kinds(base: type[AnyFit]) -> dict[str, type[AnyFit]]:
+    below = {name: cls for each in base.__subclasses__() for name, cls in _kinds(each).items()}
+    return below | {base.__name__: base}

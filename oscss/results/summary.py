@@ -25,7 +25,7 @@ def aligned(header: list[str], rows: list[list[str]], left: int = 2) -> list[str
 
 
 def heading(solution: Solution, n: int, what: str = "component") -> str:
-    m, dataset = solution.model.n_channels, solution.problem.dataset
+    m, dataset = len(solution.problem.centre), solution.problem.dataset
     where = f"{m} channels" if m > 1 else (dataset.labels.channels or ["one channel"])[0]
     timing = f"sampled at {solution.model.fs:g}" if dataset.regular else "at given times"
     return f"{n} {what}{'s' * (n != 1)} in {where}, {timing}"

@@ -11,9 +11,10 @@ from oscss.estimation.solution import Solution
 from oscss.model.densities import Bins
 from oscss.model.extraction import Indices, chosen_among, extract
 from oscss.model.likelihood import KalmanLikelihood
-from oscss.model.readout import Planes, Quantity, Readout
+from oscss.model.readout import Planes, Quantity, Readout, Rows
 from oscss.results import table
 from oscss.results.table import Row
+from oscss.spectral.periodogram import Periodogram
 from oscss.statespace.system import explained
 
 
@@ -30,12 +31,21 @@ class View:
     def planes(self) -> Planes:
         return Planes(self.layout, self.shown)
 
+    @property
+    def loadings(self) -> Array:
+        return self.planes.loadings
+
+    def readout(self, epoch: Dataset) -> Rows:
+        return Readout.of(self.layout, epoch, True).showing(self.planes)
+
     @lazy
-    def readouts(self) -> list[Readout]:
-        epochs = self.solution.samples.each_epoch()
-        return [
-            Readout.of(self.layout, epoch, True)._replace(planes=self.planes) for epoch in epochs
-        ]
+    def readouts(self) -> list[Rows]:
+        return [self.readout(epoch) for epoch in self.solution.samples.each_epoch()]
+
+    @property
+    def periodogram(self) -> Periodogram:
+        _ = self.solution.samples
+        return self.solution.problem.periodogram
 
     @property
     def rows(self) -> Sequence[Row]:
@@ -55,17 +65,19 @@ class View:
             zip(table.names(self.rows), parts, strict=True)
         )
 
-    def rest(self, readout: Readout) -> Array:
+    def rest(self, readout: Rows) -> Array:
         """What the components that are not shown add up to, shaped like the data."""
-        others = Planes(self.layout, range(self.solution.n_shown, len(self.layout.slots)))
-        return readout.dataset.shaped(readout._replace(planes=others).total())
+        return readout.dataset.shaped(self._total(readout, []))
 
-    def residual(self, readout: Readout) -> Array:
-        dataset, layout = readout.dataset, self.solution.layout
-        y = dataset.in_callers_order(dataset.epochs[0].read(0, dataset.n_times))
-        everything = [*self.shown, *range(self.solution.n_shown, len(layout.slots))]
-        signal = readout._replace(planes=Planes(layout, everything)).total()
-        return dataset.shaped(y - layout.vector[layout.mean, None] - signal)
+    def residual(self, readout: Rows) -> Array:
+        mean = self.layout.vector[self.layout.mean, None]
+        dataset = readout.dataset
+        return dataset.shaped(dataset.values() - mean - self._total(readout, self.shown))
+
+    def _total(self, readout: Rows, shown: list[int]) -> Array:
+        assert isinstance(readout, Readout)
+        others = range(self.solution.n_shown, len(self.layout.slots))
+        return readout.showing(Planes(self.layout, [*shown, *others])).total()
 
     def extract(
         self,

@@ -12,21 +12,26 @@ from oscss.components.aperiodic import Aperiodic, BentAperiodic
 from oscss.components.base import Component
 from oscss.components.matern import Matern
 from oscss.components.oscillator import Oscillator
-from oscss.estimation.problem import Problem
 from oscss.model.model import Model
 from oscss.rhythms import spectrum as sp
 from oscss.rhythms.spectrum import Spectrum
 from oscss.spectral.lines import Tone
+from oscss.spectral.periodogram import Periodogram
 
 MOST_TONES = 12  # the strongest get components; the rest are too weak to disturb a rhythm
 OFFSET_DAMPING = 1 - 2e-9  # about the slowest decay that a damping can express
 
 
 def assemble(
-    spectrum: Spectrum, groups: list[list[int]], tones: list[Tone], problem: Problem
+    spectrum: Spectrum,
+    groups: list[list[int]],
+    tones: list[Tone],
+    periodogram: Periodogram,
+    scale: float,
+    mean: float,
 ) -> Model:
     """The rhythms' members in order, then the aperiodic component, other peaks, drift and tones."""
-    fs, scale, periodogram = problem.dataset.fs, problem.variance, problem.periodogram
+    fs = periodogram.fs
     shown = [k for members in groups for k in members]
     peaks = [
         _oscillator(centre, width, order, fs, scale * np.exp(height))
@@ -55,7 +60,7 @@ def assemble(
     if periodogram.has_offsets:
         variance = periodogram.power[0, 0] * periodogram.resolution / (2 * np.pi)
         components.append(Oscillator(0, OFFSET_DAMPING, variance * (1 - OFFSET_DAMPING**2)))
-    return Model(components, scale * np.exp(spectrum.x[sp.NOISE]), fs, problem.centre)
+    return Model(components, scale * np.exp(spectrum.x[sp.NOISE]), fs, mean)
 
 
 def _oscillator(centre: float, width: float, order: int, fs: float, height: float) -> Oscillator:

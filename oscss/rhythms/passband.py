@@ -9,10 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from oscss._checks import Array
+from oscss.data.epochs import runs_of
+from oscss.model.model import BandOption
 from oscss.rhythms.spectrum import Term
-from oscss.spectral.band import Band
+from oscss.spectral.band import Band, choose_band
 from oscss.spectral.filters import CellSpectrum
-from oscss.spectral.lines import MAINS
+from oscss.spectral.lines import MAINS, Tone, clear_of
 from oscss.spectral.periodogram import Periodogram
 
 STEEPEST_BACKGROUND = 5.0  # as an exponent; one that is fitted is under 4, but may bend
@@ -34,57 +36,71 @@ class Passband(NamedTuple):
     narrow: bool = False
 
 
-def find_passband(periodogram: Periodogram, power: Array) -> Passband:
-    """`power` is the periodogram's, with the tones taken out."""
+def choose_passband(
+    periodogram: Periodogram, tones: list[Tone], band: BandOption, fewest: int
+) -> Passband:
+    """What a user's argument comes to. One that is found must have `fewest` ordinates."""
+    whole = Band(0, periodogram.fs / 2)
+    if not isinstance(band, str):
+        return Passband(choose_band(periodogram, band) or whole)
+    found = _find(periodogram, _without_tones(periodogram, tones))
+    enough = np.count_nonzero(found.band.covers(periodogram.frequencies[1:])) >= fewest
+    return found if enough else found._replace(band=whole)
+
+
+def _without_tones(periodogram: Periodogram, tones: list[Tone]) -> Array:
+    power, clear = periodogram.without_offsets()[0], clear_of(tones).covers(periodogram.frequencies)
+    for first, stop in runs_of(~clear):
+        around = slice(max(2 * first - stop, 0), 2 * stop - first)
+        power[first:stop] = np.median(power[around][clear[around]])
+    return power
+
+
+def _find(periodogram: Periodogram, power: Array) -> Passband:
     step, nyquist = periodogram.frequencies[1], periodogram.fs / 2
-    cells, power = CellSpectrum(power, periodogram.count), power.copy()
+    cells = CellSpectrum(power, periodogram.count)
     if stops := _band_stops(cells, step):  # bridged, or their sides would pass for cliffs
         for a, b, bridge in stops:
             power[int(a) : int(b) + 1] = bridge
         cells = CellSpectrum(power, periodogram.count)
-    centres, level, ceiling = cells.centres, cells.level, cells.ceiling
-    low, high = _cliff_below(cells), _cliff_above(cells)
-
-    # Under an octave, there is no plateau to fall from.
-    top = int(np.argmax(level * (centres > 2)))
-    strong = np.flatnonzero(level > level[top] / SHOULDER)
-    below, above = (
-        np.flatnonzero(part & (ceiling * SHOULDER < level[top]))
-        for part in (centres < centres[top], centres > centres[top])
-    )
-    narrow = False
-    if len(below) and len(above):
-        first, last = centres[below[-1]], centres[above[0]]
-        beyond = (centres > 1.5 * last) & (centres < 3 * last)
-        stopped = beyond.any() and np.median(level[beyond]) * STOPBAND < level[top]
-        # A white floor on both sides is the recording's noise, and the band is a rhythm above it.
-        parts = beyond, centres > cells.n / 2, (centres < first / 1.5) & (centres > first / 4)
-        floors = [np.median(level[part]) for part in parts if part.any()]
-        stopped &= max(floors) > WHITE * min(floors) or min(floors) * ROUNDED < level[top]
-        resolved = last - first > 12 * periodogram.resolution / periodogram.angles[1]
-        if stopped and resolved and last < NARROW * first and centres[strong[-1]] < 1.5 * last:
-            low, high, narrow = first, last, True
-
-    if periodogram.passband:  # a header shows filters that the test above is too strict for
-        stated = np.divide(periodogram.passband, step)
-        has_low, has_high = (
-            edge > 0 and cells.falls_beyond(edge, side)
-            for edge, side in zip(stated, (-1, 1), strict=True)
-        )
-        low, high = (
-            max(low, stated[0] / 1.5 * has_low),
-            min(high, 1.2 * stated[1] if has_high else np.inf),
-        )
-    narrow = narrow or high < NARROW * low
+    narrow = _narrow_band(cells, periodogram.resolution / periodogram.angles[1])
+    low, high = narrow or (_cliff_below(cells), _cliff_above(cells))
+    if periodogram.passband:  # a header shows filters that the tests above are too strict for
+        below, above = np.divide(periodogram.passband, step)
+        if below > 0 and cells.falls_beyond(below, -1):
+            low = max(low, below / 1.5)
+        if above > 0 and cells.falls_beyond(above, 1):
+            high = min(high, 1.2 * above)
     dips = [stop[:2] for stop in stops] + cells.notches(max(int(low), 1), int(min(high, cells.n)))
     # Any other dip is a valley between peaks, or too shallow to matter.
     notches = tuple((a * step, b * step) for a, b in dips if holds_mains(a * step, b * step))
     filters: list[Term] = []
     filters += ["low-pass"] * bool(high < np.inf)
     filters += ["high-pass"] * bool(low > 0)
-    return Passband(
-        Band(float(low * step), float(min(high * step, nyquist)), notches), tuple(filters), narrow
+    band = Band(float(low * step), float(min(high * step, nyquist)), notches)
+    return Passband(band, tuple(filters), bool(narrow) or high < NARROW * low)
+
+
+def _narrow_band(cells: CellSpectrum, resolution: float) -> tuple[float, float] | None:
+    """The edges of a band-pass that is too narrow to have a plateau to fall from."""
+    centres, level = cells.centres, cells.level
+    top = int(np.argmax(level * (centres > 2)))
+    strong = np.flatnonzero(level > level[top] / SHOULDER)
+    below, above = (
+        np.flatnonzero(part & (cells.ceiling * SHOULDER < level[top]))
+        for part in (centres < centres[top], centres > centres[top])
     )
+    if not (len(below) and len(above)):
+        return None
+    first, last = centres[below[-1]], centres[above[0]]
+    beyond = (centres > 1.5 * last) & (centres < 3 * last)
+    stopped = beyond.any() and np.median(level[beyond]) * STOPBAND < level[top]
+    # A white floor on both sides is the recording's noise, and the band is a rhythm above it.
+    parts = beyond, centres > cells.n / 2, (centres < first / 1.5) & (centres > first / 4)
+    floors = [np.median(level[part]) for part in parts if part.any()]
+    stopped &= max(floors) > WHITE * min(floors) or min(floors) * ROUNDED < level[top]
+    alone = last < NARROW * first and centres[strong[-1]] < 1.5 * last
+    return (first, last) if stopped and alone and last - first > 12 * resolution else None
 
 
 def holds_mains(low: float, high: float) -> bool:

@@ -1,6 +1,6 @@
 """What is measured of each rhythm and of the background, with standard errors."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple, Self
 
@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from oscss.components.aperiodic import Aperiodic
+from oscss.data.channels import Rejected
 from oscss.data.epochs import Epoch
-from oscss.model.readout import Readout
 from oscss.results.records import Header
 from oscss.results.view import View
 from oscss.rhythms import spectrum as sp
+from oscss.rhythms._scoring import natural_scales
 from oscss.rhythms.grouping import fine_grid, measure
-from oscss.rhythms.scoring import Fitted, Target, natural_scales
+from oscss.rhythms.scoring import Fitted, Target
 from oscss.rhythms.spectrum import Grid, Spectrum
 
 HARMONIC_SLACK = 0.06  # of its frequency: how near a multiple a harmonic lies
@@ -45,8 +46,10 @@ class Report(NamedTuple):
     rhythms: tuple[Rhythm, ...]
     aperiodic: tuple[Estimate, Estimate, Estimate]  # exponent, knee and variance
     lines: tuple[float, ...]
-    rejected: tuple[tuple[str, float], ...]  # each cause's share of the samples
+    rejected: Rejected
     spectrum: Spectrum
+    variance: float  # the unit of the spectrum
+    reject: str | None  # the rule, for further data
 
     def saved(self) -> Header:
         x, orders, terms = (
@@ -57,23 +60,25 @@ class Report(NamedTuple):
         return self._asdict() | {"spectrum": {"x": x, "orders": orders, "terms": terms}}
 
     @classmethod
-    def loaded(cls, saved: Header) -> Self:
+    def loaded(cls, saved: Header, variance: float) -> Self:
         rhythms = (
             Rhythm(n, Estimate(*f), Estimate(*w), Estimate(*h), of)
             for n, f, w, h, of in saved["rhythms"]
         )
-        (exponent, knee, variance), spectrum = (
+        (exponent, knee, size), spectrum = (
             (Estimate(*pair) for pair in saved["aperiodic"]),
             saved["spectrum"],
         )
         return cls(
             tuple(rhythms),
-            (exponent, knee, variance),
+            (exponent, knee, size),
             tuple(saved["lines"]),
             tuple((cause, share) for cause, share in saved["rejected"]),
             Spectrum(
                 np.array(spectrum["x"]), tuple(spectrum["orders"]), frozenset(spectrum["terms"])
             ),
+            saved.get("variance", variance),
+            saved.get("reject", "auto"),
         )
 
 
@@ -90,13 +95,11 @@ class Errors:
             spectrum.used & (spectrum.x > fit.lower + 1e-6) & (spectrum.x < fit.upper - 1e-6)
         )
         self.free[sp.N_BACKGROUND :] = True  # a peak held by a limit of ours is no better known
-        self.unit = natural_scales(spectrum)[self.free]
-        slopes = np.zeros((len(spectrum.x), len(target.grid.angles)))
-        expected = target.bins.gather(spectrum.evaluate(target.grid, slopes).total)
-        relative = target.bins.gather(slopes)[self.free] * self.unit[:, None] / expected
-        weighted = relative * target.weights
-        self.inverse = np.linalg.inv(weighted @ relative.T + np.eye(len(relative)) / PRIOR_SCALE**2)
-        self.scores = weighted * (target.power / expected - 1)
+        self.unit = natural_scales(spectrum.x)[self.free]
+        rows = target.scorer.linearised(spectrum, np.flatnonzero(self.free).astype(np.intc))
+        slopes, errors = rows[:-1] * self.unit[:, None], rows[-1]
+        self.inverse = np.linalg.inv(slopes @ slopes.T + np.eye(len(slopes)) / PRIOR_SCALE**2)
+        self.scores = slopes * errors
 
     def of(self, function: Callable[[Spectrum], ArrayLike]) -> list[Estimate]:
         spectrum, steps = (
@@ -144,8 +147,9 @@ class Errors:
         )
 
 
-def with_harmonics(rhythms: Sequence[Rhythm], view: View) -> tuple[Rhythm, ...]:
-    """Marking each that lies at a multiple of another, and is locked to that one's phase."""
+def with_harmonics(report: Report, view: View) -> Report:
+    """Marking each rhythm that lies at a multiple of another, and is locked to that one's phase."""
+    rhythms = list(report.rhythms)
     frequencies = [rhythm.frequency.value for rhythm in rhythms]
     pairs = [
         (k, j, n)
@@ -154,14 +158,13 @@ def with_harmonics(rhythms: Sequence[Rhythm], view: View) -> tuple[Rhythm, ...]:
         if 2 <= (n := round(upper / lower)) <= HIGHEST_HARMONIC
         and abs(n * lower / upper - 1) < HARMONIC_SLACK
     ]
-    marked = list(rhythms)
     if not pairs:
-        return tuple(marked)
+        return report
     samples, parts, left = view.solution.samples, [], LOCKING_SAMPLES
     for epoch in samples.epochs:
         if left > 0:
             head = replace(samples, epochs=(Epoch(epoch.read(0, left)),))
-            x, y = Readout.of(view.layout, head, True)._replace(planes=view.planes).means()
+            x, y = view.readout(head).means()
             parts.append(x + 1j * y)
             left -= epoch.n_times
     z = np.hstack(parts)
@@ -174,6 +177,6 @@ def with_harmonics(rhythms: Sequence[Rhythm], view: View) -> tuple[Rhythm, ...]:
         locked = spectrum[0] > max(
             LOCKING_EVIDENCE * chance, LEAST_LOCKING * np.abs(products).sum()
         )
-        if locked and marked[k].harmonic_of is None:
-            marked[k] = marked[k]._replace(harmonic_of=j)
-    return tuple(marked)
+        if locked and rhythms[k].harmonic_of is None:
+            rhythms[k] = rhythms[k]._replace(harmonic_of=j)
+    return report._replace(rhythms=tuple(rhythms))

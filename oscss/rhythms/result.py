@@ -1,26 +1,37 @@
 """What `find_rhythms` returns."""
 
+from __future__ import annotations
+
 import textwrap
 from dataclasses import dataclass
-from typing import Self
+from typing import TYPE_CHECKING, Self, TypeVar, overload
 
 import numpy as np
 
 from oscss import _checks as checks
 from oscss._checks import Array
 from oscss._lazy import lazy
+from oscss._optional import require
 from oscss.components.aperiodic import Aperiodic, BentAperiodic
 from oscss.components.domains import POSITIVE, named, real
+from oscss.data.epochs import Epochs
+from oscss.data.inputs import Labelled, Recording
 from oscss.estimation.intervals import Intervals
 from oscss.estimation.solution import Solution
+from oscss.model.extraction import Indices
 from oscss.results import summary
 from oscss.results.fit import Fit, Series
 from oscss.results.records import Header
 from oscss.results.table import Row
+from oscss.rhythms.applying import applied
 from oscss.rhythms.report import Report
 from oscss.rhythms.view import RhythmView, interval
-from oscss.tracking import PhaseTracker, tracker_of
+from oscss.tracking import PhaseTracker
 
+if TYPE_CHECKING:
+    import mne
+
+Instance = TypeVar("Instance", bound=Labelled)
 CLEAR_KNEE = 10.0  # the widest ratio of its limits at which a knee is worth reporting
 
 
@@ -52,6 +63,15 @@ class Rhythms(Fit[Series]):
     def heights(self) -> Array:
         """How far each peak stands above the background, in dB."""
         return np.array([rhythm.height.value for rhythm in self._report.rhythms])
+
+    @property
+    def patterns(self) -> Array:
+        """How each channel sees each rhythm: (n_rhythms, n_channels), complex.
+
+        The modulus is the gain, and the angle is the lag in radians, both relative to the channel
+        in which the rhythm stands highest.
+        """
+        return self._view.loadings.copy()
 
     @property
     def aperiodic(self) -> Aperiodic:
@@ -106,30 +126,63 @@ class Rhythms(Fit[Series]):
 
     def tracker(self) -> PhaseTracker:
         """A :class:`PhaseTracker` for new samples, with a row for each rhythm."""
-        return tracker_of(self.model, self._view.layout, self._view.shown, self._solution.n_shown)
+        return self._view.tracker()
+
+    @overload
+    def apply(  # type: ignore[overload-overlap]
+        self, y: Instance, *, keep: Indices = ..., remove: Indices = ...
+    ) -> Instance: ...
+    @overload
+    def apply(  # type: ignore[overload-overlap]
+        self, y: Epochs, *, keep: Indices = ..., remove: Indices = ...
+    ) -> list[Array]: ...
+    @overload
+    def apply(self, y: Recording, *, keep: Indices = ..., remove: Indices = ...) -> Array: ...
+    def apply(self, y: Recording, *, keep: Indices = None, remove: Indices = None) -> object:
+        """A copy of a recording with only the rhythms in ``keep``, or without those in ``remove``.
+
+        ``y`` is the fitted recording, or another with the same channels and rate. An MNE Raw or
+        Epochs comes back as one, with the channels that were not fitted as they were. Anything
+        else comes back as an array, or a list of them for epochs.
+
+        Examples
+        --------
+        >>> y, fs = oscss.datasets.eeg()
+        >>> found = oscss.find_rhythms(y, fs)
+        >>> found.apply(y, remove=found.nearest(13.0)).shape == y.shape
+        True
+        """
+        return applied(self._view, y, keep, remove)
+
+    def to_evoked(self, info: mne.Info | None = None, *, phase: float = 0.0) -> mne.EvokedArray:
+        """The patterns as an MNE Evoked, for its maps and inverse solvers. Rhythm k is at time k.
+
+        Each is the field at the rhythm's usual amplitude, in the data's units, when its phase is
+        ``phase``: by default, at a crest. The sensors are those of the MNE input or of ``info``,
+        or else EEG electrodes at the standard places of their names.
+        """
+        if not self._view.n_rows:
+            raise ValueError("no rhythm was found, so there is no pattern to show")
+        amplitudes = np.sqrt([2 * row["variance"] for row in self._view.rows])
+        fields = amplitudes * (self.patterns.T * np.exp(-1j * checks.real("phase", phase))).real
+        return require("mne", "mne").EvokedArray(
+            fields, self._view.sensors(info), comment="rhythms", verbose="error"
+        )
 
     def summary(self) -> str:
         """A table of the rhythms, then the background and anything that a reader should know."""
+        header = ["#", "frequency", "95% interval", "bandwidth", "height", "rms"]
+        header += ["peak at", ""] if "peak_channel" in self._view.columns else [""]
         found, rows = self.confint(), []
         for k, row in enumerate(self._view.rows):
-            cells = summary.frequency_cells(
+            cells = {"#": str(k)} | summary.frequency_cells(
                 self.frequencies[k], self.bandwidths[k], found[f"frequency[{k}]"]
             )
-            note = ""
+            cells |= {"height": f"{row['height']:.1f} dB", "rms": f"{row['variance'] ** 0.5:.3g}"}
+            cells |= {"peak at": str(row.get("peak_channel")), "": ""}
             if (j := row["harmonic_of"]) is not None:
-                note = f"harmonic {round(self.frequencies[k] / self.frequencies[j])} of #{j}"
-            sizes = f"{row['height']:.1f} dB", f"{row['variance'] ** 0.5:.3g}"
-            rows.append(
-                [
-                    str(k),
-                    cells["frequency"],
-                    cells["95% interval"],
-                    cells["bandwidth"],
-                    *sizes,
-                    note,
-                ]
-            )
-        header = ["#", "frequency", "95% interval", "bandwidth", "height", "rms", ""]
+                cells[""] = f"harmonic {round(self.frequencies[k] / self.frequencies[j])} of #{j}"
+            rows.append([cells[column] for column in header])
         table = (
             summary.aligned(header, rows, left=1)
             if rows
@@ -137,14 +190,14 @@ class Rhythms(Fit[Series]):
                 "No peak stands above the background. To have a band's phase anyway, use include=."
             ]
         )
-        remarks = (textwrap.fill(remark, 100) for remark in self._notes())
+        remarks = (textwrap.fill(remark, 100) for remark in self._remarks(found))
         return "\n".join([self._heading(), "", *table, "", *remarks])
 
     def _heading(self) -> str:
         return summary.heading(self._solution, self._view.n_rows, "rhythm")
 
-    def _notes(self) -> list[str]:
-        found, report, band = self.confint(), self._report, self._solution.problem.band
+    def _remarks(self, found: Intervals) -> list[str]:
+        report, band = self._report, self._solution.problem.band
 
         def shown(name: str, digits: str) -> str:
             low, high = each = found[name]
@@ -178,4 +231,4 @@ class Rhythms(Fit[Series]):
 
     @classmethod
     def _loaded(cls, solution: Solution, header: Header) -> Self:
-        return cls(solution, Report.loaded(header["report"]))
+        return cls(solution, Report.loaded(header["report"], solution.problem.variance))

@@ -192,7 +192,7 @@ class Search:
         target, (bins, angles) = self.target, (self.target.bins, self.target.angles)
         if len(fit.spectrum.orders) >= MOST_PEAKS and not within:
             return []
-        expected = target.expected(fit.spectrum)
+        expected, filters = target.scorer.evaluate(fit.spectrum)
         sums, totals = (
             np.r_[0, np.cumsum(target.weights * r)] for r in (target.power / expected, 1)
         )
@@ -208,7 +208,7 @@ class Search:
             angles[-1],
         )
         gains = 2 * counts * (excess - 1 - np.log(excess))
-        passed = np.interp(centres, target.grid.angles, fit.spectrum.parts(target.grid).gain)
+        passed = np.interp(centres, target.grid.angles, filters)
         gains[passed < LEAST_PASSED] = -1
         gains[(high - low > WIDEST_PEAK * centres) | (centres < lowest) | (centres > highest)] = -1
 

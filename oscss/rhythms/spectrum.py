@@ -85,73 +85,27 @@ class Spectrum:
         return type(self)(x, self.orders, self.terms)
 
     def parts(self, grid: Grid) -> Parts:
-        return self.evaluate(grid, None)
-
-    def evaluate(self, grid: Grid, slopes: Array | None) -> Parts:
-        """Also writes the total's derivatives into `slopes`, (n_entries, n_angles), if given."""
-        x, knee, noise = self.x, exp(2 * self.x[KNEE]), exp(self.x[NOISE])
-        rise = np.log((knee + grid.squares) / (knee + PIVOT**2)) / 2
-        logs = x[LEVEL] - x[EXPONENT] * rise
+        """csrc/simd/peaks.h has the same, with its derivatives."""
+        x, knee = self.x, exp(2 * self.x[KNEE])
+        logs = x[LEVEL] - x[EXPONENT] * np.log((knee + grid.squares) / (knee + PIVOT**2)) / 2
         if "bend" in self.terms:
             bend = exp(2 * x[BEND])
-            further = np.log((bend + grid.squares) / (bend + PIVOT**2)) / 2
-            logs -= x[STEEPENING] * further
-        law, drift = np.exp(logs), 0.0
+            logs -= x[STEEPENING] * np.log((bend + grid.squares) / (bend + PIVOT**2)) / 2
+        background = np.exp(logs) + exp(x[NOISE])
         if "drift" in self.terms:
-            flatness = 1 / (1 + (2 * grid.sine / exp(x[DRIFT_KNEE])) ** 2)
-            drift = exp(x[DRIFT]) * flatness
+            background += exp(x[DRIFT]) / (1 + (2 * grid.sine / exp(x[DRIFT_KNEE])) ** 2)
 
         # A peak is q^-order on each side of zero, with q = 1 + k sin²(distance / 2).
-        orders, centres, quarters = (
-            np.array(self.orders)[:, None],
-            self.centres[:, None],
-            self.widths[:, None] / 4,
-        )
-        k, sine, cosine = (
-            (2 ** (1 / orders) - 1) / np.sin(quarters) ** 2,
-            np.sin(centres / 2),
-            np.cos(centres / 2),
-        )
+        orders, halves = np.array(self.orders)[:, None], self.centres[:, None] / 2
+        k = (2 ** (1 / orders) - 1) / np.sin(self.widths[:, None] / 4) ** 2
         sides = np.array([1, -1])[:, None, None]
-        distances = sine * grid.cosine - sides * cosine * grid.sine
-        q = 1 + k * distances**2
-        halves = np.exp(self.peaks[:, HEIGHT, None] - orders * np.log(q))
-        peaks = halves.sum(axis=0)
+        q = 1 + k * (np.sin(halves) * grid.cosine - sides * np.cos(halves) * grid.sine) ** 2
+        peaks = np.exp(self.peaks[:, HEIGHT, None] - orders * np.log(q)).sum(axis=0)
 
-        gain, filters = np.ones(len(law)), []
+        gain = np.ones(len(logs))
         for term, side in (("high-pass", 1), ("low-pass", -1)):
             if term in self.terms:
-                first = TERMS[term].start
-                order, passes = np.exp(x[first + 1 : first + 3])
-                beyond = side * order * (x[first] - grid.logs)
-                loss = np.logaddexp(0, beyond)
-                gain *= np.exp(-np.minimum(passes * loss, 200))
-                share = np.exp(beyond - loss)
-                filters.append(
-                    (first, -passes * np.array([side * order * share, beyond * share, loss]))
-                )
-        floor = exp(x[FLOOR]) if "low-pass" in self.terms else 0.0
-        parts = Parts(gain, law + drift + noise, peaks, floor)
-        if slopes is None:
-            return parts
-
-        slopes[LEVEL], slopes[EXPONENT], slopes[NOISE] = law, -rise * law, noise
-        slopes[KNEE] = x[EXPONENT] * law * (knee / (knee + PIVOT**2) - knee / (knee + grid.squares))
-        if "bend" in self.terms:
-            slopes[BEND] = (
-                x[STEEPENING] * law * (bend / (bend + PIVOT**2) - bend / (bend + grid.squares))
-            )
-            slopes[STEEPENING] = -further * law
-        if "drift" in self.terms:
-            slopes[DRIFT], slopes[DRIFT_KNEE] = drift, 2 * drift * (1 - flatness)
-        pull = orders * halves / q
-        widening = 2 * quarters / np.tan(quarters) * np.sum(pull * (q - 1), axis=0)
-        turning = distances * (cosine * grid.cosine + sides * sine * grid.sine)
-        slopes[N_BACKGROUND + CENTRE :: 3] = widening - centres * k * np.sum(pull * turning, axis=0)
-        slopes[N_BACKGROUND + WIDTH :: 3], slopes[N_BACKGROUND + HEIGHT :: 3] = widening, peaks
-        if filters:
-            slopes *= gain
-            for first, relative in filters:
-                slopes[first : first + 3] = relative * gain * (parts.background + peaks.sum(axis=0))
-            slopes[FLOOR] = floor
-        return parts
+                corner, order, passes = x[TERMS[term]][:3]
+                loss = np.logaddexp(0, side * exp(order) * (corner - grid.logs))
+                gain *= np.exp(-np.minimum(exp(passes) * loss, 200))
+        return Parts(gain, background, peaks, exp(x[FLOOR]) if "low-pass" in self.terms else 0.0)

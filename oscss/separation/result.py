@@ -44,7 +44,7 @@ class Separation(Fit[Series]):
     @property
     def mixing(self) -> Array:
         """(n_channels, n_sources)"""
-        return self._view.planes.loadings.real.T.copy()
+        return self._view.loadings.real.T.copy()
 
     @property
     def orders(self) -> tuple[int, ...]:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from oscss._checks import Array
+from oscss.spectral.band import Band
 from oscss.spectral.periodogram import Periodogram
 
 MAINS = (50.0, 60.0)
@@ -30,6 +31,10 @@ class Tone(NamedTuple):
     variance: float
     low: float
     high: float
+
+
+def clear_of(tones: list[Tone]) -> Band:
+    return Band(0, np.inf, tuple((tone.low, tone.high) for tone in tones))
 
 
 def find_tones(periodogram: Periodogram) -> list[Tone]:

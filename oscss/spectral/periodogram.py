@@ -3,10 +3,11 @@
 Power is scaled so that white noise has its variance at every frequency.
 """
 
+import copy
 from collections import Counter
 from collections.abc import Iterator
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -47,12 +48,12 @@ class Line(NamedTuple):
 class Periodogram:
     """An average over tapered segments that lie between the long gaps."""
 
-    def __init__(self, dataset: Dataset, centre: Array) -> None:
+    def __init__(self, dataset: Dataset, centre: Array, longest: int = LONGEST_SEGMENT) -> None:
         from scipy.fft import next_fast_len
 
         self.centre, self.m = centre, dataset.n_channels
         self.fs, self.passband = dataset.fs, dataset.labels.passband
-        self.segments = _segments(dataset)
+        self.segments = _segments(dataset, longest)
         lengths = np.array([stop - start for _, start, stop in self.segments])
         longest, several = int(lengths.max()), len(dataset.epochs) > 1
         self.leaky = several and longest <= LONGEST_LEAKY
@@ -68,7 +69,18 @@ class Periodogram:
         self.angles = 2 * np.pi / self.size * np.arange((self.size + 1) // 2)
         self.frequencies = self.angles * self.fs / (2 * np.pi)
 
-    def _transforms(self, demean: bool) -> Iterator[Array]:
+    def with_power(self, power: Array, has_offsets: bool) -> Self:
+        """That of one signal on the same segments, whose squared transforms add up to `power`."""
+        other = copy.copy(self)
+        for name in ("swamped", "pooled", "lines"):
+            vars(other).pop(name, None)
+        other.m, other._estimate = 1, (self._scaled(power[None]), has_offsets)
+        return other
+
+    def _scaled(self, total: Array) -> Array:
+        return total / self._normaliser + np.finfo(float).tiny
+
+    def transforms(self, demean: bool) -> Iterator[Array]:
         """With `demean`, each segment's mean is in the ordinate at zero, and leaks to no other."""
         from scipy.fft import rfft
 
@@ -87,9 +99,9 @@ class Periodogram:
 
     def _power(self, demean: bool) -> Array:
         total = np.zeros((self.m, len(self.angles)))
-        for transform in self._transforms(demean):
+        for transform in self.transforms(demean):
             total += transform.real**2 + transform.imag**2
-        return total / self._normaliser + np.finfo(float).tiny
+        return self._scaled(total)
 
     @lazy
     def _estimate(self) -> tuple[Array, bool]:
@@ -170,7 +182,7 @@ class Periodogram:
             )
         else:
             power = np.zeros((len(starts), self.m, self.m), complex)
-            for transform in self._transforms(self.has_offsets):
+            for transform in self.transforms(self.has_offsets):
                 for total, start, stop in zip(power, starts, stops, strict=True):
                     total += transform[:, start:stop].conj() @ transform[:, start:stop].T
             power /= self._normaliser * (stops - starts)[:, None, None]
@@ -218,7 +230,7 @@ def _window(length: int) -> tuple[Array, float, float]:
     return window, float(window @ window), float(np.sum((window * window) ** 2))
 
 
-def _segments(dataset: Dataset) -> list[tuple[Epoch, int, int]]:
+def _segments(dataset: Dataset, longest: int) -> list[tuple[Epoch, int, int]]:
     """Stretches between gaps. Gaps are bridged, shortest first, until the stretches are long."""
     gaps = [_gaps(epoch) for epoch in dataset.epochs]
     wanted, bridged = min(1024, max(epoch.n_times for epoch in dataset.epochs) / 4), 2
@@ -237,7 +249,7 @@ def _segments(dataset: Dataset) -> list[tuple[Epoch, int, int]]:
     for epoch, start, stop in stretches:
         # A stretch much shorter than the rest would only blur the spectrum.
         if stop - start >= lengths @ lengths / lengths.sum() / 8:
-            cuts = np.linspace(start, stop, -((start - stop) // LONGEST_SEGMENT) + 1).astype(int)
+            cuts = np.linspace(start, stop, -((start - stop) // longest) + 1).astype(int)
             segments += [
                 (epoch, a, b) for a, b in zip(cuts[:-1].tolist(), cuts[1:].tolist(), strict=True)
             ]

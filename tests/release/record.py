@@ -171,6 +171,7 @@ def saved_objects():
     }
     if hasattr(oscss, "find_rhythms"):
         fits["rhythms"] = oscss.find_rhythms(y + hum, 100, include=[(30, 35)])
+        fits["montage"] = oscss.find_rhythms(JOINT.simulate(1500, rng=0), JOINT.fs)
     return fits | {
         "system": SYSTEM,
         "oscillators": JOINT,

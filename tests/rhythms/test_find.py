@@ -7,10 +7,8 @@ import mne
 import numpy as np
 import pytest
 from examples import TWO, eeg_like, wrapped
-from hypothesis import given, settings
-from reference import assert_close, differences, kalman
+from reference import assert_close, kalman
 from scipy import signal
-from strategies import generators
 
 import oscss
 from oscss.cli.main import main
@@ -95,23 +93,6 @@ def test_a_rhythm_of_several_components_is_their_sum_under_the_reference_smoothe
     ahead = tracker.forecast([1 / FS, 2 / FS])
     between = tracker.forecast([1 / FS + 1e-9, 2 / FS + 1e-9])
     assert_close([between.phase, between.phase_std], [ahead.phase, ahead.phase_std], 1e-5)
-
-
-@settings(max_examples=10)
-@given(generators)
-def test_the_searchs_derivatives(rng):
-    x = np.r_[rng.uniform(0.1, 1, sp.N_BACKGROUND), np.log([0.5, 0.2, 3, 2.8, 0.5, 1])]
-    x[[sp.KNEE, sp.DRIFT_KNEE, sp.HIGH_PASS]] -= 3
-    spectrum, grid = (
-        sp.Spectrum(x, (8, 1), frozenset(sp.TERMS)),
-        sp.Grid(np.linspace(0.01, 3.1, 50)),
-    )
-    spectrum.evaluate(grid, slopes := np.zeros((len(x), 50)))
-    assert_close(
-        slopes,
-        differences(lambda x: spectrum.at(x).parts(grid).total, x, np.full(len(x), 1e-4)),
-        1e-7,
-    )
 
 
 def test_the_state_space_model_has_the_searchs_spectrum(found):
@@ -264,7 +245,6 @@ def test_decompose_points_here():
 @pytest.mark.parametrize(
     ("y", "options", "message"),
     [
-        (np.array([Y, Y]), {}, "takes one.*decompose_many"),
         (Y[:25], {}, "too short"),
         (np.zeros(999), {}, "constant"),
         (np.repeat([1.0, 2], 500), {}, "reject=None"),

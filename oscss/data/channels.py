@@ -1,0 +1,77 @@
+"""Which of a recording's channels can be used, and which of their samples."""
+
+from collections import Counter
+from dataclasses import replace
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from oscss._checks import Array
+from oscss.data.dataset import Dataset
+from oscss.data.epochs import Epoch
+from oscss.data.rejection import without_artefacts
+from oscss.data.screening import Screening
+
+FEWEST_SAMPLES = 28  # twice the frequencies that a background needs
+LEAST_PRESENT = 0.05  # of the fullest channel's samples
+WIDESPREAD = 0.25  # of the channels: an artefact in more than these, and than one, is in them all
+
+Rejected: TypeAlias = tuple[tuple[str, float], ...]  # each cause's share of the samples
+
+
+class Screened(NamedTuple):
+    """`masks` are each epoch's samples to leave out. A channel that is not `used` has no say."""
+
+    masks: list[Array | None]
+    used: Array
+    centre: Array
+    variances: Array
+    rejected: Rejected
+    cautions: tuple[str, ...]
+
+    def applied(self, dataset: Dataset) -> Dataset:
+        epochs = tuple(map(Epoch.masked, dataset.epochs, self.masks))
+        return replace(dataset, epochs=epochs).with_cautions(*self.cautions)
+
+
+def screen_channels(dataset: Dataset, rule: str | None) -> Screened:
+    """With a `rule`, flat stretches, clipping and huge artefacts are left out."""
+    m, counts, cautions = dataset.n_channels, Counter[str](), list[str]()
+    centre, variances, present = np.zeros((3, m))
+    masks = [np.zeros(epoch.data.shape, bool) for epoch in dataset.epochs]
+    names = dataset.labels.channels or tuple(map(str, range(m)))
+    for c in np.flatnonzero(dataset.observed).tolist() if m > 1 else [0]:
+        labels = dataset.labels._replace(channels=(names[c],)) if m > 1 else dataset.labels
+        epochs = tuple(epoch.channel(c) for epoch in dataset.epochs)
+        screening = Screening(replace(dataset, epochs=epochs, labels=labels))
+        centre[c] = screening.mean[0]
+        if m > 1 and (screening.constant[0] or dataset.observed[c] <= FEWEST_SAMPLES):
+            continue
+        screening.require(FEWEST_SAMPLES)
+        kept, found = without_artefacts(screening) if rule else (screening.dataset, {})
+        if kept.n_observed <= FEWEST_SAMPLES or (found and (screening := Screening(kept)).constant):
+            continue
+        for mask, epoch in zip(masks, kept.epochs if found else (), strict=False):
+            mask[c] = np.ma.getmaskarray(epoch.data)[0]
+        centre[c], variances[c] = screening.mean[0], screening.variances[0]
+        present[c] = kept.n_observed
+        counts.update(found)
+        cautions += () if rule else screening.cautions()
+
+    if not len(used := np.flatnonzero(present > LEAST_PRESENT * present.max())):
+        raise ValueError(
+            "nearly all of y is flat, clipped or artefact: to fit it, pass reject=None"
+            if rule and m == 1
+            else f"no channel of y has more than {FEWEST_SAMPLES} samples that vary, and are "
+            "not missing, flat or clipped: give more data, or pass reject=None"
+        )
+    if len(used) < m:
+        bad = ", ".join(repr(names[c]) for c in np.setdiff1d(range(m), used))
+        cautions.append(f"left out as flat or nearly all missing, with a pattern of zero: {bad}")
+    for mask, epoch in zip(masks, dataset.epochs, strict=True):
+        if (everywhere := mask.sum(axis=0) > max(WIDESPREAD * len(used), 1)).any():
+            counts["artefacts"] += int(np.sum((~mask & ~epoch.missing())[:, everywhere]))
+            mask[:, everywhere] = True
+    rejected = tuple((cause, n / dataset.n_observed) for cause, n in sorted((+counts).items()))
+    chosen = [mask if mask.any() else None for mask in masks]
+    return Screened(chosen, used, centre, variances, rejected, tuple(cautions))

@@ -1,0 +1,130 @@
+"""A row for each rhythm of a montage, each read off its own virtual channel."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from oscss._checks import Array
+from oscss._lazy import lazy
+from oscss.data.dataset import Dataset
+from oscss.data.epochs import Epoch
+from oscss.estimation.solution import Solution
+from oscss.model.extraction import Indices, checked_output, chosen_among, extract
+from oscss.model.likelihood import KalmanLikelihood
+from oscss.model.readout import Quantity, Readout, Rows
+from oscss.rhythms.montage.beamformer import Beamformer
+from oscss.rhythms.montage.coefficients import Coefficients
+from oscss.rhythms.montage.tracking import MontageTracker
+from oscss.rhythms.montage.virtual import VirtualChannel
+from oscss.rhythms.report import Report
+from oscss.rhythms.view import RhythmRow, RhythmView
+from oscss.spectral.periodogram import Periodogram
+from oscss.statespace.system import explained
+from oscss.tracking import PhaseTracker
+
+
+class MontageRow(RhythmRow):
+    peak_channel: str
+
+
+class Stacked(Rows):
+    def __init__(self, parts: list[Readout], loadings: Array, dataset: Dataset) -> None:
+        self.parts, self.loadings, self.dataset = parts, loadings, dataset
+
+    def _stacked(self, rows: Iterable[Sequence[Array]], n_arrays: int) -> tuple[Array, ...]:
+        out = np.empty((n_arrays, len(self.parts), self.dataset.n_times))
+        for k, arrays in enumerate(rows):
+            out[:, k : k + 1] = arrays
+        return tuple(out)
+
+    def means(self) -> tuple[Array, Array]:
+        x, y = self._stacked((part.means() for part in self.parts), 2)
+        return x, y
+
+    def point(self) -> tuple[Array, ...]:
+        return self._stacked((part.point() for part in self.parts), 5)
+
+    def get(self, quantity: Quantity) -> Array:
+        return self._stacked(([part.get(quantity)] for part in self.parts), 1)[0]
+
+
+class MontageView(RhythmView):
+    """The solution's own model is of the typical channel's spectrum, and shows no rhythm."""
+
+    columns = tuple(MontageRow.__annotations__)
+
+    def __init__(
+        self,
+        solution: Solution,
+        report: Report,
+        beamformer: Beamformer,
+        virtual: Sequence[VirtualChannel],
+    ) -> None:
+        super().__init__(solution, report._replace(rhythms=()))
+        self.report, self.n_rows = report, len(virtual)
+        self.beamformer, self.virtual = beamformer, virtual
+
+    @property
+    def loadings(self) -> Array:
+        patterns = np.array([each.pattern for each in self.virtual], complex)
+        return patterns.reshape(self.n_rows, len(self.solution.problem.centre))
+
+    @property
+    def rows(self) -> Sequence[MontageRow]:
+        peaks, names = [each.peak for each in self.virtual], self.solution.labels.channels
+        variances = [each.variance for each in self.virtual]
+        rows = self._rows(variances, self.solution.problem.variances[peaks])
+        return [
+            MontageRow(**row, peak_channel=names[c] if names else str(c))
+            for row, c in zip(rows, peaks, strict=True)
+        ]
+
+    @lazy
+    def periodogram(self) -> Periodogram:
+        samples, used = self.solution.samples, self.beamformer.used
+        return Coefficients(samples, used, self.beamformer.centre).typical()
+
+    def virtual_data(self, dataset: Dataset) -> list[Dataset]:
+        epochs = [self.beamformer.apply(epoch) for epoch in dataset.epochs]
+        return [
+            replace(dataset, epochs=tuple(Epoch(y[k : k + 1], private=True) for y in epochs))
+            for k in range(self.n_rows)
+        ]
+
+    def readout(self, epoch: Dataset) -> Rows:
+        parts = list(map(VirtualChannel.readout, self.virtual, self.virtual_data(epoch)))
+        return Stacked(parts, self.loadings, epoch)
+
+    def rest(self, readout: Rows) -> Array:
+        rest = readout.total()
+        np.subtract(readout.dataset.values(), rest, out=rest)
+        rest -= self.solution.problem.centre[:, None]
+        return rest
+
+    def residual(self, readout: Rows) -> Array:
+        return 0 * readout.dataset.values()
+
+    def extract(
+        self,
+        dataset: Dataset,
+        quantity: Quantity,
+        rows: Indices,
+        span: tuple[int, int] | None = None,
+        out: Array | None = None,
+    ) -> Array:
+        chosen = chosen_among(self.n_rows, rows)
+        out, data = (
+            checked_output(dataset, quantity, len(chosen), span, out),
+            self.virtual_data(dataset),
+        )
+        with explained():
+            for i, k in enumerate(chosen):
+                likelihood = KalmanLikelihood(self.virtual[k].layout, data[k])
+                extract(likelihood, quantity, [0], span, out[i : i + 1])
+        return out
+
+    def tracker(self) -> PhaseTracker:
+        trackers = [each.tracker() for each in self.virtual]
+        n_channels = len(self.solution.problem.centre)
+        return MontageTracker(self.solution.model, n_channels, self.beamformer, trackers)
