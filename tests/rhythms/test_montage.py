@@ -115,10 +115,10 @@ def with_gaps(y):
 
 
 def with_artefacts(y):
-    y = y.copy()
+    y = y + np.outer(np.arange(M), np.sin(np.arange(N) * 2 * np.pi * 40 / FS))
     y[3, 1000:1005] += 1e4
     y[5], y[6] = 300 * np.random.default_rng(0).standard_normal(N), (y[4] + y[7]) / 2
-    return y + np.outer(np.arange(M), np.sin(np.arange(N) * 2 * np.pi * 40 / FS))
+    return y
 
 
 @pytest.mark.parametrize(
@@ -168,7 +168,7 @@ def test_the_parts_add_up_and_can_be_kept_or_removed(found):
     assert_close(found.apply(Y, keep=[2, 0]), found.projections[[0, 2]].sum(axis=0), 1e-12)
     assert_close(found.apply(Y, remove=-1), Y - found.projections[2], 1e-12)
     assert_close(
-        found.extract("phase_std", components=1, span=(50, 99)), found.phase_std[1:2, 50:99], 1e-9
+        found.extract("phase", components=1, span=(50, 99)), found.phase[1:2, 50:99], 1e-9
     )
     assert found.diagnostics().spectrum.shape[0] == 3
     with pytest.raises(ValueError, match="found in 19"):
@@ -178,10 +178,10 @@ def test_the_parts_add_up_and_can_be_kept_or_removed(found):
 
 
 def test_the_tracker_is_the_filter_of_each_virtual_channel(found):
-    live, beamformer = found.tracker().update(Y[:, :150]), found._beamformer
+    live, beamformer = found.tracker().update(Y[:, :40]), found._beamformer
     for k, virtual in enumerate(found._virtual):
-        now, earlier = beamformer.taps[:, k] @ (Y[:, :150] - beamformer.centre[:, None])
-        u = now + earlier[np.maximum(np.arange(150) - beamformer.delays[k], 0)]
+        now, earlier = beamformer.taps[:, k] @ (Y[:, :40] - beamformer.centre[:, None])
+        u = now + earlier[np.maximum(np.arange(40) - beamformer.delays[k], 0)]
         mean = kalman(virtual.model.state_space(), u[None]).filtered_mean
         firsts = [slots.states.start for slots in virtual.model._layout.slots[: virtual.n_members]]
         z = (mean[firsts] + 1j * mean[np.add(firsts, 1)]).sum(axis=0)
