@@ -70,9 +70,8 @@ def write(
         _write_table(fit, partial / "table.csv", file, channel)
         _write_arrays(fit, partial)
         if can_plot():
-            (partial / "report.html").write_text(
-                report(fit, f"{file}: {channel}"), "utf-8", "replace"
-            )
+            title = f"{file}: {channel if (m := fit.gains.shape[1]) < 4 else f'{m} channels'}"
+            (partial / "report.html").write_text(report(fit, title), "utf-8", "replace")
         fit.save(partial / FIT)
         (partial / FINGERPRINT).write_text(fingerprint)
         if overwrite and folder.exists():
@@ -129,12 +128,12 @@ def report(fit: Fit, title: str) -> str:
     regular = view_of(fit).solution.problem.dataset.regular
     series = "components" if _turns(fit) else "sources"
     wanted = {
-        "topographies": can_map(fit),
+        "topographies": (mapped := can_map(fit)),
         "spectrum": regular,
         series: regular,
         "prediction": not regular,
         "phases": regular and len(fit.frequencies) > 0,
-        "loadings": fit.gains.shape[1] > 1 and len(fit.gains) > 0,
+        "loadings": fit.gains.shape[1] > 1 and len(fit.gains) > 0 and not mapped,
         "criterion": len(getattr(fit, "candidates", ())) > 1,
         "diagnostics": fit.gains.shape[1] == 1 or len(fit.gains) > 0,
     }

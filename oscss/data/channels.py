@@ -1,5 +1,6 @@
 """Which of a recording's channels can be used, and which of their samples."""
 
+import re
 from collections import Counter
 from dataclasses import replace
 from typing import NamedTuple, TypeAlias
@@ -15,6 +16,7 @@ from oscss.data.screening import Screening
 FEWEST_SAMPLES = 28  # twice the frequencies that a background needs
 LEAST_PRESENT = 0.05  # of the fullest channel's samples
 WIDESPREAD = 0.25  # of the channels: an artefact in more than these, and than one, is in them all
+NOT_BRAIN = re.compile(r"(?<![a-z])(ecg|ekg|[hv]?eog|emg|resp)", re.IGNORECASE)
 
 Rejected: TypeAlias = tuple[tuple[str, float], ...]  # each cause's share of the samples
 
@@ -68,6 +70,11 @@ def screen_channels(dataset: Dataset, rule: str | None) -> Screened:
     if len(used) < m:
         bad = ", ".join(repr(names[c]) for c in np.setdiff1d(range(m), used))
         cautions.append(f"left out as flat or nearly all missing, with a pattern of zero: {bad}")
+    if 0 < len(others := [names[c] for c in used if NOT_BRAIN.search(names[c])]) < len(used):
+        cautions.append(
+            f"{', '.join(map(repr, others))} may not be of the brain, and can add rhythms such as "
+            "the heartbeat: choose the channels with picks= or --channels"
+        )
     for mask, epoch in zip(masks, dataset.epochs, strict=True):
         if (everywhere := mask.sum(axis=0) > max(WIDESPREAD * len(used), 1)).any():
             counts["artefacts"] += int(np.sum((~mask & ~epoch.missing())[:, everywhere]))

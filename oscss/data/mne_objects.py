@@ -135,3 +135,7 @@ def with_values(
             lambda _, new=new: new[..., None, :], [name], channel_wise=False, verbose="error"
         )
     return copy
+
+
+def bad_channels(instance: mne.io.BaseRaw | mne.BaseEpochs) -> list[str]:
+    return instance.info["bads"]

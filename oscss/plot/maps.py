@@ -37,7 +37,7 @@ def can_map(fit: AnyFit) -> bool:
 
 
 def maps_height(n_maps: int) -> float:
-    return (SIZE + 0.45) * -(-n_maps // COLUMNS) + 0.1
+    return (SIZE + 0.45) * -(-n_maps // COLUMNS) + 0.35
 
 
 def topographies(
@@ -79,6 +79,9 @@ def topographies(
         aspect=12,
         ticks=[-1, 0, 1],
         label="relative field",
+    )
+    figure.supxlabel(
+        "A hand turns clockwise from upright by its channel's phase lag.", fontsize="small"
     )
     return canvas.figure_of(axes[0])
 

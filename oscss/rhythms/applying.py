@@ -10,7 +10,7 @@ from oscss.data.channels import screen_channels
 from oscss.data.dataset import Dataset
 from oscss.data.epochs import Epochs
 from oscss.data.inputs import Recording, library_of, read_input
-from oscss.data.mne_objects import with_values
+from oscss.data.mne_objects import bad_channels, with_values
 from oscss.model.extraction import Indices, chosen_among
 from oscss.rhythms.view import RhythmView
 
@@ -49,4 +49,8 @@ def _as_fitted(view: RhythmView, y: Recording) -> Dataset:
         raise ValueError(
             f"y has {dataset.n_channels} channel(s), but the rhythms were found in {m}: pass those"
         )
+    if library_of(y) == "mne" and m > 1:  # a channel that has since gone bad is a gap
+        bad = np.isin(names or (), bad_channels(y))[:, None]
+        epochs = (each.masked(np.repeat(bad, each.n_times, axis=1)) for each in dataset.epochs)
+        dataset = replace(dataset, epochs=tuple(epochs))
     return replace(dataset, fs=solution.model.fs)

@@ -142,8 +142,8 @@ class Rhythms(Fit[Series]):
         """A copy of a recording with only the rhythms in ``keep``, or without those in ``remove``.
 
         ``y`` is the fitted recording, or another with the same channels and rate. An MNE Raw or
-        Epochs comes back as one, with the channels that were not fitted as they were. Anything
-        else comes back as an array, or a list of them for epochs.
+        Epochs comes back as one, with the channels that were not fitted as they were; its bad
+        channels are not used. Anything else comes back as an array, or a list of them for epochs.
 
         Examples
         --------

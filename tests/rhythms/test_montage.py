@@ -167,9 +167,7 @@ def test_the_parts_add_up_and_can_be_kept_or_removed(found):
     assert_close(parts + Y.mean(axis=1, keepdims=True), Y, 1e-12)
     assert_close(found.apply(Y, keep=[2, 0]), found.projections[[0, 2]].sum(axis=0), 1e-12)
     assert_close(found.apply(Y, remove=-1), Y - found.projections[2], 1e-12)
-    assert_close(
-        found.extract("phase", components=1, span=(50, 99)), found.phase[1:2, 50:99], 1e-9
-    )
+    assert_close(found.extract("phase", components=1, span=(50, 99)), found.phase[1:2, 50:99], 1e-9)
     assert found.diagnostics().spectrum.shape[0] == 3
     with pytest.raises(ValueError, match="found in 19"):
         found.apply(Y[1:], keep=0)
@@ -272,3 +270,23 @@ def test_matrices_with_common_axes_are_made_diagonal():
     axes = np.linalg.qr(rng.standard_normal((4, 4, 2)) @ [1, 1j])[0]
     matrices = axes * rng.standard_normal((30, 1, 4)) @ axes.conj().T
     assert np.abs(joint_diagonaliser(matrices).conj().T @ axes).max(axis=0).min() > 1 - 1e-6
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_strong_wave_with_true_delays_is_one_rhythm(seed):
+    rng = np.random.default_rng(seed)
+    source = 10 * band(rng, 7, 9)
+    delayed = np.fft.ifft(
+        np.fft.fft(source) * np.exp(-2j * np.pi * np.outer(np.arange(M) * 0.002, F))
+    )
+    found = oscss.find_rhythms(background(rng) + delayed.real, FS)
+    assert recovered(found, delayed[[M // 2]]) > 0.98
+
+
+def test_channels_that_are_bad_or_not_of_the_brain():
+    with pytest.warns(oscss.DataWarning, match="'ECG' may not be of the brain"):
+        found = oscss.find_rhythms(raw := as_raw(Y, ["ECG", *NAMES[1:]]))
+    raw.apply_function(lambda y: 20 * y[::-1], "Cz").info["bads"] = ["Cz"]
+    assert likeness(found.apply(raw, keep=2).get_data()[0], found.projections[2, 0]) > 0.98
+    with pytest.raises(ValueError, match=r"get_data\(found.channels\)"):
+        found.tracker().update(raw)

@@ -5,7 +5,7 @@ from scipy.linalg import eigh
 
 from oscss._checks import Array
 
-NULL = 1e-9  # of the largest variance: a direction with less is only rounding
+NULL = 1e-12  # of the largest variance: a direction with less is only rounding
 
 
 def eigenvalues(inside: Array, flanks: Array, n: int) -> tuple[Array, Array]:

@@ -59,11 +59,10 @@ class MontageSearch:
         return self.found
 
     def rhythms_in(self, window: Window) -> list[Found]:
-        before, peaks = len(self.found), []
-        for source in sources_in(window, self.scan, self.coefficients):
-            if (peak := peak_of(source, window, self.scan)) and peak.is_new(self.peaks):
-                peaks.append(peak)
-                self.peaks.append(peak)
+        before, sources = len(self.found), sources_in(window, self.scan, self.coefficients)
+        candidates = (peak_of(source, window, self.scan) for source in sources)
+        peaks = [peak for peak in candidates if peak and peak.is_new(self.peaks)]
+        self.peaks += peaks
         for peak in peaks:
             if peak.visibility(self.peaks) > LEAST_SEEN:
                 core = self.coefficients.grid.frequencies[peak.core][[0, -1]]

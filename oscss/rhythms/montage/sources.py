@@ -15,10 +15,12 @@ from oscss.rhythms.montage.eigen import eigenvalues, held_out_excess
 from oscss.rhythms.montage.scan import Contrast, Scan, Window
 
 MOST_DIMENSIONS = 12  # in one window
-EVIDENT = 3.5  # standard errors by which the held-out power must exceed that of the flanks
+# Standard errors by which held-out power must exceed the flanks': a first source's, and others'.
+EVIDENT = (3.5, 2.0)
+# An echo has under this share of a stronger source's excess, which explains this share of its own.
+ECHO, ECHO_EXPLAINED = 0.25, 0.3
 MARGIN = 1.1  # the ratio of frequencies, beyond a window, over which sources' spectra are compared
 CYCLES_A_BLOCK = 6  # values of the envelope over which a source's power is taken as steady
-
 RIPPLE_FREE = 0.4  # in log frequency, to each side of a window's centre
 
 
@@ -56,11 +58,13 @@ def sources_in(
     S, B = (_cross_spectrum(held_out, weights) for weights in (inside, flanks))
     ratios, vectors = eigenvalues(S, B, len(S))
     error = np.sqrt(2 / contrast.n_inside + 2 / contrast.n_flanks)
-    least = max(np.exp((EVIDENT + np.sqrt(len(S)) - 1) * error), 1 + scan.least_excess)
-    if not (n := max(np.count_nonzero(ratios > least), at_least)):
+    first, further = np.exp((np.array(EVIDENT) + np.sqrt(len(S)) - 1) * error)
+    if ratios[0] < max(first, 1 + scan.least_excess) and not at_least:
         return []
-    excess = np.maximum(ratios[:n] - 1, 0.01)
-    whitener = vectors[:, :n] / np.sqrt(excess)  # of what exceeds the background
+    n = max(np.count_nonzero(ratios > further), 1)
+    own = _independent(held_out @ vectors[:, :n].conj(), ratios - 1, inside, coefficients.folds)
+    n, excess = len(own), np.maximum(ratios[own] - 1, 0.01)
+    whitener = vectors[:, own] / np.sqrt(excess)  # of what exceeds the background
     near = scan.covering(*scan.edges(window) * [1 / MARGIN, MARGIN])
     axes = (
         np.eye(1)
@@ -114,6 +118,30 @@ def _subspace(
         for i in np.flatnonzero(coefficients.folds == k):
             held_out[i] = coefficients.values[i] @ own
     return basis @ vectors, held_out
+
+
+def _independent(values: Array, excess: Array, weights: Array, folds: Array) -> list[int]:
+    """Which dimensions are more than a faint echo of stronger ones.
+
+    A wave that arrives late has a pattern that turns with frequency. So it takes up further
+    dimensions, each of which is the first times a smooth function of frequency. The folds'
+    filters also differ a little in how much of a strong source they let through.
+    """
+    chosen, kept = np.flatnonzero(weights), [0]
+    values = values[:, chosen] * np.sqrt(weights[chosen, None])
+    shapes = np.zeros((*values.shape[:2], folds.max() + 3))
+    shapes[..., :2] = np.vander(np.linspace(-1, 1, len(chosen)), 3)[:, :2]
+    shapes[np.arange(len(folds)), :, 2 + folds] = 1
+    for j in range(1, values.shape[-1]):
+        if stronger := [k for k in kept if excess[j] < ECHO * excess[k]]:
+            own = values[..., j].ravel()
+            regressors = (values[..., stronger, None] * shapes[:, :, None]).reshape(len(own), -1)
+            explained = regressors @ np.linalg.lstsq(regressors, own)[0]
+            by_chance = (1 + excess[j]) * regressors.shape[1] / len(own)
+            if np.vdot(explained, explained).real - by_chance > ECHO_EXPLAINED * excess[j]:
+                continue
+        kept.append(j)
+    return kept
 
 
 def _cross_spectrum(values: Array, weights: Array) -> Array:

@@ -19,6 +19,13 @@ class MontageTracker(PhaseTracker):
         self._beamformer, self._trackers = LiveBeamformer(beamformer), trackers
 
     def update(self, chunk: ArrayLike) -> Phases:
+        if hasattr(chunk, "get_data") or (
+            np.size(chunk) and np.shape(chunk)[:1] != (self._n_channels,)
+        ):
+            raise ValueError(
+                f"chunk must be an array with a row for each of the {self._n_channels} channels "
+                "that were fitted, in their order: from MNE, pass raw.get_data(found.channels)"
+            )
         y = as_chunk(chunk, self._n_channels)
         rows = self._beamformer.update(y) if y.size else np.empty((len(self._trackers), 0))
         return _stacked(
