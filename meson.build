@@ -67,8 +67,8 @@ modules = {
   'scoring': 'oscss.rhythms._scoring',
 }
 foreach name : [
-  'general', 'irregular', 'least_squares', 'loops', 'matrix', 'messages', 'oscillators', 'riccati',
-  'second_order', 'square_root', 'steady', 'tracker',
+  'chain', 'general', 'irregular', 'least_squares', 'loops', 'matrix', 'messages', 'oscillators',
+  'riccati', 'second_order', 'square_root', 'steady', 'switching', 'tracker', 'varying',
 ]
   modules += {name: 'oscss.statespace._kernels.' + name}
 endforeach

@@ -18,7 +18,7 @@ cdef extern from "simd/loops.h" nogil:
         const double *extra_noise
         const double *offset
         const double *y
-        ptrdiff_t transition_step, noise_step, channel_step, n_times
+        ptrdiff_t transition_step, observation_step, noise_step, channel_step, n_times
         double *scratch
         double *peaks
 
@@ -47,6 +47,22 @@ cdef extern from "simd/loops.h" nogil:
         double *density
         double *slopes
 
+    ctypedef struct Regime:
+        int n, m
+        const double *F
+        const double *Ft
+        const double *Q
+        const double *H
+        const double *R
+        const double *offset
+        const double *start
+        double *dF
+        double *dQ
+        double *dH
+        double *dR
+        double *dcov
+        double *scratch
+
     ctypedef struct Loops:
         void (*matmul)(ptrdiff_t, int, int, const double *, ptrdiff_t, ptrdiff_t, const double *,
                        ptrdiff_t, double *, ptrdiff_t, int) noexcept nogil
@@ -64,6 +80,13 @@ cdef extern from "simd/loops.h" nogil:
         void (*peaked_spectrum)(const PeakedSpectrum *, const double *) noexcept nogil
         double (*whittle_deviance)(ptrdiff_t, const double *, const double *, const double *,
                                    double *, double *) noexcept nogil
+        double (*edge_forward)(const Regime *, const double *, const double *, ptrdiff_t,
+                               double *) noexcept nogil
+        void (*edge_mix)(int, double *, double, const double *, double *) noexcept nogil
+        double (*edge_transfer)(int, const double *, const double *, const double *, double *,
+                                double *) noexcept nogil
+        void (*edge_backward)(const Regime *, const double *, double *, double *, double,
+                              double *) noexcept nogil
 
     ptrdiff_t record_size(const FilterInput *)
 

@@ -18,9 +18,7 @@ from libc.string cimport memcpy, memset
 from scipy.linalg.cython_lapack cimport dgeqr2
 
 from oscss.statespace._kernels.loops cimport loops
-from oscss.statespace._kernels.matrix cimport Matrix, from_array, multiply, zeros
-
-import numpy as np
+from oscss.statespace._kernels.matrix cimport Matrix, identity, multiply, zeros
 
 
 cdef void triangularise(Matrix A, int rows, int columns, double *work) noexcept nogil:
@@ -34,16 +32,27 @@ cdef void triangularise(Matrix A, int rows, int columns, double *work) noexcept 
         memset(A.row(j) + j + 1, 0, sizeof(double) * (columns - j - 1))
 
 
-def root_filter(F, H, Q_root, R_root, const double[:, :] y, double[:, ::1] a, double[:, :, ::1] S,
-                double[:, :, ::1] links, double[:, :] innovations, double[::1] peaks):
+cdef void place(Matrix out, const double[:, :, :] stack, ptrdiff_t t, int top,
+                int left) noexcept nogil:
+    """Entry t of a stack, unless all its entries are one and that is there already."""
+    cdef int i, j
+    for i in range(stack.shape[1] if t == 0 or stack.strides[0] else 0):
+        for j in range(stack.shape[2]):
+            out.row(top + i)[left + j] = stack[t, i, j]
+
+
+def root_filter(const double[:, :, :] F, const double[:, :, :] H, const double[:, :, :] Q_root,
+                const double[:, :, :] R_root, const double[:, :] y, double[:, ::1] a,
+                double[:, :, ::1] S, double[:, :, ::1] links, double[:, :] innovations,
+                double[::1] peaks):
     """Fill a and S from their first entries on, and links with [Te e | Tx | Tz].
 
     Returns the log determinant plus the sum of squares. `peaks` holds the largest terms that each
     channel's deviation has had, and then the largest factor by which it has fallen below them.
 
-    F, Q_root    in      (n, n), with Q = Q_root Q_root'
-    H            in      (m, n)
-    R_root       in      (m, m), with R = R_root R_root'
+    F, Q_root    in      (n_times, n, n), with Q = Q_root Q_root'
+    H            in      (n_times, m, n)
+    R_root       in      (n_times, m, m), with R = R_root R_root'
     y            in      (m, n_times), NaN where a sample is missing
     a            in out  (n_times + 1, n)
     S            in out  (n_times + 1, n, n)
@@ -51,19 +60,22 @@ def root_filter(F, H, Q_root, R_root, const double[:, :] y, double[:, ::1] a, do
     innovations  out     (m, n_times), standardised
     peaks        in out  (m + 1,)
 
-    The outputs may be longer in time than this.
+    All but y may be longer in time than this.
     """
     cdef int c, i, j, seen, n = a.shape[1], m = y.shape[0], width = m + 2 * n
-    cdef Matrix maps = from_array(np.vstack([H, F, np.eye(n)])), root = zeros(n, n)
+    cdef Matrix maps = zeros(width, n), root = zeros(n, n)
     cdef Matrix blank = zeros(width, width), A = zeros(width, width), mapped = zeros(width, n)
     cdef Matrix work = zeros(3, width)
     cdef double *e = work.row(2)
     cdef double deviance = 0, spread
     cdef ptrdiff_t t
-    blank.place(from_array(R_root), 0, 0)
-    blank.place(from_array(Q_root), m, m + n)
+    maps.place(identity(n), m + n, 0)
     with nogil:
         for t in range(y.shape[1]):
+            place(maps, H, t, 0, 0)
+            place(maps, F, t, m, 0)
+            place(blank, R_root, t, 0, 0)
+            place(blank, Q_root, t, m, m + n)
             for i in range(n):
                 memcpy(root.row(i), &S[t, i, 0], sizeof(double) * n)
             multiply(mapped, maps, root.data, False)

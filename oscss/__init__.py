@@ -31,6 +31,7 @@ from oscss.rhythms.result import Rhythms
 from oscss.separation.result import Separation
 from oscss.separation.separate import separate, separation_error
 from oscss.statespace.system import StateSpace
+from oscss.switching.model import SwitchingModel
 from oscss.tracking import PhaseTracker
 
 __version__ = "0.1.0"
@@ -50,6 +51,7 @@ __all__ = [
     "Rhythms",
     "Separation",
     "StateSpace",
+    "SwitchingModel",
     "baselines",
     "compat",
     "datasets",

@@ -5,7 +5,10 @@
 #include "peaks.h"
 #include "products.h"
 #include "recursion.h"
+#include "switching.h"
 #include "transitions.h"
 
-const Loops TABLE = {matmul,     scan,        centre,          sum_of_squares,  filter, smooth,
-                     lorentzian, transitions, peaked_spectrum, whittle_deviance};
+const Loops TABLE = {
+    matmul, scan, centre, sum_of_squares, filter, smooth, lorentzian, transitions, peaked_spectrum,
+    whittle_deviance, edge_forward, edge_mix, edge_transfer, edge_backward,
+};

@@ -18,7 +18,7 @@ typedef struct {
     int n, m, pitch, paired;
     const int *first, *last;
     const double *F, *Q, *H, *R, *extra_noise, *offset, *y;
-    ptrdiff_t transition_step, noise_step, channel_step, n_times;
+    ptrdiff_t transition_step, observation_step, noise_step, channel_step, n_times;
     double *scratch; /* 4 * (n + 2) rows */
     double *peaks;   /* null, or each channel's largest variance so far, then the largest fall */
 } FilterInput;
@@ -60,6 +60,14 @@ typedef struct {
     double *gain, *density, *slopes; /* out: the last has a row for each entry that is in use */
 } PeakedSpectrum;
 
+/* One regime of a switching system. `start` is its first mean, with its covariance below. */
+typedef struct {
+    int n, m;
+    const double *F, *Ft, *Q, *H, *R, *offset, *start; /* Ft is F' */
+    double *dF, *dQ, *dH, *dR, *dcov;                  /* summed, unless dF is null */
+    double *scratch;                                   /* 3 * (n + 1) rows */
+} Regime;
+
 typedef struct {
     /* C = A B, or C += A B. A has any strides; B and C have padded rows. */
     void (*matmul)(ptrdiff_t rows, int inner, int columns, const double *A, ptrdiff_t A_row,
@@ -90,6 +98,20 @@ typedef struct {
      * scales = roots / expected and errors = roots (r - 1). Padding must have roots of zero. */
     double (*whittle_deviance)(ptrdiff_t count, const double *expected, const double *power,
                                const double *roots, double *scales, double *errors);
+    /* Predict from `parent`, or start if that is null, and take in y. Writes the record that the
+     * filter would. Returns the log density less its constant, or NaN if there is none. */
+    double (*edge_forward)(const Regime *g, const double *parent, const double *y, ptrdiff_t step,
+                           double *edge);
+    /* Add a part's spread about the mean of `sum`, with this weight, to the covariance of `sum`. */
+    void (*edge_mix)(int n, double *sum, double weight, const double *part, double *work);
+    /* A node's message as one for an edge that was merged into it. Returns the log of how much
+     * likelier the future is from that edge. `work` has 3 * (n + 1) rows. */
+    double (*edge_transfer)(int n, const double *node, const double *message, const double *edge,
+                            double *out, double *work);
+    /* Carry an edge's message back, and add it to its parent's `sum` with M less r r'. The edge and
+     * the message are spoilt. */
+    void (*edge_backward)(const Regime *g, const double *parent, double *edge, double *message,
+                          double weight, double *sum);
 } Loops;
 
 /* The table for "avx512", "avx2" or "portable"; null if this processor or build lacks it. */

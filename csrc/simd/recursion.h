@@ -160,7 +160,7 @@ INLINE ptrdiff_t filter_steps(Shape s, vec *restrict work, const FilterInput p, 
         load(s, s.n, P, cov);
         for (; t < p.n_times && t < pause; t++) {
             for (int c = 0; c < p.m; c++) {
-                const vec *h = ROW(p.H + c * s.pitch);
+                const vec *h = ROW(p.H + t * p.observation_step + c * s.pitch);
                 const double y = p.y[c * p.channel_step + t];
                 double *gain = record ? record + (1 + s.n + 2 * c) * s.pitch : NULL;
                 if (isnan(y)) {
@@ -265,7 +265,7 @@ INLINE void smooth_steps(Shape s, vec *restrict work, const FilterInput p, const
             }
             sandwich(s, p.F + now, 1, N, scratch);
             for (int c = p.m - 1; c >= 0; c--) {
-                const vec *h = ROW(p.H + c * s.pitch);
+                const vec *h = ROW(p.H + t * p.observation_step + c * s.pitch);
                 const double *gain = record + (1 + s.n + 2 * c) * s.pitch;
                 const double error = gain[s.pitch], precision = gain[s.pitch + 1];
                 if (precision == 0) continue;

@@ -22,14 +22,7 @@ def constrained(
         available = np.r_[available, np.arange(layout.mean.start, layout.mean.stop)]
 
     def matching(name: str) -> list[int]:
-        stem = str(name).replace(" ", "")
-        prefixes = (stem + "[", stem.removesuffix("]") + ",")
-        names = layout.names
-        if found := [i for i in available if names[i] == stem or names[i].startswith(prefixes)]:
-            return found
-        raise ValueError(
-            f"the model has no parameter {name!r}; it has {', '.join(names[i] for i in available)}"
-        )
+        return [available[i] for i in answers_to(name, [layout.names[i] for i in available])]
 
     held = set()
     names: Iterable[str] = [fixed] if isinstance(fixed, str) else fixed or ()
@@ -54,6 +47,17 @@ def constrained(
             limits[int(i)], vector[i] = (low, high), np.clip(vector[i], low, high)
     held.update(i for i in range(layout.noise.start, layout.noise.stop) if vector[i] == 0)
     return np.array([i for i in available if i not in held], int), vector, limits
+
+
+def answers_to(name: str, names: list[str]) -> list[int]:
+    """The places of the names that a user means: "frequency" stands for every "frequency[k]"."""
+    stem = str(name).replace(" ", "")
+    prefixes = (stem + "[", stem.removesuffix("]") + ",")
+    if found := [i for i, each in enumerate(names) if each == stem or each.startswith(prefixes)]:
+        return found
+    raise ValueError(
+        f"the model has no parameter {name!r}; it has {', '.join(dict.fromkeys(names))}"
+    )
 
 
 def _limits(name: str, pair: tuple[float | None, float | None]) -> tuple[float, float]:

@@ -3,7 +3,8 @@
 import json
 import os
 import zipfile
-from typing import Any
+from abc import ABC, abstractmethod
+from typing import Any, Self
 
 import numpy as np
 
@@ -20,14 +21,32 @@ VERSION = 2
 MATRICES = ("F", "Q", "H", "R", "mean0", "cov0")
 
 
+class Saveable(ABC):
+    """The base of what can be saved, beyond models, systems and fits."""
+
+    def save(self, path: FilePath, *, overwrite: bool = False) -> None:
+        """Write a file that :func:`load` reads."""
+        save(self, path, overwrite)
+
+    @abstractmethod
+    def _saved(self) -> tuple[Header, dict[str, Array]]: ...
+
+    @classmethod
+    @abstractmethod
+    def _loaded(cls, header: Header, arrays: dict[str, Array]) -> Self: ...
+
+
 def save(
-    item: Model | StateSpace | AnyFit, path: FilePath, overwrite: bool, data: bool = True
+    item: Model | StateSpace | AnyFit | Saveable, path: FilePath, overwrite: bool, data: bool = True
 ) -> None:
     """The work of the `save` methods."""
     arrays: dict[str, Array] = {}
     header: Header = {"format": "oscss", "version": VERSION}
     if isinstance(item, StateSpace):
         header["kind"], arrays = "StateSpace", {name: getattr(item, name) for name in MATRICES}
+    elif isinstance(item, Saveable):
+        own, arrays = item._saved()
+        header |= {"kind": type(item).__name__, **own}
     elif isinstance(item, Model):
         header |= {"kind": "Model", "model": records.from_model(item)}
     else:
@@ -45,7 +64,7 @@ def save(
 
 
 def load(path: FilePath) -> Any:
-    """Read the model, system or fit that a ``save`` method wrote. Nothing is unpickled.
+    """Read the model, system or result that a ``save`` method wrote. Nothing is unpickled.
 
     Examples
     --------
@@ -88,8 +107,10 @@ def _arrays(archive: zipfile.ZipFile, header: Header) -> dict[str, Array]:
     return arrays
 
 
-def _to_item(header: Header, arrays: dict[str, Array]) -> Model | StateSpace | AnyFit:
+def _to_item(header: Header, arrays: dict[str, Array]) -> Model | StateSpace | AnyFit | Saveable:
     kind = header["kind"]
+    if others := [cls for cls in Saveable.__subclasses__() if cls.__name__ == kind]:
+        return others[0]._loaded(header, arrays)
     if kind == "StateSpace":
         return StateSpace(*(arrays[name] for name in MATRICES))
     if kind == "Model":

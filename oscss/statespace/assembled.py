@@ -14,6 +14,7 @@ CANCELLED = 1e-9  # what is left of a sum of infinite terms, if it is really zer
 class _Assembled:
     """Of `readout @ z`, for the states z of a system whose start may have an offset.
 
+    `readout` may have time as a first axis.
     `by_roots` asks for the covariances to come from the square-root form.
     """
 
@@ -25,6 +26,13 @@ class _Assembled:
         self._system, self._readout, self._by_roots = system, readout, by_roots
         self._epoch = epoch.detached()
 
+    def _read(self, z: Array) -> Array:
+        return (
+            self._readout @ z
+            if self._readout.ndim == 2
+            else np.vecdot(self._readout, z.T[:, None]).T
+        )
+
     def _add_offset(self, posterior: Posterior, responses: list[Array]) -> None:
         """`responses` are the means of z that each direction of the offset gives."""
         effects = np.array(responses).T  # time, state, direction
@@ -34,7 +42,7 @@ class _Assembled:
 
     def _covariance(self, narrow: Array, rows: slice, columns: slice) -> Array:
         """Between the times `rows` and `columns`, given that of z for the narrow start."""
-        cov = self._readout @ np.moveaxis(narrow, -1, 0) @ self._readout.T
+        cov = self._readout @ np.moveaxis(narrow, -1, 0) @ self._readout.mT
         if self._posterior is not None:
             root, unknown = self._posterior.root, self._posterior.infinite[:, None]
             roots = self._effects @ root
@@ -59,7 +67,7 @@ class _Assembled:
 class AssembledFiltered(_Assembled):
     def run(self, offset: Offset | None, square_root: bool) -> FilteredStates:
         self._narrow = narrow = self._system.filter(self._epoch, square_root)
-        self.mean, self.loglik = self._readout @ narrow.mean, narrow.loglik
+        self.mean, self.loglik = self._read(narrow.mean), narrow.loglik
         self.innovations = narrow.innovations
         if offset is not None:
             require_room((len(offset.widths), *self.mean.shape), "filter a shorter stretch")
@@ -80,7 +88,7 @@ class AssembledFiltered(_Assembled):
 class AssembledSmoothed(_Assembled):
     def run(self, offset: Offset | None, square_root: bool) -> SmoothedStates:
         self._narrow = narrow = self._system.smooth(self._epoch, square_root)
-        self.mean, self.loglik = self._readout @ narrow.mean, narrow.loglik
+        self.mean, self.loglik = self._read(narrow.mean), narrow.loglik
         if offset is not None:
             require_room((len(offset.widths), *self.mean.shape), "smooth a shorter stretch")
             zeros = self._epoch.zeroed()

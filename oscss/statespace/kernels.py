@@ -4,6 +4,7 @@ import os
 from typing import Protocol
 
 from oscss._checks import Array
+from oscss.statespace._kernels.chain import forward_backward
 from oscss.statespace._kernels.general import GeneralKernel, propagate
 from oscss.statespace._kernels.irregular import IrregularKernel, propagate_varying, transitions
 from oscss.statespace._kernels.least_squares import regress_innovations
@@ -26,7 +27,9 @@ from oscss.statespace._kernels.riccati import stationary_covariance
 from oscss.statespace._kernels.second_order import filter_second_order
 from oscss.statespace._kernels.square_root import root_filter, root_smoother
 from oscss.statespace._kernels.steady import SteadyKernel
+from oscss.statespace._kernels.switching import Trellis
 from oscss.statespace._kernels.tracker import Tracker
+from oscss.statespace._kernels.varying import VaryingKernel
 
 __all__ = [
     "INSTRUCTION_SET",
@@ -40,7 +43,10 @@ __all__ = [
     "System",
     "Totals",
     "Tracker",
+    "Trellis",
+    "VaryingKernel",
     "filter_second_order",
+    "forward_backward",
     "oscillator_densities",
     "oscillator_gradient",
     "oscillator_spectrum",

@@ -3,7 +3,6 @@
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from oscss import _checks as checks
 from oscss._checks import Array, Seed
@@ -51,8 +50,22 @@ def kernel_form(F: Array, Q: Array, H: Array, R: Array, mean0: Array, cov0: Arra
     none = np.zeros(len(H))
     if R.ndim == 1:
         return Matrices(F, Q, H, R, none, mean0, cov0)
-    F, Q, cov0 = (block_diag(*pair) for pair in ((F, 0 * R), (Q, R), (cov0, R)))
-    return Matrices(F, Q, np.hstack([H, np.eye(len(H))]), none, none, np.r_[mean0, none], cov0)
+    F, Q, H, mean0, cov0 = with_noise_states(F, Q, H, R, mean0, cov0, R)
+    return Matrices(F, Q, H, none, none, mean0, cov0)
+
+
+def with_noise_states(
+    F: Array, Q: Array, H: Array, R: Array, mean0: Array, cov0: Array, first_R: Array
+) -> tuple[Array, ...]:
+    """F, Q, H, mean0 and cov0 with the noise as further states. The first four may be stacks."""
+    m, n = H.shape[-2:]
+
+    def padded(M: Array, rows: int = m) -> Array:
+        return np.pad(M, [(0, 0)] * (M.ndim - 2) + [(0, rows), (0, m)])
+
+    F, Q, H, cov0 = padded(F), padded(Q), padded(H, 0), padded(cov0)
+    Q[..., n:, n:], H[..., n:], cov0[n:, n:] = R, np.eye(m), first_R
+    return F, Q, H, np.r_[mean0, np.zeros(m)], cov0
 
 
 def matrix_root(covariance: Array) -> Array:
@@ -69,7 +82,7 @@ def correlation(covariance: Array) -> Array:
 
 
 def is_diagonal(matrix: Array) -> bool:
-    return np.count_nonzero(matrix) == np.count_nonzero(matrix.diagonal())
+    return np.count_nonzero(matrix) == np.count_nonzero(matrix.diagonal(0, -2, -1))
 
 
 def stationary_covariance(F: Array, Q: Array) -> Array:

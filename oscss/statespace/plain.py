@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from oscss._checks import Array
+from oscss._checks import Array, Seed
 from oscss.data.dataset import Dataset
 from oscss.data.epochs import Epoch
 from oscss.statespace.matrices import Matrices, kernel_form, matrix_root
@@ -66,6 +66,14 @@ class PlainSystem(NamedTuple):
     mean0: Array
     cov0: Array
 
+    @property
+    def typical(self) -> "PlainSystem":
+        """A constant system of about the same scales."""
+        return self
+
+    def simulate(self, n_times: int, rng: Seed) -> Array:
+        return self.matrices().simulate(n_times, rng)[0]
+
     def matrices(self) -> Matrices:
         return kernel_form(*self)
 
@@ -90,7 +98,7 @@ class PlainSystem(NamedTuple):
 
     def filter(self, epoch: Epoch, square_root: bool) -> FilteredStates:
         def fast(epoch: Epoch) -> tuple[FilteredStates, float]:
-            states = Filtered(self.passes(Dataset.of(epoch)), epoch, len(self.F))
+            states = Filtered(self.passes(Dataset.of(epoch)), epoch, len(self.mean0))
             states._recipe = self.filter, (states._epoch, False)
             return states, states.end.cancellation
 
@@ -102,7 +110,7 @@ class PlainSystem(NamedTuple):
 
     def smooth(self, epoch: Epoch, square_root: bool) -> SmoothedStates:
         def fast(epoch: Epoch) -> tuple[SmoothedStates, float]:
-            states = Smoothed(self.passes(Dataset.of(epoch)), epoch, len(self.F))
+            states = Smoothed(self.passes(Dataset.of(epoch)), epoch, len(self.mean0))
             states._recipe = self.smooth, (states._epoch, False)
             return states, states.end.cancellation
 
@@ -122,7 +130,7 @@ class PlainSystem(NamedTuple):
         if not end.cancellation < MOST_CANCELLATION:
             return None
         unseen = Epoch(np.full((len(self.H), n_times), np.nan))
-        ahead = Filtered(Passes(passes.system, end, Dataset.of(unseen)), unseen, len(self.F))
+        ahead = Filtered(Passes(passes.system, end, Dataset.of(unseen)), unseen, len(self.mean0))
         return self.H @ ahead.mean, np.einsum("ci,ijt,cj->ct", self.H, ahead.cov, self.H)
 
 

@@ -32,11 +32,11 @@ class Solver(NamedTuple):
 
     @staticmethod
     def of(system: PlainSystem, rotate: bool = True) -> "Solver":
-        F, Q, H, R, mean0, cov0 = system
+        F, Q, H, R, mean0, cov0 = system.typical
         n, weights = len(F), information(F, Q, H, R).diagonal()
         order, M = np.arange(n), np.zeros((n, 0))
         unit_root = bool(np.abs(np.linalg.eigvals(F)).max() > UNIT_ROOT)
-        if rotate and unit_root and H.any():
+        if rotate and unit_root and H.any() and system.typical is system:
             order, M = split_unobservable(F, H)
         r = len(M)
         if r == n and np.isfinite(cov0).all() and cov0.diagonal() @ weights < WIDE:
@@ -54,6 +54,8 @@ class Solver(NamedTuple):
         return Solver(narrow, start, offset, basis, r, unit_root)
 
     def _observable(self) -> tuple[PlainSystem, Offset | None]:
+        if self.basis is None:
+            return self.system, self.offset
         (F, Q, H, R, mean0, cov0), r, offset = self.system, self.n_seen, self.offset
         seen = PlainSystem(F[:r, :r], Q[:r, :r], H[:, :r], R, mean0[:r], cov0[:r, :r])
         return seen, offset and offset._replace(directions=offset.directions[:r])
@@ -84,9 +86,11 @@ class Solver(NamedTuple):
 
     @property
     def _readout(self) -> Array:
-        return np.eye(len(self.system.F)) if self.basis is None else self.basis
+        return np.eye(len(self.system.mean0)) if self.basis is None else self.basis
 
     def require_finite(self, n_times: int) -> None:
+        if self.basis is None:
+            return
         hidden = self.system.F[self.n_seen :, self.n_seen :]
         growth = np.abs(np.linalg.eigvals(hidden)).max(initial=1)
         size = np.max(self.system.cov0 + self.system.Q, initial=1)
@@ -101,7 +105,8 @@ class Solver(NamedTuple):
         """The mean and variance of H x after the data: (n_channels, n_times) each."""
         system, offset = self._observable()
         with np.errstate(over="ignore", invalid="ignore"):
-            if not (found := offset is None and system.forecast(epoch, n_times)):
+            constant = system.typical is system
+            if not (found := constant and offset is None and system.forecast(epoch, n_times)):
                 ahead = np.full((epoch.n_channels, n_times), np.nan)
                 whole = Epoch(np.hstack([epoch.read(0, epoch.n_times), ahead]))
                 signal = AssembledFiltered(system, system.H, whole, False).run(offset, False)

@@ -14,6 +14,8 @@ BLOCK = 1024
 
 
 class Factors(NamedTuple):
+    """A matrix that varies has time as its first axis."""
+
     F: Array
     H: Array
     mean0: Array
@@ -30,13 +32,15 @@ def run_filter(
     Those are of all the times if `keep`, and otherwise of one block.
     """
     F, H, mean0, Q_root, R_root, cov0_root = factors
-    n, T = len(F), epoch.n_times if keep else BLOCK
+    stacks = [np.broadcast_to(M, (epoch.n_times, *M.shape[-2:])) for M in (F, H, Q_root, R_root)]
+    n, m, T = len(mean0), epoch.n_channels, epoch.n_times if keep else BLOCK
     links = result_array((T, n, 2 * n + 1), "filter or smooth a shorter stretch")
-    a, S, innovations = np.empty((T + 1, n)), np.empty((T + 1, n, n)), np.empty((len(H), T))
-    a[0], S[0], deviance, peaks = mean0, cov0_root, 0.0, np.zeros(len(H) + 1)
+    a, S, innovations = np.empty((T + 1, n)), np.empty((T + 1, n, n)), np.empty((m, T))
+    a[0], S[0], deviance, peaks = mean0, cov0_root, 0.0, np.zeros(m + 1)
     for start in range(0, epoch.n_times, BLOCK):
         t, y = start * keep, epoch.read(start, start + BLOCK)
         outputs = a[t:], S[t:], links[t:], innovations[:, t:]
+        F, H, Q_root, R_root = (stack[start:] for stack in stacks)
         deviance += kernels.root_filter(F, H, Q_root, R_root, y, *outputs, peaks)
         if not keep:
             a[0], S[0] = a[y.shape[1]], S[y.shape[1]]

@@ -12,10 +12,12 @@ from oscss import _checks as checks
 from oscss._checks import Array, FilePath, Seed
 from oscss._lazy import lazy
 from oscss.data.arrays import Samples, as_dataset
+from oscss.data.dataset import Dataset
 from oscss.statespace.matrices import correlation, is_diagonal, stationary_covariance
 from oscss.statespace.plain import FilteredStates, LostPrecision, PlainSystem, SmoothedStates
 from oscss.statespace.results import Prediction
 from oscss.statespace.solver import Solver
+from oscss.statespace.varying import VaryingSystem
 
 if TYPE_CHECKING:
     from oscss.estimation.system_em import SystemFit
@@ -31,10 +33,12 @@ class StateSpace:
         Q may be singular.
     H : (n_channels, n_states), or (n_states,) for one channel
     R : (n_channels, n_channels), its diagonal, or one variance for all channels
-        R may be singular.
+        R may be singular. Any of these four matrices may change with time, as a third and last
+        axis with an entry for each sample. Entry t of F and Q leads from sample t to the next.
     mean0, cov0 : (n_states,) and (n_states, n_states), optional
-        The distribution of ``x[0]``; by default the stationary one. ``np.inf`` on the diagonal
-        says that nothing is known of that state, and ``cov0="diffuse"`` says so of all.
+        The distribution of ``x[0]``; by default the stationary one of the first F and Q.
+        ``np.inf`` on the diagonal says that nothing is known of that state, and
+        ``cov0="diffuse"`` says so of all.
 
     Examples
     --------
@@ -63,26 +67,58 @@ class StateSpace:
         F, H = (np.atleast_2d(checks.finite_array(*pair)) for pair in (("F", F), ("H", H)))
         n, m = len(F), len(H)
         check_size(n, m)
-        _check_shape("F", F, (n, n))
-        _check_shape("H", H, (m, n))
+        _check_matrix("F", F, (n, n))
+        _check_matrix("H", H, (m, n))
         R = checks.finite_array("R", R)
         if R.ndim < 2 and R.size in (1, m):
             R = np.diag(np.broadcast_to(R, m))
-        Q, R = check_covariance("Q", Q, n), check_covariance("R", R, m)
+        Q, R = check_covariance("Q", Q, n, varies=True), check_covariance("R", R, m, varies=True)
+        if len(lengths := {M.shape[2] for M in (F, Q, H, R) if M.ndim == 3}) > 1:
+            raise ValueError(
+                f"the matrices that change with time have {sorted(lengths)} entries: give each "
+                "one for every sample, the last included"
+            )
+        first_F, first_Q, first_H, first_R = (np.atleast_3d(M)[..., 0] for M in (F, Q, H, R))
         mean0 = checks.finite_vector("mean0", np.zeros(n) if mean0 is None else mean0)
         _check_shape("mean0", mean0, (n,))
-        cov0 = _stationary(F, Q) if cov0 is None else _starting_covariance(cov0, n)
-        check_noise(H, R, cov0, Q)
+        cov0 = _stationary(first_F, first_Q) if cov0 is None else _starting_covariance(cov0, n)
+        check_noise(first_H, first_R, cov0, first_Q)
         vars(self).update(F=F, Q=Q, H=H, R=R, mean0=mean0, cov0=checks.frozen(cov0))
 
     def __repr__(self) -> str:
-        return f"<StateSpace: {len(self.F)} states, {len(self.H)} channels>"
+        times = f", {self._n_times} times" if self._n_times else ""
+        return f"<StateSpace: {len(self.F)} states, {len(self.H)} channels{times}>"
 
     def __reduce__(self) -> tuple[type["StateSpace"], tuple[Array, ...]]:
         return StateSpace, (self.F, self.Q, self.H, self.R, self.mean0, self.cov0)
 
     @property
+    def _n_times(self) -> int:
+        """For which its matrices are given; zero if they are constant."""
+        return max(M.shape[2] if M.ndim == 3 else 0 for M in (self.F, self.Q, self.H, self.R))
+
+    def _require_length(self, n_times: int, what: str) -> None:
+        if self._n_times not in (0, n_times):
+            raise ValueError(
+                f"{what} {n_times} samples, but the system's matrices are for {self._n_times}: "
+                "they need an entry for each sample, with NaN in y for any that is missing"
+            )
+
+    def _data(self, y: Samples) -> Dataset:
+        dataset = as_dataset(y, len(self.H))
+        for epoch in dataset.epochs:
+            self._require_length(epoch.n_times, "y has")
+        return dataset
+
+    @property
     def _plain(self) -> PlainSystem:
+        if self._n_times:
+            F, Q, H, R = (
+                np.moveaxis(np.atleast_3d(M), 2, 0) for M in (self.F, self.Q, self.H, self.R)
+            )
+            R = R.diagonal(0, 1, 2) if is_diagonal(R) else R
+            F, Q, H, R = (np.broadcast_to(M, (self._n_times, *M.shape[1:])) for M in (F, Q, H, R))
+            return VaryingSystem(F, Q, H, R, self.mean0, self.cov0)
         R = self.R.diagonal() if is_diagonal(self.R) else self.R
         return PlainSystem(self.F, self.Q, self.H, R, self.mean0, self.cov0)
 
@@ -98,18 +134,18 @@ class StateSpace:
         is also done unasked whenever the plain filter would keep fewer than eight digits.
         """
         with explained():
-            return self._solver.loglik(as_dataset(y, len(self.H)), square_root)
+            return self._solver.loglik(self._data(y), square_root)
 
     def filter(self, y: Samples, *, square_root: bool = False) -> FilteredStates:
         """Each state given the data so far: ``.mean``, ``.cov``, ``.innovations``, ``.loglik``."""
         with explained():
-            epoch = as_dataset(y, len(self.H)).single("filtering or smoothing")
+            epoch = self._data(y).single("filtering or smoothing")
             return self._solver.filter(epoch, square_root)
 
     def smooth(self, y: Samples, *, square_root: bool = False) -> SmoothedStates:
         """Each state given all the data: ``.mean``, ``.cov``, ``.lag_one_cov``, ``.loglik``."""
         with explained():
-            epoch = as_dataset(y, len(self.H)).single("filtering or smoothing")
+            epoch = self._data(y).single("filtering or smoothing")
             return self._solver.smooth(epoch, square_root)
 
     def fit(
@@ -147,6 +183,11 @@ class StateSpace:
         """
         from oscss.estimation.system_em import fit_system
 
+        if self._n_times:
+            raise ValueError(
+                "EM cannot estimate matrices that change at every sample: maximise loglik over "
+                "the parameters that you make them from, or use a SwitchingModel"
+            )
         return fit_system(self, y, orders, noise, update, over_relax, max_iterations, tolerance)
 
     def save(self, path: FilePath, *, overwrite: bool = False) -> None:
@@ -156,18 +197,24 @@ class StateSpace:
         save(self, path, overwrite=overwrite)
 
     def forecast(self, y: Samples, n_times: int) -> Prediction:
-        """The signal ``H x`` at the ``n_times`` samples that follow ``y``."""
+        """The signal ``H x`` at the ``n_times`` samples that follow ``y``.
+
+        Matrices that change with time must be given for those samples too.
+        """
         dataset, n_times = as_dataset(y, len(self.H)), checks.count("n_times", n_times)
+        epoch = dataset.single("forecast")
+        self._require_length(epoch.n_times + n_times, "y and the forecast have")
         with explained():
-            mean, variance = self._solver.forecast(dataset.single("forecast"), n_times)
+            mean, variance = self._solver.forecast(epoch, n_times)
         return Prediction(dataset.shaped(mean), dataset.shaped(variance))
 
     def simulate(self, n_times: int, *, rng: Seed = None) -> Array:
         """Draw data: (n_times,) for one channel, otherwise (n_channels, n_times)."""
         if np.isinf(self.cov0).any():
             raise ValueError("nothing can be drawn from a diffuse start: give a finite cov0")
+        self._require_length(checks.count("n_times", n_times), "n_times asks for")
         with np.errstate(over="ignore", invalid="ignore"):
-            y, _ = self._plain.matrices().simulate(n_times, rng)
+            y = self._plain.simulate(n_times, rng)
         if not np.isfinite(y).all():
             first = np.argmin(np.isfinite(y).all(axis=0))
             raise ValueError(f"F is explosive, and overflows at sample {first}: simulate less")
@@ -219,15 +266,24 @@ def _check_shape(name: str, array: Array, shape: tuple[int, ...]) -> None:
         raise ValueError(f"{name} must have shape {shape}, not {array.shape}")
 
 
-def check_covariance(name: str, value: ArrayLike, size: int) -> Array:
+def _check_matrix(name: str, array: Array, shape: tuple[int, int]) -> None:
+    if array.shape[:2] != shape or array.ndim > 3 or not array.size:
+        raise ValueError(
+            f"{name} must have shape {shape}, not {array.shape}; or, to change with time, "
+            f"({shape[0]}, {shape[1]}, n_times)"
+        )
+
+
+def check_covariance(name: str, value: ArrayLike, size: int, varies: bool = False) -> Array:
+    """If it `varies`, it may have time as a third axis."""
     matrix = np.atleast_2d(checks.finite_array(name, value))
-    _check_shape(name, matrix, (size, size))
-    scaled = correlation(matrix)
-    if np.abs(scaled - scaled.T).max() > 1e-8:
+    (_check_matrix if varies else _check_shape)(name, matrix, (size, size))
+    scaled = correlation(matrix.T)
+    if np.abs(scaled - scaled.mT).max() > 1e-8:
         raise ValueError(f"{name} is a covariance, so it must be symmetric")
-    if np.linalg.eigvalsh(scaled)[0] < -1e-8:
+    if np.linalg.eigvalsh(scaled).min() < -1e-8:
         raise ValueError(f"{name} is a covariance, so it must have no negative eigenvalue")
-    return checks.frozen((matrix + matrix.T) / 2)
+    return checks.frozen((matrix + matrix.swapaxes(0, 1)) / 2)
 
 
 def _starting_covariance(value: ArrayLike, size: int) -> Array:

@@ -44,7 +44,7 @@ class Start(NamedTuple):
     def split(self, system: PlainSystem) -> tuple[PlainSystem, "Offset | None"]:
         """The system with the narrow part of this start, and the offset that makes up the rest."""
         (D, deviations), diffuse = self, np.isinf(self.deviations)
-        precision = np.vecdot(D.T @ information(*system[:4]), D.T)
+        precision = np.vecdot(D.T @ information(*system.typical[:4]), D.T)
         natural = np.where(precision > 0, precision, precision.max(initial=0) or 1) ** -0.5
         ratios = np.where(diffuse | (precision > 0), deviations / natural, 0)
         # An offset magnifies the narrow filter's rounding, so then that start must be truly narrow.

@@ -1,0 +1,5 @@
+from oscss._checks import Array
+
+def forward_backward(
+    densities: Array, transition: Array, initial: Array
+) -> tuple[Array, Array, float]: ...

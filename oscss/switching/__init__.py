@@ -1,0 +1,1 @@
+"""Models that a Markov chain switches among."""
