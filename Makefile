@@ -10,7 +10,7 @@ SANITIZED_PYTEST := import sys, pytest; from oscss.statespace._kernels.loops imp
 	assert path.startswith('$(CURDIR)/build/sanitized/'), path + ' is not the sanitised build'; \
 	sys.exit(pytest.main())
 
-.PHONY: demo test lint sanitize bench rhythms montage experiments annotate
+.PHONY: demo test lint sanitize bench rhythms montage transients experiments annotate
 
 demo: .venv/.built
 	.venv/bin/oscss demo
@@ -47,6 +47,9 @@ rhythms: .venv/.bench
 
 montage: .venv/.bench
 	$(BENCH) bench/montage.py $(ONLY)
+
+transients: .venv/.bench
+	$(BENCH) bench/transients.py $(ONLY)
 
 experiments: .venv/.bench
 	$(BENCH) bench/experiments.py $(ONLY)

@@ -22,6 +22,9 @@ from oscss.data.epochs import Epochs
 from oscss.decomposition.decompose import decompose
 from oscss.decomposition.result import Decomposition
 from oscss.decomposition.windows import decompose_windows
+from oscss.events.burst_result import Bursts
+from oscss.events.bursts import find_bursts
+from oscss.events.coupling import Coupling, find_coupling
 from oscss.gp import fit_gp
 from oscss.model.model import Model
 from oscss.results.fit import Fit
@@ -38,7 +41,9 @@ __version__ = "0.1.0"
 __all__ = [
     "ARMA",
     "Aperiodic",
+    "Bursts",
     "Component",
+    "Coupling",
     "DampedHarmonic",
     "DataWarning",
     "Decomposition",
@@ -58,6 +63,8 @@ __all__ = [
     "decompose",
     "decompose_many",
     "decompose_windows",
+    "find_bursts",
+    "find_coupling",
     "find_rhythms",
     "fit_gp",
     "io",

@@ -83,6 +83,21 @@ def finite_vector(name: str, value: object, dtype: type = float) -> Array:
     return array.reshape(-1)
 
 
+def limits(name: str, value: object, example: str, highest: float = np.inf) -> tuple[float, float]:
+    """A pair with 0 < low < high, of which only high may be infinite."""
+    pair = np.asarray(value, object)
+    if pair.shape != (2,):
+        raise ValueError(f"{name} must be (low, high), such as {example}, not {value!r}")
+    low, high = real(name, pair[0]), np.inf if pair[1] == np.inf else real(name, pair[1])
+    if not 0 < low < high:
+        raise ValueError(f"{name} must have 0 < low < high, such as {example}, not {value!r}")
+    if high > highest:
+        raise ValueError(
+            f"{name} must end at or below fs / 2 = {highest:g}, not at {high:g}: check fs"
+        )
+    return low, high
+
+
 def loading(value: object, dtype: type) -> Array:
     if not (vector := finite_vector("loading", value, dtype)).any():
         raise ValueError("loading must have an entry for each channel, and one that is not zero")

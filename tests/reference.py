@@ -24,12 +24,14 @@ def solve(A, B):
 
 
 def kalman(system, y):
-    F, Q, H, R, a, P = (
-        np.array(getattr(system, name), LONG) for name in ("F", "Q", "H", "R", "mean0", "cov0")
-    )
-    y, n = np.atleast_2d(y), len(F)
-    steps, loglik = [], LONG(0)
-    for column in y.T:
+    """A matrix may have time as a third axis."""
+    y, n = np.atleast_2d(y), len(system.F)
+    stacks = [
+        np.moveaxis(np.array(np.atleast_3d(getattr(system, name)), LONG), 2, 0) for name in "FQHR"
+    ]
+    a, P, steps, loglik = np.array(system.mean0, LONG), np.array(system.cov0, LONG), [], LONG(0)
+    for t, column in enumerate(y.T):
+        F, Q, H, R = (stack[t % len(stack)] for stack in stacks)
         seen = ~np.isnan(column)
         h, r = H[seen], R[np.ix_(seen, seen)]
         error = column[seen] - h @ a
@@ -40,10 +42,11 @@ def kalman(system, y):
         step = SimpleNamespace(keep=keep, score=h.T @ precision @ error, weight=h.T @ precision @ h)
         step.mean, step.cov = a + gain @ error, keep @ P @ keep.T + gain @ r @ gain.T
         a, P = step.next_mean, step.next_cov = F @ step.mean, F @ step.cov @ F.T + Q
+        step.F = F
         steps.append(step)
 
-    full_rank = np.linalg.matrix_rank(Q.astype(float)) == n
-    return results(loglik, steps, rts(F, steps) if full_rank else bryson_frazier(F, steps, 0 * F))
+    full_rank = np.all(np.linalg.matrix_rank(stacks[1].astype(float)) == n)
+    return results(loglik, steps, rts(steps) if full_rank else bryson_frazier(F, steps, 0 * F))
 
 
 def results(loglik, steps, smoothed):
@@ -58,10 +61,10 @@ def results(loglik, steps, smoothed):
     )
 
 
-def rts(F, steps):
+def rts(steps):
     mean, cov = steps[-1].next_mean, steps[-1].next_cov
     for step in reversed(steps):
-        J = solve(step.next_cov, F @ step.cov)[0].T
+        J = solve(step.next_cov, step.F @ step.cov)[0].T
         lag = cov @ J.T
         mean, cov = (
             step.mean + J @ (mean - step.next_mean),

@@ -62,6 +62,11 @@ def parser() -> argparse.ArgumentParser:
     model("--min-height", type=float, metavar="DB", help="above the background; default: 3")
     model("--reject", type=rule, metavar="auto|none", help="leave out artefacts; default: auto")
 
+    model = _command(commands, "bursts", "find each channel's bursts, such as spindles")
+    model("--band", type=edges, metavar="LOW,HIGH", required=True, help="their frequencies")
+    model("--duration", type=edges, metavar="MIN,MAX", help="in seconds; default: from 3 cycles")
+    model("--reject", type=rule, metavar="auto|none", help="leave out artefacts; default: auto")
+
     model = _command(commands, "decompose", "split each channel into plain oscillators")
     model("--joint", action="store_true", help="fit all the channels together")
     model("--n-oscillators", type=int, metavar="K", help="default: chosen by the criterion")

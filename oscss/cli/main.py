@@ -18,6 +18,7 @@ from oscss.batch.many import check_options
 from oscss.batch.parallel import attempt, in_parallel
 from oscss.cli import arguments, outputs
 from oscss.cli.tasks import METHODS, Report, Task, folder_name, run, tasks_in
+from oscss.events.bursts import check_burst_options
 
 RUNNING = ("command", "files", "joint", "out", "overwrite", "json", "jobs", "scheduler")
 GROUP_BYTES = 2**29  # files are read this much at a time
@@ -63,6 +64,8 @@ class _Batch:
         options, results = self.options, []
         if options.command in ("decompose", "rhythms"):
             check_options(METHODS[options.command], self.model)
+        if options.command == "bursts":
+            check_burst_options(**self.model)
         if options.out:
             Path(options.out).mkdir(parents=True, exist_ok=True)
             if not outputs.can_plot():

@@ -5,15 +5,21 @@ import csv
 import html
 import io
 import shutil
+from collections.abc import Iterator
 from importlib.util import find_spec
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from oscss import plot
+from oscss.events.burst_result import Bursts, columns_of
 from oscss.model.readout import Quantity
 from oscss.plot.maps import can_map
 from oscss.results.fit import Fit, view_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FIT, FINGERPRINT = "fit.oscss", ".fingerprint"
 PAGE = """<!doctype html>
@@ -43,6 +49,7 @@ CAPTIONS = {
     "phases": "Zero is a crest. The 95% credible band widens where a rhythm is weak.",
     "topographies": "Each rhythm at a crest. Hands that fan out show a travelling wave.",
     "loadings": "How strongly, and how late, each channel sees each component.",
+    "bursts": "Every burst in the recording, and a typical one close up.",
     "criterion": "Lower is better.",
     "diagnostics": "If the model is right, these stay mostly within the grey bands.",
 }
@@ -57,7 +64,7 @@ def fingerprint_of(folder: Path) -> str | None:
 
 
 def write(
-    fit: Fit, folder: Path, file: str, channel: str, fingerprint: str, overwrite: bool
+    fit: Fit | Bursts, folder: Path, file: str, channel: str, fingerprint: str, overwrite: bool
 ) -> None:
     if folder.exists() and fingerprint_of(folder) is None:
         raise FileExistsError(
@@ -68,9 +75,11 @@ def write(
     partial.mkdir(parents=True)
     try:
         _write_table(fit, partial / "table.csv", file, channel)
-        _write_arrays(fit, partial)
+        if isinstance(fit, Fit):
+            _write_arrays(fit, partial)
         if can_plot():
-            title = f"{file}: {channel if (m := fit.gains.shape[1]) < 4 else f'{m} channels'}"
+            m = fit.gains.shape[1] if isinstance(fit, Fit) else 1
+            title = f"{file}: {channel if m < 4 else f'{m} channels'}"
             (partial / "report.html").write_text(report(fit, title), "utf-8", "replace")
         fit.save(partial / FIT)
         (partial / FINGERPRINT).write_text(fingerprint)
@@ -85,17 +94,18 @@ def write(
 def _replace_ours(partial: Path, folder: Path) -> None:
     """File by file, so that a user's own files stay. Until the last, the folder matches no task."""
     (folder / FINGERPRINT).write_text("")
-    for name in ("report.html", "phase.npy", "amplitude.npy"):
+    for name in ("report.html", "components.npy", "phase.npy", "amplitude.npy"):
         if not (partial / name).exists():
             (folder / name).unlink(missing_ok=True)
     for path in sorted(partial.iterdir(), key=lambda path: path.name == FINGERPRINT):
         path.replace(folder / path.name)
 
 
-def _write_table(fit: Fit, path: Path, file: str, channel: str) -> None:
+def _write_table(fit: Fit | Bursts, path: Path, file: str, channel: str) -> None:
     rows = [{"file": _as_text(file), "channel": _as_text(channel), **row} for row in fit.table()]
+    columns = view_of(fit).columns if isinstance(fit, Fit) else columns_of(fit)
     with path.open("w", newline="", encoding="utf-8-sig", errors="replace") as stream:
-        writer = csv.DictWriter(stream, ["file", "channel", *view_of(fit).columns])
+        writer = csv.DictWriter(stream, ["file", "channel", *columns])
         writer.writeheader()
         writer.writerows(rows)
 
@@ -123,8 +133,22 @@ def _write_arrays(fit: Fit, folder: Path) -> None:
         out.flush()
 
 
-def report(fit: Fit, title: str) -> str:
+def report(fit: Fit | Bursts, title: str) -> str:
     """A page that needs no other file."""
+    import matplotlib.pyplot as plt
+
+    plt.switch_backend("agg")
+    sections = [
+        f"<h2>{kind.capitalize()}</h2>\n<p>{CAPTIONS[kind]}</p>\n"
+        f'<img alt="{kind}" src="{_image(figure)}">'
+        for kind, figure in (_figures(fit) if isinstance(fit, Fit) else [("bursts", fit.plot())])
+    ]
+    return PAGE.format(
+        title=html.escape(title), summary=html.escape(fit.summary()), figures="\n".join(sections)
+    )
+
+
+def _figures(fit: Fit) -> Iterator[tuple[str, "Figure"]]:
     regular = view_of(fit).solution.problem.dataset.regular
     series = "components" if _turns(fit) else "sources"
     wanted = {
@@ -137,23 +161,14 @@ def report(fit: Fit, title: str) -> str:
         "criterion": len(getattr(fit, "candidates", ())) > 1,
         "diagnostics": fit.gains.shape[1] == 1 or len(fit.gains) > 0,
     }
-    sections = [
-        f"<h2>{kind.capitalize()}</h2>\n<p>{CAPTIONS[kind]}</p>\n"
-        f'<img alt="{kind}" src="{_image(fit, kind)}">'
-        for kind in wanted
-        if wanted[kind]
-    ]
-    return PAGE.format(
-        title=html.escape(title), summary=html.escape(fit.summary()), figures="\n".join(sections)
-    )
+    for kind in filter(wanted.get, wanted):
+        yield kind, (plot.sources if kind == "components" else getattr(plot, kind))(fit)
 
 
-def _image(fit: Fit, kind: str) -> str:
+def _image(figure: "Figure") -> str:
     import matplotlib.pyplot as plt
 
-    plt.switch_backend("agg")
-    draw = plot.sources if kind == "components" else getattr(plot, kind)
-    figure, buffer = draw(fit), io.BytesIO()
+    buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=120)
     plt.close(figure)
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()

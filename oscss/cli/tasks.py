@@ -18,6 +18,8 @@ from oscss.data import sensors
 from oscss.data.arrays import as_dataset
 from oscss.data.dataset import Labels
 from oscss.decomposition.decompose import decompose
+from oscss.events.burst_result import Bursts, data_of
+from oscss.events.bursts import find_bursts
 from oscss.gp import fit_gp
 from oscss.io import Signal, mne_formats, read, read_irregular
 from oscss.results.fit import Fit, view_of
@@ -30,7 +32,8 @@ Report: TypeAlias = dict[str, Any]  # JSON
 Flags: TypeAlias = dict[str, Any]  # as the command line gave them
 
 
-METHODS: dict[str, Callable[..., Fit]] = {
+METHODS: dict[str, Callable[..., Fit | Bursts]] = {
+    "bursts": find_bursts,
     "rhythms": find_rhythms,
     "demo": find_rhythms,
     "decompose": decompose,
@@ -64,7 +67,7 @@ class Task:
                 digest.update(np.ascontiguousarray(array[..., first : first + 2**18], float).data)
         return digest.hexdigest()
 
-    def fit(self) -> Fit:
+    def fit(self) -> Fit | Bursts:
         if self.fs is None:
             return fit_gp(*self.arrays, **self.options)
         dataset = replace(as_dataset(self.arrays[0]), fs=self.fs, labels=self.labels)
@@ -133,9 +136,14 @@ def run(task: Task) -> Report:
             f"{folder} holds other results; choose another --out, or pass --overwrite"
         )
     fit = load(folder / outputs.FIT) if folder and done else task.fit()
-    summary, solution = fit.summary(), view_of(fit).solution
+    report = _of_bursts(fit) if isinstance(fit, Bursts) else _of_fit(fit)
     if folder and not done:
         outputs.write(fit, folder, Path(task.file).name, task.channel, fingerprint, task.overwrite)
+    return report | {"out": folder and str(folder), "resumed": done, "summary": fit.summary()}
+
+
+def _of_fit(fit: Fit) -> Report:
+    solution = view_of(fit).solution
     return {
         "frequencies": fit.frequencies.tolist(),
         "components": fit.table(),
@@ -144,11 +152,19 @@ def run(task: Task) -> Report:
         **{name: getattr(fit, name, None) for name in ("loglik", "aic", "bic")},
         "converged": fit.converged,
         "warnings": solution.labels.cautions,
-        "out": folder and str(folder),
-        "resumed": done,
         **({"mixing": fit.mixing.tolist()} if hasattr(fit, "mixing") else {}),
         **(_background(fit) if isinstance(fit, Rhythms) else {}),
-        "summary": summary,
+    }
+
+
+def _of_bursts(bursts: Bursts) -> Report:
+    dataset = data_of(bursts)
+    return {
+        "frequencies": bursts.frequencies.tolist(),
+        "bursts": bursts.table(),
+        "fs": dataset.fs,
+        "band": bursts.band,
+        "warnings": dataset.labels.cautions,
     }
 
 

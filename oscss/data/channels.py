@@ -7,7 +7,9 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from oscss import _checks as checks
 from oscss._checks import Array
+from oscss._warnings import warn
 from oscss.data.dataset import Dataset
 from oscss.data.epochs import Epoch
 from oscss.data.rejection import without_artefacts
@@ -41,7 +43,7 @@ def screen_channels(dataset: Dataset, rule: str | None) -> Screened:
     m, counts, cautions = dataset.n_channels, Counter[str](), list[str]()
     centre, variances, present = np.zeros((3, m))
     masks = [np.zeros(epoch.data.shape, bool) for epoch in dataset.epochs]
-    names = dataset.labels.channels or tuple(map(str, range(m)))
+    names = dataset.names
     for c in np.flatnonzero(dataset.observed).tolist() if m > 1 else [0]:
         labels = dataset.labels._replace(channels=(names[c],)) if m > 1 else dataset.labels
         epochs = tuple(epoch.channel(c) for epoch in dataset.epochs)
@@ -69,10 +71,10 @@ def screen_channels(dataset: Dataset, rule: str | None) -> Screened:
         )
     if len(used) < m:
         bad = ", ".join(repr(names[c]) for c in np.setdiff1d(range(m), used))
-        cautions.append(f"left out as flat or nearly all missing, with a pattern of zero: {bad}")
+        cautions.append(f"left out as flat or nearly all missing: {bad}")
     if 0 < len(others := [names[c] for c in used if NOT_BRAIN.search(names[c])]) < len(used):
         cautions.append(
-            f"{', '.join(map(repr, others))} may not be of the brain, and can add rhythms such as "
+            f"{', '.join(map(repr, others))} may not be of the brain, and can add such things as "
             "the heartbeat: choose the channels with picks= or --channels"
         )
     for mask, epoch in zip(masks, dataset.epochs, strict=True):
@@ -82,3 +84,10 @@ def screen_channels(dataset: Dataset, rule: str | None) -> Screened:
     rejected = tuple((cause, n / dataset.n_observed) for cause, n in sorted((+counts).items()))
     chosen = [mask if mask.any() else None for mask in masks]
     return Screened(chosen, used, centre, variances, rejected, tuple(cautions))
+
+
+def screen_and_warn(dataset: Dataset, rule: str | None) -> Screened:
+    screened = screen_channels(dataset, checks.choice("reject", rule, ("auto", None)))
+    for caution in (*dataset.labels.cautions, *screened.cautions):
+        warn(caution)
+    return screened

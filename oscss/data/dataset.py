@@ -55,6 +55,11 @@ class Dataset:
     def n_channels(self) -> int:
         return self.epochs[0].n_channels
 
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The channels', or else their numbers."""
+        return self.labels.channels or tuple(map(str, range(self.n_channels)))
+
     @lazy
     def n_times(self) -> int:
         return sum(epoch.n_times for epoch in self.epochs)

@@ -146,3 +146,14 @@ def _is_on_disk(array: object) -> bool:
 def runs_of(marks: Array) -> Array:
     """The start and stop of each stretch of True: (n_runs, 2)."""
     return np.flatnonzero(np.diff(marks, prepend=False, append=False)).reshape(-1, 2)
+
+
+def bridge(y: Array) -> None:
+    """Fill each row's gaps with straight lines, in place."""
+    for channel in y:
+        missing = np.isnan(channel)
+        if missing.all():
+            channel[:] = 0
+        elif missing.any():
+            seen = np.flatnonzero(~missing)
+            channel[missing] = np.interp(np.flatnonzero(missing), seen, channel[seen])

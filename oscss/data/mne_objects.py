@@ -139,3 +139,18 @@ def with_values(
 
 def bad_channels(instance: mne.io.BaseRaw | mne.BaseEpochs) -> list[str]:
     return instance.info["bads"]
+
+
+def as_annotations(
+    onsets: Array,
+    durations: Array,
+    text: str,
+    channels: Sequence[Sequence[str]] | None,
+    labels: Labels,
+) -> mne.Annotations:
+    """On the clock of the recording that `labels` came with, from onsets after its first sample."""
+    date = json.loads(labels.mne_details or "{}").get("date")
+    start, origin = (labels.start, datetime.fromisoformat(date)) if date else (0, None)
+    return require("mne", "mne").Annotations(
+        start + onsets, durations, text, origin, channels or None
+    )

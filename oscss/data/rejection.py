@@ -12,13 +12,16 @@ from oscss.data.screening import ARTEFACT, FLAT_RUN, Screening
 
 MARGIN = 0.25  # seconds on each side of an artefact, for its rise and fall
 MOST_MARGIN = 0.002  # of the recording, for rates that are not in hertz
+MOST_ARTEFACT = 0.5  # of the samples: what recurs more, as a sharp wave's edges do, is signal
 SAMPLE = 2**14  # values from which the usual size is estimated
 # A large burst of a rhythm is signal: enough cycles, with most of its power near one frequency.
 BURST_CYCLES, BURST_PURITY, BURST_WIDTH = 4, 0.8, 0.15
 LARGEST_BURST = 5 * ARTEFACT  # times the usual size
 
 
-def without_artefacts(screening: Screening) -> tuple[Dataset, dict[str, int]]:
+def without_artefacts(
+    screening: Screening, size: float = ARTEFACT
+) -> tuple[Dataset, dict[str, int]]:
     """One channel's dataset with such samples masked, and how many each cause accounts for."""
     dataset, (low,), (high,) = screening.dataset, screening.low, screening.high
     stride = max(dataset.n_times // SAMPLE, 1)
@@ -34,7 +37,7 @@ def without_artefacts(screening: Screening) -> tuple[Dataset, dict[str, int]]:
             first, reach = max(start - max(margin, FLAT_RUN), 0), max(margin, FLAT_RUN)
             y = epoch.read(first, start + block.shape[1] + reach)[0]
             steps = np.diff(y, prepend=np.nan)
-            huge = (np.abs(y - centre) > ARTEFACT * spread) | (np.abs(steps) > ARTEFACT * jump)
+            huge = (np.abs(y - centre) > size * spread) | (np.abs(steps) > size * jump)
             causes = {
                 "flat": _flat(steps),
                 "artefacts": _without_bursts(_widened(huge, margin), (y - centre) / spread),
@@ -50,6 +53,8 @@ def without_artefacts(screening: Screening) -> tuple[Dataset, dict[str, int]]:
                     counts[cause] += int(new.sum())
                     marked |= new
         epochs.append(epoch.masked(mask[None]))
+    if counts["artefacts"] > MOST_ARTEFACT * dataset.n_observed:
+        return without_artefacts(screening, 4 * size)
     return replace(dataset, epochs=tuple(epochs)), dict(+counts)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from oscss._checks import Array
 from oscss._lazy import lazy
 from oscss._warnings import warn
+from oscss.data.channels import Screened
 from oscss.data.dataset import Dataset
 from oscss.data.screening import Screening
 from oscss.estimation.lagged_likelihood import LaggedLikelihood, LaggedProducts
@@ -64,6 +65,11 @@ class Problem:
         cls, dataset: Dataset, centre: Array, variances: Array, band: Band | None = None
     ) -> Self:
         return cls(dataset, centre, variances, band, Summaries(dataset, centre))
+
+    @classmethod
+    def screened(cls, dataset: Dataset, screened: Screened) -> Self:
+        """On a copy of the data, less what was rejected."""
+        return cls.of(screened.applied(dataset.detached()), screened.centre, screened.variances)
 
     def with_band(self, band: Band | None) -> Self:
         return replace(self, band=band)

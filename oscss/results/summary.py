@@ -1,10 +1,11 @@
 """A fit in words."""
 
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from oscss.data.channels import Rejected
 from oscss.estimation.intervals import Interval, intervals
 from oscss.estimation.solution import Solution
 from oscss.results.table import describe, is_source
@@ -62,6 +63,13 @@ def footer(solution: Solution, notes: list[str]) -> list[str]:
     remarks += [*notes, *(f"Warning: {caution}." for caution in solution.labels.cautions)]
     first = f"{'band ' * bool(band)}log-likelihood {value:.2f}, AIC {aic:.2f}, BIC {bic:.2f}"
     return [first, *(textwrap.fill(remark, 100) for remark in remarks)]
+
+
+def of_the_data(rejected: Rejected, cautions: Iterable[str]) -> list[str]:
+    """What was left out of the data, and what is doubtful in it."""
+    causes = ", ".join(f"{100 * share:.2g}% {cause}" for cause, share in rejected)
+    total = f"Left out {100 * sum(share for _, share in rejected):.2g}% of the samples ({causes})."
+    return [*[total] * bool(rejected), *(f"Warning: {caution}." for caution in cautions)]
 
 
 def frequency_cells(frequency: float, width: float, interval: Interval | None) -> dict[str, str]:

@@ -6,8 +6,7 @@ import numpy as np
 
 from oscss import _checks as checks
 from oscss._checks import Array
-from oscss._warnings import warn
-from oscss.data.channels import Screened, screen_channels
+from oscss.data.channels import Screened, screen_and_warn
 from oscss.data.dataset import Dataset
 from oscss.data.epochs import Epochs
 from oscss.data.inputs import Epoched, Picks, Recording, read_input
@@ -82,9 +81,7 @@ def find_rhythms(
     """
     check_rhythm_options(band, include, min_height, reject)
     dataset = read_input(y, fs, picks)
-    screened = screen_channels(dataset, reject)
-    for caution in (*dataset.labels.cautions, *screened.cautions):
-        warn(caution)
+    screened = screen_and_warn(dataset, reject)
     find = _in_one_channel if dataset.n_channels == 1 else in_montage
     return find(dataset, screened, band, include, min_height, reject)
 
@@ -114,7 +111,7 @@ def _in_one_channel(
     min_height: float,
     rule: str | None,
 ) -> Rhythms:
-    problem = Problem.of(screened.applied(dataset.detached()), screened.centre, screened.variances)
+    problem = Problem.screened(dataset, screened)
     analysis = Analysis(problem.periodogram, problem.variance, band, include)
     groups = analysis.groups(min_height, include)
     solution = analysis.solution(groups, problem.with_band(analysis.band), problem.centre.item())

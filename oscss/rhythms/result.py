@@ -218,10 +218,7 @@ class Rhythms(Fit[Series]):
                 f", less a notch at {low:.3g} to {high:.3g}" for low, high in band.notches
             )
             notes.append(f"Fitted on the band {band.low:.3g} to {band.high:.3g}{notches}.")
-        if report.rejected:
-            causes = ", ".join(f"{100 * share:.2g}% {cause}" for cause, share in report.rejected)
-            notes.append(f"Left out {100 * self.rejected:.2g}% of the samples ({causes}).")
-        return [*notes, *(f"Warning: {caution}." for caution in self._solution.labels.cautions)]
+        return notes + summary.of_the_data(report.rejected, self._solution.labels.cautions)
 
     def _self_contained(self, with_errors: bool) -> Self:
         return super()._self_contained(False)  # the report has the errors

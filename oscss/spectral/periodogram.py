@@ -14,7 +14,7 @@ import numpy as np
 from oscss._checks import Array
 from oscss._lazy import lazy
 from oscss.data.dataset import Dataset
-from oscss.data.epochs import Epoch
+from oscss.data.epochs import Epoch, bridge
 from oscss.model.densities import Bins
 from oscss.spectral.leakage import lag_window, leaky_bins
 
@@ -87,7 +87,7 @@ class Periodogram:
         for epoch, start, stop in self.segments:
             y, window = epoch.read(start, stop) - self.centre[:, None], _window(stop - start)[0]
             if epoch.has_gaps:
-                _bridge(y)
+                bridge(y)
             if demean:
                 total = y @ window
                 y -= total[:, None] / window.sum()
@@ -266,13 +266,3 @@ def _gaps(epoch: Epoch) -> tuple[Array, Array]:
             previous = missing[-1]
     edges = np.r_[np.concatenate(changes), np.full(int(previous), epoch.n_times)]
     return edges[::2], edges[1::2]
-
-
-def _bridge(y: Array) -> None:
-    for channel in y:
-        missing = np.isnan(channel)
-        if missing.all():
-            channel[:] = 0
-        elif missing.any():
-            seen = np.flatnonzero(~missing)
-            channel[missing] = np.interp(np.flatnonzero(missing), seen, channel[seen])

@@ -121,8 +121,14 @@ class ModelRegime:
             return self.vector
         free = self._free.copy()
         free[self._entries] = x
-        natural = np.concatenate([domain.natural(free[part]) for part, domain in self._groups])
-        return np.where(free == self._free, self.vector, natural)
+        return np.where(free == self._free, self.vector, self._transformed(free))
+
+    def _transformed(self, free: Array) -> Array:
+        natural = free.copy()
+        for part, domain in self._groups:
+            if not self.layout.names[part.start].startswith("loading"):
+                natural[..., part] = domain.natural(free[..., part])
+        return natural
 
     def matrices(self, x: Array | None = None) -> Matrices:
         return self.layout.matrices(self._natural(x))
@@ -130,10 +136,11 @@ class ModelRegime:
     def slopes(self, x: Array) -> list[Array]:
         layout, free = self.layout, self._free.copy()
         free[self._entries], (n, m, size) = x, (layout.n, layout.m, len(free))
-        chain, (F, Q, P) = np.zeros((size, size)), np.zeros((3, size, n, n))
+        F, Q, P = np.zeros((3, size, n, n))
         H, R = np.zeros((size, m, n)), np.zeros((size, m))
-        for part, domain in self._groups:
-            chain[part, part] = domain.slopes(free[part].clip(-700))
+        chain = (
+            self._transformed(free.clip(-700) + 1e-40j * np.eye(size)[self._entries]).imag * 1e40
+        )
         for component, slots in layout.at(self._natural(x)):
             values, at = slots.values, slots.states
             F[values, at, at], Q[values, at, at], P[values, at, at] = _slopes(component, layout.fs)
@@ -141,7 +148,6 @@ class ModelRegime:
             if component.has_phase:
                 H[slots.imaginary, :, at.start + 1] = np.eye(m)
         R[layout.noise] = 1 if layout.shared_noise else np.eye(m)
-        chain = chain[self._entries]
         return [(chain @ M.reshape(size, -1)).reshape(-1, *M.shape[1:]) for M in (F, Q, H, R, P)]
 
     def fitted(self, x: Array) -> Model:

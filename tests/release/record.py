@@ -172,6 +172,12 @@ def saved_objects():
     if hasattr(oscss, "find_rhythms"):
         fits["rhythms"] = oscss.find_rhythms(y + hum, 100, include=[(30, 35)])
         fits["montage"] = oscss.find_rhythms(JOINT.simulate(1500, rng=0), JOINT.fs)
+        bursty = y + 9 * np.sin(np.arange(len(y))) * (np.arange(len(y)) % 200 < 40)
+        fits["bursts"] = oscss.find_bursts(bursty, 100, band=(13, 19))
+        fits["coupling"] = oscss.find_coupling(y, 100, slow=(4, 8), fast=(20, 36))
+        fits["switching"] = oscss.SwitchingModel(
+            [TWO, oscss.Model(TWO.components[:1], 1, 100)], [[0.9, 0.1], [0.2, 0.8]]
+        )
     return fits | {
         "system": SYSTEM,
         "oscillators": JOINT,
@@ -187,6 +193,12 @@ def contents(item, with_data=True):
     """What a loaded object says, as plain values. Of a long array, some entries."""
     if isinstance(item, oscss.StateSpace):
         return {n: getattr(item, n).tolist() for n in ("F", "Q", "H", "R", "mean0", "cov0")}
+    if (kind := type(item).__name__) == "SwitchingModel":
+        return {"regimes": [*map(contents, item.regimes)], "transition": item.transition.tolist()}
+    if kind == "Bursts":
+        return {"table": item.table(), "probability": item.probability[::41].tolist()}
+    if kind == "Coupling":
+        return {"summary": item.summary(), "strengths": item.over_time(4).strength.tolist()}
     if isinstance(item, oscss.Model):
         kinds = [type(component).__name__ for component in item.components]
         numbers = [item.fs, *np.ravel(item.mean), *item.parameters]

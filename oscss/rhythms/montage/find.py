@@ -30,8 +30,7 @@ def in_montage(
     virtual = tuple(search.virtual(each, used, dataset.n_channels) for each in found)
     del search  # its memory is free before the data is copied
 
-    kept = screened.applied(dataset.detached())
-    solution = typical.solution([], Problem.of(kept, centre, screened.variances, typical.band))
+    solution = typical.solution([], Problem.screened(dataset, screened).with_band(typical.band))
     report = typical.report(solution, (each.rhythm for each in found), screened.rejected, rule)
     result: MontageRhythms = MontageRhythms(solution, report, beamformer, virtual)
     return replace(result, _report=with_harmonics(report, result._view))

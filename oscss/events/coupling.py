@@ -1,0 +1,234 @@
+"""Phase-amplitude coupling."""
+
+from __future__ import annotations
+
+import html
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from oscss import _checks as checks
+from oscss._checks import Array
+from oscss._warnings import warn
+from oscss.data.channels import Rejected, screen_and_warn
+from oscss.data.inputs import Picks, Recording, read_input
+from oscss.estimation.intervals import Interval, Intervals
+from oscss.estimation.problem import Problem
+from oscss.events.coupling_maps import Comodulogram, CouplingOverTime, comodulogram, over_time
+from oscss.events.harmonics import holds_harmonics
+from oscss.events.modulation import FEWEST_CYCLES, Modulation, Pair, passed, transforms_of
+from oscss.results import records, summary
+from oscss.results.records import Header
+from oscss.results.storage import Saveable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+HARMONICS = (
+    "the fast band holds harmonics of a sharp slow wave, which show as coupling even if there is "
+    "no fast rhythm: look at the waveform, or choose a higher fast band"
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Coupling(Saveable):
+    """How a fast rhythm's amplitude follows a slow one's phase.
+
+    The fit is ``amplitude * (1 + strength * cos(slow phase - phase))``.
+
+    Attributes
+    ----------
+    slow, fast : (low, high)
+        The bands.
+    harmonics : bool
+        Whether the fast band holds harmonics of the slow wave, which can pass for coupling.
+    """
+
+    slow: tuple[float, float]
+    fast: tuple[float, float]
+    harmonics: bool
+    _problem: Problem
+    _fitted: Modulation
+    _rejected: Rejected
+
+    @property
+    def strength(self) -> float:
+        """From 0, for none, to about 1, where the fast rhythm vanishes once in each slow cycle."""
+        return self._fitted.strength
+
+    @property
+    def phase(self) -> float:
+        """The slow phase at which the fast rhythm is strongest: 0 at a crest, ±π at a trough."""
+        return self._fitted.phase
+
+    @property
+    def amplitude(self) -> float:
+        """The fast rhythm's mean amplitude, in the data's units."""
+        return self._fitted.amplitude
+
+    @property
+    def p_value(self) -> float:
+        """The chance of so strong a dependence if there were no coupling."""
+        return self._fitted.p_value
+
+    def confint(self, level: float = 0.95) -> Intervals:
+        """Of ``"strength"`` and ``"phase"``, each ``(low, high)``.
+
+        The phase's are not wrapped, and span a whole turn if there may be no coupling.
+        """
+        fitted = self._fitted
+        weakest, strongest, earliest, latest = fitted.limits(checks.probability("level", level))
+        return Intervals(
+            {
+                "strength": Interval(
+                    weakest, strongest, fitted.strength, fitted.strength_error, ""
+                ),
+                "phase": Interval(earliest, latest, fitted.phase, fitted.phase_error, ""),
+            }
+        )
+
+    def _pair(self) -> Pair:
+        slow, fast = passed(self.slow, self.fast)
+        return Pair.of(transforms_of(self._problem.dataset, slow), slow, fast)
+
+    def over_time(
+        self, window: float, step: float | None = None, level: float = 0.95
+    ) -> CouplingOverTime:
+        """The same fit in windows of this length, by default half a window apart.
+
+        With epochs, time is that within an epoch, and each window takes from all of them.
+        """
+        window, dataset = checks.positive("window", window), self._problem.dataset
+        step = window / 2 if step is None else checks.positive("step", step)
+        length = max(epoch.n_times for epoch in dataset.epochs) / dataset.fs
+        return over_time(self._pair(), length, window, step, checks.probability("level", level))
+
+    def comodulogram(
+        self, slow: ArrayLike | None = None, fast: ArrayLike | None = None
+    ) -> Comodulogram:
+        """The coupling at each pair of these frequencies, by default a grid around the bands."""
+        dataset = self._problem.dataset
+        if slow is None:
+            slow = np.geomspace(self.slow[0] / 2, self.slow[1] * 1.6, 16)
+        if fast is None:
+            fast = np.linspace(self.fast[0] / 2, min(self.fast[1] * 1.6, 0.45 * dataset.fs), 20)
+        return comodulogram(
+            dataset, checks.finite_vector("slow", slow), checks.finite_vector("fast", fast)
+        )
+
+    def summary(self) -> str:
+        """The estimates with their 95% intervals, and anything that a reader should know."""
+        rows = [
+            [name, f"{each.estimate:.3f}", f"{each.low:.3f} to {each.high:.3f}"]
+            for name, each in self.confint().items()
+        ]
+        chance = f"p = {self.p_value:.2g}" if self.p_value > 1e-15 else "p < 1e-15"
+        notes = [f"{chance}. The phase is 0 at the slow wave's crest, and ±π at its trough."]
+        notes += summary.of_the_data(self._rejected, self._problem.dataset.labels.cautions)
+        table = summary.aligned(["", "estimate", "95% interval"], rows, left=1)
+        return "\n".join(
+            [self._heading(), "", *table, "", *(textwrap.fill(note, 100) for note in notes)]
+        )
+
+    def _heading(self) -> str:
+        return "The amplitude at {:g} to {:g}, by the phase at {:g} to {:g}".format(
+            *self.fast, *self.slow
+        )
+
+    def __repr__(self) -> str:
+        return f"<Coupling: {self.strength:.2f} at {self.phase:.2f} rad, p = {self.p_value:.2g}>"
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(self.summary())}</pre>"
+
+    def plot(self) -> Figure:
+        """The fast band's mean amplitude at each slow phase, with the fit."""
+        from oscss.plot import events
+
+        pair = self._pair()
+        return events.coupling(
+            np.angle(pair.slow), np.abs(pair.fast), self._fitted, self._heading()
+        )
+
+    def _saved(self) -> tuple[Header, dict[str, Array]]:
+        data, arrays = records.from_problem(self._problem)
+        own = {"slow": self.slow, "fast": self.fast, "harmonics": self.harmonics}
+        return own | {
+            "data": data,
+            "fitted": self._fitted._asdict(),
+            "rejected": self._rejected,
+        }, arrays
+
+    @classmethod
+    def _loaded(cls, header: Header, arrays: dict[str, Array]) -> Self:
+        problem, fitted = records.to_problem(header["data"], arrays), Modulation(**header["fitted"])
+        bands = tuple(header["slow"]), tuple(header["fast"])
+        return cls(
+            *bands, header["harmonics"], problem, fitted, tuple(map(tuple, header["rejected"]))
+        )
+
+
+def find_coupling(
+    y: Recording,
+    fs: float | None = None,
+    *,
+    slow: Sequence[float],
+    fast: Sequence[float],
+    reject: Literal["auto"] | None = "auto",
+    picks: Picks = None,
+) -> Coupling:
+    """Measure how a fast rhythm's amplitude follows the phase of a slow one.
+
+    Parameters
+    ----------
+    y, fs, reject, picks
+        As for :func:`find_rhythms`, but of one channel.
+    slow, fast : (low, high)
+        The bands of the two rhythms. Coupling spreads the fast one by the slow frequency to each
+        side, so a narrower fast band than that is widened.
+
+    Returns
+    -------
+    Coupling
+
+    Examples
+    --------
+    >>> t = np.arange(10_000) / 500
+    >>> theta, noise = 2 * np.pi * 7.3 * t, np.random.default_rng(0).standard_normal(len(t))
+    >>> y = 3 * np.cos(theta) + (1 + 0.5 * np.cos(theta - 2)) * np.cos(2 * np.pi * 80 * t) + noise
+    >>> pac = oscss.find_coupling(y, 500, slow=(6, 10), fast=(60, 100))
+    >>> round(pac.strength, 1), round(pac.phase)
+    (0.5, 2)
+    """
+    dataset = read_input(y, fs, picks)
+    if dataset.n_channels > 1:
+        raise ValueError(
+            f"y has {dataset.n_channels} channels, and find_coupling takes one: choose it with "
+            "picks= or an index"
+        )
+    slow = checks.limits("slow", slow, "(6, 10)", dataset.fs / 2)
+    fast = checks.limits("fast", fast, "(60, 100)", dataset.fs / 2)
+    below, above = passed(slow, fast)
+    if not above.is_clear_of(below, dataset.fs):
+        raise ValueError(
+            f"with the sidebands that coupling gives it, the fast band spans {above.low:g} to "
+            f"{above.high:g}. That must lie above the slow band and below fs / 2: choose another"
+        )
+    screened = screen_and_warn(dataset, reject)
+    problem = Problem.screened(dataset, screened)
+    transforms = transforms_of(problem.dataset, below)
+    pair = Pair.of(transforms, below, above)
+    if pair.n_cycles < FEWEST_CYCLES:
+        raise ValueError(
+            f"y has {pair.n_cycles:.1f} slow cycles clear of its ends and gaps, and coupling needs "
+            f"{FEWEST_CYCLES:g}: give longer stretches of data"
+        )
+    fitted = pair.fit()
+    if harmonics := fitted.p_value < 0.05 and holds_harmonics(pair, transforms, below, above):
+        warn(HARMONICS)
+        problem = replace(problem, dataset=problem.dataset.with_cautions(HARMONICS))
+    return Coupling(slow, fast, harmonics, problem, fitted, screened.rejected)

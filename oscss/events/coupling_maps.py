@@ -1,0 +1,121 @@
+"""Coupling over time, and over pairs of frequencies."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from oscss._checks import Array
+from oscss._optional import require
+from oscss.data.dataset import Dataset
+from oscss.events.modulation import FEWEST_CYCLES, Pair, passed, transforms_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+SLOW_BAND = (0.8, 1.2)  # of its frequency, in a comodulogram
+
+
+@dataclass(frozen=True, eq=False)
+class CouplingOverTime:
+    """Each field is (n_windows,), and NaN where gaps leave a window under eight slow cycles.
+
+    Attributes
+    ----------
+    times : the windows' centres
+    strength, phase, p_value
+    strength_low, strength_high, phase_low, phase_high : the confidence limits
+    """
+
+    times: Array
+    strength: Array
+    phase: Array
+    p_value: Array
+    strength_low: Array
+    strength_high: Array
+    phase_low: Array
+    phase_high: Array
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each window."""
+        return require("pandas", "tables").DataFrame(vars(self)).rename(columns={"times": "time"})
+
+    def plot(self) -> Figure:
+        """The strength, and the phase where it is known, with their limits."""
+        from oscss.plot import events
+
+        return events.coupling_over_time(self)
+
+
+@dataclass(frozen=True, eq=False)
+class Comodulogram:
+    """Each cell is of the bands as they are, with no allowance for the background.
+
+    Attributes
+    ----------
+    slow, fast : (n_slow,) and (n_fast,)
+    strength, phase, p_value : (n_fast, n_slow)
+        NaN where the two bands would overlap, or the data has under eight slow cycles. The
+        p-values are not corrected for the number of cells.
+    """
+
+    slow: Array
+    fast: Array
+    strength: Array
+    phase: Array
+    p_value: Array
+
+    def plot(self) -> Figure:
+        """The strengths, with a dot in each cell that is significant, by Bonferroni's rule."""
+        from oscss.plot import events
+
+        return events.comodulogram(self)
+
+
+def over_time(
+    pair: Pair, length: float, window: float, step: float, level: float
+) -> CouplingOverTime:
+    if window > length:
+        raise ValueError(
+            f"window is {window:g} but the data lasts {length:g}: it is in units of time"
+        )
+    starts, order = (
+        np.arange(0, length - window + 1e-9 * step, step),
+        np.argsort(pair.times, kind="stable"),
+    )
+    rows = np.full((len(starts), 7), np.nan)
+    for row, (first, stop) in zip(
+        rows, np.searchsorted(pair.times[order], [starts, starts + window]).T, strict=True
+    ):
+        if (part := pair.during(np.sort(order[first:stop]))).n_cycles >= FEWEST_CYCLES:
+            fitted = part.fit()
+            row[:] = fitted.strength, fitted.phase, fitted.p_value, *fitted.limits(level)
+    if np.isnan(rows).all():
+        raise ValueError(
+            f"no window of {window:g} holds {FEWEST_CYCLES:g} slow cycles: make it longer"
+        )
+    return CouplingOverTime(starts + window / 2, *rows.T)
+
+
+def comodulogram(dataset: Dataset, slow: Array, fast: Array) -> Comodulogram:
+    if (
+        not (len(slow) and len(fast))
+        or min(slow.min(), fast.min()) <= 0
+        or fast.max() >= dataset.fs / 2
+    ):
+        raise ValueError(
+            f"slow and fast must be frequencies between 0 and fs / 2 = {dataset.fs / 2:g}"
+        )
+    transforms = transforms_of(dataset, passed(slow.min() * np.array(SLOW_BAND), fast[[0, 0]])[0])
+    cells = np.full((3, len(fast), len(slow)), np.nan)
+    for i, j in np.ndindex(cells.shape[1:]):
+        below, above = passed(slow[j] * np.array(SLOW_BAND), fast[[i, i]])
+        if above.is_clear_of(below, dataset.fs):
+            pair = Pair.of(transforms, below, above, corrected=False)
+            if pair.n_cycles >= FEWEST_CYCLES:
+                fitted = pair.fit()
+                cells[:, i, j] = fitted.strength, fitted.phase, fitted.p_value
+    return Comodulogram(slow, fast, *cells)

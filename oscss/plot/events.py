@@ -1,0 +1,152 @@
+"""Figures of bursts and of coupling."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from oscss import _checks as checks
+from oscss._checks import Array
+from oscss.data.dataset import Dataset
+from oscss.plot import canvas
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from oscss.events.coupling_maps import Comodulogram, CouplingOverTime
+    from oscss.events.modulation import Modulation
+
+CLOSE_UP = 16  # times a burst's duration
+PHASE_BINS = 18
+
+
+def bursts(
+    dataset: Dataset,
+    events: Array,
+    probability: list[Array],
+    hop: int,
+    span: tuple[float, float] | None,
+    channel: int | str | None,
+    epoch: int | None,
+) -> Figure:
+    if isinstance(channel, str):
+        channel = dataset.names.index(checks.choice("channel", channel, dataset.names))
+    for name, value, n in (
+        ("channel", channel, dataset.n_channels),
+        ("epoch", epoch, len(probability)),
+    ):
+        if value is not None and checks.count(name, value, 0) >= n:
+            raise ValueError(f"{name} must be below {n}, not {value}")
+    suited = events[
+        ((channel is None) | (events["channel"] == channel))
+        & ((epoch is None) | (events["epoch"] == epoch))
+    ]
+    typical = (
+        np.sort(suited, order="amplitude")[len(suited) // 2]
+        if len(suited)
+        else np.zeros((), events.dtype)
+    )
+    c, k = (
+        int(typical[name]) if value is None else value
+        for name, value in (("channel", channel), ("epoch", epoch))
+    )
+    own, data, fs = (
+        suited[(suited["channel"] == c) & (suited["epoch"] == k)],
+        dataset.epochs[k],
+        dataset.fs,
+    )
+    if span is None:
+        reach = CLOSE_UP / 2 * (typical["duration"] or 10 * hop / fs)
+        span = (start := max(typical["onset"] - reach, 0)), start + 2 * reach
+    first, last = np.clip(np.ceil(checks.finite_vector("span", span) * fs), 0, data.n_times).astype(
+        int
+    )
+    if last - first < 2:
+        raise ValueError(f"span is (start, stop) in units of time, and {span} holds no data")
+
+    whole, close, below = canvas.panels(
+        canvas.new_figure(9, 5.5).subplots(3, height_ratios=[3, 4, 2]), 3
+    )
+    whole.vlines(own["onset"], 0, own["amplitude"], color="C1", linewidth=1)
+    whole.axvspan(first / fs, last / fs, color="0.85", zorder=0)
+    whole.set(xlim=(0, data.n_times / fs), ylim=(0, None), ylabel="amplitude")
+    whole.set_title(
+        f"{len(own)} bursts in channel {canvas.plain(dataset.names[c])}; the grey is shown below",
+        loc="left",
+        fontsize="medium",
+    )
+    t = np.arange(first, last) / fs
+    canvas.trace(close, t, data.channel(c).read(first, last)[0], "0.2")
+    for onset, length in own[(own["onset"] < t[-1]) & (own["onset"] + own["duration"] > t[0])][
+        ["onset", "duration"]
+    ].tolist():
+        close.axvspan(onset, onset + length, color="C1", alpha=0.3, linewidth=0)
+    values = np.interp(t * fs / hop, np.arange(probability[k].shape[1]), probability[k][c])
+    canvas.fill(below, t, 0 * t, values, color="C1")
+    close.set(xlim=(t[0], t[-1]), ylabel="data")
+    below.set(xlim=(t[0], t[-1]), ylim=(0, 1), xlabel="time", ylabel="probability")
+    return canvas.figure_of(whole)
+
+
+def _phase_axis(ax: Axes, which: str) -> None:
+    ticks, labels = [-np.pi, 0, np.pi], ["−π (trough)", "0 (crest)", "π (trough)"]
+    ax.set(**{f"{which}lim": (-np.pi, np.pi), f"{which}ticks": ticks, f"{which}ticklabels": labels})
+
+
+def coupling(phase: Array, amplitude: Array, fitted: Modulation, title: str) -> Figure:
+    (ax,), edges = canvas.panels(None), np.linspace(-np.pi, np.pi, PHASE_BINS + 1)
+    sums, counts = (np.histogram(phase, edges, weights=weights)[0] for weights in (amplitude, None))
+    ax.stairs(
+        sums / np.maximum(counts, 1),
+        edges,
+        fill=True,
+        color="0.8",
+        label="data",
+    )
+    turn = np.linspace(-np.pi, np.pi, 200)
+    ax.plot(
+        turn,
+        fitted.amplitude * (1 + fitted.strength * np.cos(turn - fitted.phase)),
+        label=f"fit: strength {fitted.strength:.2f}",
+    )
+    _phase_axis(ax, "x")
+    ax.set(xlabel="slow phase", ylabel="fast amplitude")
+    ax.set_title(title, loc="left", fontsize="medium")
+    ax.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    return canvas.figure_of(ax)
+
+
+def coupling_over_time(track: CouplingOverTime) -> Figure:
+    above, below = canvas.panels(None, 2, height=4.5, sharex=True)
+    above.fill_between(track.times, track.strength_low, track.strength_high, alpha=0.3, linewidth=0)
+    above.plot(track.times, track.strength, ".-")
+    above.set(ylabel="strength", ylim=(0, None))
+    margins = track.phase_high - track.phase
+    known = margins < 3
+    for turn in (-2 * np.pi, 0, 2 * np.pi):
+        below.errorbar(
+            track.times[known], track.phase[known] + turn, margins[known], fmt=".", color="C0"
+        )
+    _phase_axis(below, "y")
+    below.set(xlabel="time", ylabel="phase")
+    return canvas.figure_of(above)
+
+
+def comodulogram(grid: Comodulogram) -> Figure:
+    (ax,) = canvas.panels(canvas.new_figure(6.5, 4.5).subplots())
+    columns, rows = np.argsort(grid.slow), np.argsort(grid.fast)
+    image = ax.pcolormesh(
+        grid.slow[columns],
+        grid.fast[rows],
+        grid.strength[rows][:, columns],
+        shading="nearest",
+        vmin=0,
+    )
+    i, j = np.nonzero(grid.p_value * np.isfinite(grid.p_value).sum() < 0.05)
+    ax.plot(grid.slow[j], grid.fast[i], ".", color="white", markersize=3)
+    ax.set(xlabel="slow frequency (phase)", ylabel="fast frequency (amplitude)")
+    ax.set_title("Dots: p < 0.05 after Bonferroni's correction", loc="left", fontsize="small")
+    ax.figure.colorbar(image, label="strength")
+    return canvas.figure_of(ax)

@@ -1,0 +1,128 @@
+"""find_bursts, on simulated bursts and against experts."""
+
+import json
+
+import mne
+import numpy as np
+import pytest
+from reference import assert_close
+from transient_signals import BURSTS, background, band_pass, counts, dreams, f1, with_bursts
+
+import oscss
+from oscss.cli.main import main
+from oscss.statespace.switching import chain_posterior
+
+FS, SPINDLES = 200.0, {"band": (11, 16), "duration": (0.5, 3)}
+Y, TRUE = with_bursts(0, "spindles", 200)
+
+
+def spans(bursts):
+    return np.c_[bursts.onsets, bursts.onsets + bursts.durations]
+
+
+@pytest.mark.parametrize("kind", BURSTS)
+def test_bursts_are_found_and_artefacts_are_not(kind):
+    fs, band, duration, *_ = BURSTS[kind]
+    y, true = with_bursts(1, kind, 600 * duration[0], artefacts=25)
+    found = oscss.find_bursts(y, fs, band=band, duration=duration)
+    assert f1(*counts(spans(found), true)) > 0.93
+    assert duration[0] <= found.durations.min() <= found.durations.max() <= duration[1]
+    assert f1(*counts(spans(oscss.find_bursts(y, fs, band=band)), true)) > 0.8
+
+
+def test_what_is_measured_of_a_burst_in_any_units():
+    t = np.arange(12_000) / FS
+    inside = (t % 10 > 4) & (t % 10 < 5.5)
+    y = np.random.default_rng(0).standard_normal(len(t)) + 5 * inside * np.sin(2 * np.pi * 13.7 * t)
+    found = oscss.find_bursts(1e-6 * y + 1, FS, **SPINDLES)
+    np.testing.assert_allclose(found.onsets, np.arange(4, 60, 10), atol=0.2)
+    np.testing.assert_allclose(found.durations, 1.5, atol=0.35)
+    np.testing.assert_allclose(found.frequencies, 13.7, atol=0.1)
+    np.testing.assert_allclose(found.amplitudes, 5e-6, 0.15)
+    assert np.mean((found.probability > 0.5) == inside) > 0.96
+    assert not len(oscss.find_bursts(y, FS, band=(11, 16), duration=(0.4, 1)))
+
+
+@pytest.mark.parametrize("steady", [None, (9, 11), (12.8, 13.2)])
+def test_steady_noise_has_none(steady):
+    rng = np.random.default_rng(2)
+    y = background(rng, 100_000, FS)
+    if steady:
+        y += 3 * band_pass(rng.standard_normal(len(y)), steady, FS)
+    none = oscss.find_bursts(y, FS, **SPINDLES)
+    assert (len(none), none.probability.max(), len(none.to_frame())) == (0, 0, 0)
+    assert len(none.plot().axes) == 3
+
+
+def test_gaps_channels_and_epochs():
+    gappy = np.where(np.random.default_rng(0).random(len(Y)) < 0.05, np.nan, Y)
+    gappy[10_000:20_000] = np.nan
+    found = oscss.find_bursts(gappy, FS, **SPINDLES)
+    assert f1(*counts(spans(found), TRUE[(TRUE[:, 1] < 50) | (TRUE[:, 0] > 100)])) > 0.9
+    assert not found.probability[10_100:19_900].any()
+
+    both = np.array([Y[::-1], Y])
+    found = oscss.find_bursts(oscss.Epochs(np.split(both, 2, axis=1)), FS, **SPINDLES)
+    table = found.to_frame().query("channel == '1'")
+    starts = table.onset + 100 * table.epoch
+    assert f1(*counts(np.c_[starts, starts + table.duration], TRUE)) > 0.9
+    assert [p.shape for p in found.probability] == [(2, 20_000)] * 2
+
+
+@pytest.mark.parametrize("date", [None, 1e9])
+def test_annotations_fall_on_the_bursts(date):
+    raw = mne.io.RawArray(Y[None], mne.create_info(["Cz"], FS, "eeg"), 5000, verbose="error")
+    found = oscss.find_bursts(raw.set_meas_date(date), **SPINDLES)
+    raw.set_annotations(raw.annotations + found.to_annotations("spindle"))
+    assert_close(raw.annotations.onset - raw.first_time, found.onsets, 1e-6)
+
+
+def test_the_command_saves_and_resumes(tmp_path, capsys):
+    np.save(tmp_path / "y.npy", Y)
+    command = [
+        "bursts",
+        str(tmp_path / "y.npy"),
+        "--fs=200",
+        "--band=11,16",
+        "--duration=0.5,3",
+        "--json",
+    ]
+    found, folder = oscss.find_bursts(Y, FS, **SPINDLES), tmp_path / "out"
+    for resumed in (False, True):
+        assert not main([*command, f"--out={folder}"])
+        (result,) = json.loads(capsys.readouterr().out)
+        assert (result["bursts"], result["resumed"]) == (found.table(), resumed)
+    assert_close(oscss.load(next(folder.rglob("fit.oscss"))).probability, found.probability)
+    assert len(next(folder.rglob("table.csv")).read_text().splitlines()) == len(found) + 1
+
+
+def test_the_experts_spindles(shared):
+    excerpts = [dreams(path) for path in shared.glob("dreams_*.npz")]
+    total = sum(
+        counts(spans(oscss.find_bursts(y, fs, **SPINDLES)), true, 1000) for y, fs, true in excerpts
+    )
+    assert f1(*total) >= 0.70
+
+
+def test_the_chain_against_all_its_paths():
+    rng = np.random.default_rng(0)
+    logs, transition = rng.standard_normal((3, 4)), rng.dirichlet([1, 1, 1], 3)
+    joint = np.einsum("a,b,c,d,ab,bc,cd->abcd", *np.exp(logs.T), *[transition] * 3)
+    joint /= joint.sum()
+    probability, moves = chain_posterior(logs, transition)
+    assert_close(probability, [np.einsum(f"abcd->{i}", joint) for i in "abcd"])
+    assert_close(moves, sum(np.einsum(f"abcd->{ij}", joint) for ij in ("ab", "bc", "cd")))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"band": 13}, r"band must be \(low, high\)"),
+        ({"band": (90, 120)}, "fs / 2 = 100"),
+        ({"band": (11, 16), "duration": (3, 0.5)}, "low < high"),
+        ({"band": (11, 16), "duration": (100, 600)}, "not in samples"),
+    ],
+)
+def test_bad_input(options, message):
+    with pytest.raises(ValueError, match=message):
+        oscss.find_bursts(Y, FS, **options)
