@@ -16,7 +16,7 @@ from oscss.statespace.kernels import INSTRUCTION_SET
 
 SHARED = Path(__file__).parents[2] / "shared" / "data"
 PARAMETERS = (1, 6, 10, 22), (0.995, 0.98, 0.99, 0.95), (0.5, 0.2, 0.3, 0.1)
-SHORTEST_BATCH, LONG_CALL = 0.3, 2.0  # seconds
+SHORTEST_BATCH = 0.3  # seconds
 
 
 def four_oscillators(fs=250.0, n_channels=1):
@@ -37,24 +37,19 @@ def race(*contenders, rounds=3, clock=time.process_time):
     """The processor time of a call of each: the median over batches of equal duration.
 
     They take turns, and a quick one is called as often as fills the slowest one's time, so that
-    neither load nor luck favours any. The first call of each is a warm-up unless it is long.
+    neither load nor luck favours any. A first call of each warms it up, and sets that time.
     """
 
     def batch(contender, seconds):
         start, n = clock(), 0
-        while not n or clock() - start < seconds:
+        while not n or (clock() - start) * (1 + 0.5 / n) < seconds:
             contender()
             n += 1
         return (clock() - start) / n
 
-    first = [batch(contender, 0) for contender in contenders]
-    seconds = max(*first, SHORTEST_BATCH)
-    times = [[once if once > LONG_CALL else None] for once in first]
-    for _ in range(rounds):
-        for own, contender in zip(times, contenders, strict=True):
-            if len(own) < rounds or own[0] is None:
-                own.append(batch(contender, 0 if own[-1] and own[-1] > seconds / 2 else seconds))
-    medians = [float(np.median([t for t in own if t is not None])) for own in times]
+    seconds = max(SHORTEST_BATCH, *(batch(contender, 0) for contender in contenders))
+    times = [[batch(contender, seconds) for contender in contenders] for _ in range(rounds)]
+    medians = np.median(times, axis=0).tolist()
     return medians if len(medians) > 1 else medians[0]
 
 
@@ -152,9 +147,9 @@ def timing_table(title):
     heading(title, "work", "oscss", "against", "ratio", "target")
 
 
-def faster(work, ours, peer, theirs, target):
+def faster(work, ours, peer, theirs, target=None):
     ratio = theirs / ours
-    verdict = f"{target:g}×" + ("" if ratio >= target else ", missed")
+    verdict = f"{target:g}×" + ", missed" * (ratio < target) if target else ""
     row(
         work,
         duration(ours),
@@ -162,6 +157,11 @@ def faster(work, ours, peer, theirs, target):
         f"{float(f'{ratio:.3g}'):g}× faster",
         verdict,
     )
+
+
+def cited(work, ours, peer, theirs):
+    """A time from elsewhere gives no ratio."""
+    row(work, duration(ours), f"{peer}, {duration(theirs)} (cited)", "", "")
 
 
 def within(work, ours, base, theirs, target):

@@ -6,7 +6,6 @@ import subprocess
 import sys
 import tempfile
 import time
-import tracemalloc
 import warnings
 from dataclasses import replace
 from functools import partial
@@ -25,7 +24,7 @@ def engine():
     model = h.four_oscillators()
     y = model.simulate(10**6, rng=0)
     gappy = np.where(np.random.default_rng(0).random(len(y)) < 0.05, np.nan, y)
-    for work, data, target in (("likelihood", y, 100), ("likelihood, 5% missing", gappy, 5)):
+    for work, data, target in (("likelihood", y, 250), ("likelihood, 5% missing", gappy, 20)):
         ours, theirs = partial(model.loglik, data), h.celerite_oscillators(model, data)
         h.agree(ours(), theirs())
         mine, peer = h.race(ours, theirs)
@@ -37,6 +36,10 @@ def engine():
         smoothed = model.smooth(y)
         return smoothed.components, smoothed.component_variance
 
+    def smooth_all():
+        smoothed = model.smooth(y)
+        return smoothed.mean, smoothed.cov
+
     def peer_smooth():
         smoothed = smoother.smooth()
         return smoothed.smoothed_state[::2], np.einsum("iit->it", smoothed.smoothed_state_cov)[::2]
@@ -44,8 +47,9 @@ def engine():
     smoother = h.statsmodels(model.state_space(), y)
     smoother.set_smoother_output(0, smoother_state=True, smoother_state_cov=True)
     h.agree(smooth(), peer_smooth())
-    mine, peer = h.race(smooth, peer_smooth, rounds=2)
-    h.faster("smoothed components and variances", mine, "statsmodels", peer, 200)
+    mine, whole, peer = h.race(smooth, smooth_all, peer_smooth, rounds=2)
+    h.faster("smoother: 4 means and 4 variances", mine, "statsmodels, with 8 and 64", peer, 200)
+    h.faster("smoother: 8 means and 64 covariances", whole, "statsmodels, the same", peer)
 
     wide = h.four_oscillators(n_channels=32)
     many = wide.simulate(10**5, rng=0)
@@ -57,35 +61,31 @@ def engine():
         "likelihood, 32 channels, 10⁵ samples", mine, "statsmodels' fastest filter", min(peers), 50
     )
     peaks = [peak_memory(partial(model.loglik, data)) for data in (y, np.tile(y, 10))]
-    print(
-        f"\nThe likelihood allocates {peaks[0]:.2f} MB at 10⁶ samples and {peaks[1]:.2f} MB at 10⁷."
-    )
+    print(f"\nThe likelihood takes {peaks[0]:.1f} MB at 10⁶ samples and {peaks[1]:.1f} MB at 10⁷.")
 
 
 def searches():
     h.timing_table("Whole searches")
     lynx = np.log(oscss.datasets.lynx().y)
     mine = h.race(lambda: list(oscss.decompose(lynx, 1, max_oscillators=6).candidates))
-    h.faster("lynx, K = 1..6", mine, "the authors' Python port (stated)", 43, 100)
+    h.cited("lynx, K = 1..6", mine, "the authors' Python port", 43)
     model = h.four_oscillators()
     y = model.simulate(7500, rng=0)
     fit = oscss.decompose(y, 250)
     assert len(fit.frequencies) == 4 and fit.loglik >= model.loglik(y)  # noqa: PT018
-    h.faster(
-        "30 s at 250 Hz", h.race(partial(oscss.decompose, y, 250)), "somata (stated)", 138, 300
-    )
+    h.cited("30 s at 250 Hz", h.race(partial(oscss.decompose, y, 250)), "somata", 138)
     if not h.SHARED.is_dir():
         return
     sunspots = np.load(h.SHARED / "osc_decomp_matlab.npz")["sunspot_y"]
     mine = h.race(lambda: list(oscss.decompose(sunspots, 12, max_oscillators=6).candidates))
-    h.faster("sunspots, 2 channels, K = 1..6", mine, "MATLAB (stated)", 275, 200)
+    h.cited("sunspots, 2 channels, K = 1..6", mine, "MATLAB", 275)
     eeg = np.array(
         [signal.data for signal in oscss.io.read(h.SHARED / "eeg_21ch_filtered.edf")[:19]]
     )
     for band in ("auto", None):
-        start = time.perf_counter()
+        start = time.process_time()
         fit = oscss.decompose(eeg, 500, n_oscillators=6, band=band)
-        mine, centred = time.perf_counter() - start, eeg - eeg.mean(axis=1, keepdims=True)
+        mine, centred = time.process_time() - start, eeg - eeg.mean(axis=1, keepdims=True)
         filters = h.statsmodels_filters(fit.model.state_space(), centred)
         h.agree(fit.loglik, filters[1](), 1e-6)
         peer = min(h.race(*filters, rounds=2))
@@ -123,8 +123,11 @@ def long():
         )
         allocated = peak_memory(partial(search, night))
     everything = h.race(lambda: list(search(hour).candidates), rounds=1)
-    print(f"\nThe 10 hours allocate {allocated:.0f} MB at most (target: 300).", end=" ")
-    print(f"Polishing all eight candidates of the hour as well takes {h.duration(everything)}.")
+    print(
+        f"\nThe 10 hours take {allocated:.0f} MB, the file's {night.nbytes / 1e6:.0f} included.",
+        end=" ",
+    )
+    print(f"Finishing all eight candidates of the hour as well takes {h.duration(everything)}.")
 
 
 def parallel():
@@ -132,11 +135,13 @@ def parallel():
     model = h.four_oscillators()
     channels = np.array([model.simulate(75_000, rng=seed) for seed in range(64)])
     two, one = h.race(
-        *(partial(oscss.decompose_many, channels, 250, n, progress=False) for n in (2, 1)), rounds=2
+        *(partial(oscss.decompose_many, channels, 250, n, progress=False) for n in (2, 1)),
+        rounds=2,
+        clock=time.perf_counter,
     )
     h.faster("64 channels of 5 minutes, 2 processes", two, "1 process", one, 1.8)
     idle = [joblib.delayed(math.factorial)(40_000)] * 64
-    two, one = h.race(*(partial(joblib.Parallel(n), idle) for n in (2, 1)))
+    two, one = h.race(*(partial(joblib.Parallel(n), idle) for n in (2, 1)), clock=time.perf_counter)
     h.row(
         "for scale, plain arithmetic",
         h.duration(two),
@@ -198,7 +203,9 @@ def processes():
         ours = partial(model.loglik, y, t=t, yerr=yerr)
         h.agree(ours(), theirs())
         mine, peer, both = h.race(ours, theirs, partial(model.gradient, y, t=t, yerr=yerr))
-        h.faster(f"likelihood, {n} damped oscillator(s)", mine, "celerite2", peer, 4)
+        h.faster(
+            f"likelihood, {n} damped oscillator(s)", mine, "celerite2", peer, 6 if n == 1 else 4
+        )
         h.within("with its gradient", both, "a likelihood", mine, 5)
     calls = [
         partial(model.predict, y[:n], rng.uniform(0, t[n - 1], n // 10), t=t[:n], yerr=yerr[:n])
@@ -206,7 +213,7 @@ def processes():
     ]
     large, small = h.race(*calls)
     h.within("mean and variance at 10⁵ new times", large, "a tenth the size", small, 12)
-    print("\nThose predictions allocate {:.0f} MB and {:.0f} MB.".format(*map(peak_memory, calls)))
+    print("\nThose predictions take {:.0f} MB and {:.0f} MB.".format(*map(peak_memory, calls)))
 
 
 def em():
@@ -236,7 +243,7 @@ def em():
 
     h.agree(system.fit(y, max_iterations=1).system.H, pykalman().observation_matrices)
     steps = partial(system.fit, y, orders=(2, 2), max_iterations=100, tolerance=0)
-    mine, smoothing, theirs = h.race(steps, smoother.smooth, pykalman, rounds=2)
+    mine, smoothing, theirs = h.race(steps, smoother.smooth, pykalman, rounds=1)
     h.faster(
         "one step, averaged over 100", mine / 100, "statsmodels' smoother alone", smoothing, 100
     )
@@ -263,12 +270,8 @@ def imports():
 
 
 def peak_memory(function):
-    """In MB, as Python and numpy count it."""
-    tracemalloc.start()
-    function()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
+    """In MB."""
+    return h.peak_memory(function) / 1e6
 
 
 SECTIONS = {f.__name__: f for f in (engine, searches, long, parallel, processes, em, imports)}

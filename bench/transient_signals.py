@@ -20,7 +20,9 @@ def background(rng, n_times, fs):
 
 
 def band_pass(y, band, fs):
-    return signal.sosfiltfilt(signal.butter(4, band, "band", fs=fs, output="sos"), y)
+    """With the gain of Butterworth's of order 4, run forwards and backwards."""
+    f, (low, high) = np.fft.rfftfreq(len(y), 1 / fs) + 1e-9, band
+    return np.fft.irfft(np.fft.rfft(y) / (1 + ((f - low * high / f) / (high - low)) ** 8), len(y))
 
 
 def with_bursts(seed, kind, seconds=300, size=(3, 6), share=0.1, artefacts=0):

@@ -44,6 +44,13 @@ cdef struct Edge:
     int node  # or -1
 
 
+cdef inline void symmetrise(double *M, int n, int pitch) noexcept nogil:
+    cdef int i, j
+    for i in range(n):
+        for j in range(i):
+            M[i * pitch + j] = M[j * pitch + i] = (M[i * pitch + j] + M[j * pitch + i]) / 2
+
+
 @cython.final
 cdef class Trellis:
     """Room for a piece of `length` samples, with `width` nodes to a regime. One caller at a time.
@@ -348,6 +355,8 @@ cdef class Trellis:
                 add_scaled(message, self.earlier.row(p), 1 / earlier[p], size)
                 for a in range(n):
                     add_scaled(message + (1 + n + a) * self.pitch, message, message[a], n)
+                for a in range(2):  # merging amplifies any asymmetry that rounding leaves
+                    symmetrise(message + (1 + a * n) * self.pitch, n, self.pitch)
 
     cdef void describe(self, ptrdiff_t t, double[:, :] probability, double[:, :, :] means,
                        double[:, :, :] cov) noexcept nogil:

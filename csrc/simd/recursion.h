@@ -294,15 +294,19 @@ INLINE void smooth_steps(Shape s, vec *restrict work, const FilterInput p, const
     store(s, 1, score, r);
 }
 
+/* With two lanes, a larger matrix is far beyond the registers, and takes a minute to compile. */
+enum { MOST_SPECIALISED = LANES > 2 ? 16 : 8 };
+
 #define PAIRS_CASE(size, steps, ...)                                                 \
     case size: {                                                                     \
+        if (size > MOST_SPECIALISED) __builtin_unreachable();                        \
         vec work[(3 * size + 6) * VECTORS(size)];                                    \
         const Shape s = {size, VECTORS(size), 1, (size + PAD - 1) / PAD * PAD, 0, 0}; \
         steps(s, work, *p, __VA_ARGS__);                                             \
         break;                                                                       \
     }
 #define SPECIALISED(steps, ...)                                                              \
-    switch (p->paired ? p->n : 0) {                                                          \
+    switch (p->paired && p->n <= MOST_SPECIALISED ? p->n : 0) {                              \
         PAIRS_CASE(2, steps, __VA_ARGS__) PAIRS_CASE(4, steps, __VA_ARGS__)                  \
         PAIRS_CASE(6, steps, __VA_ARGS__) PAIRS_CASE(8, steps, __VA_ARGS__)                  \
         PAIRS_CASE(10, steps, __VA_ARGS__) PAIRS_CASE(12, steps, __VA_ARGS__)                \

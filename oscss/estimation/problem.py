@@ -74,6 +74,12 @@ class Problem:
     def with_band(self, band: Band | None) -> Self:
         return replace(self, band=band)
 
+    def warned(self, *cautions: str) -> Self:
+        """With these cautions given, and kept for the summary."""
+        for caution in cautions:
+            warn(caution)
+        return replace(self, dataset=self.dataset.with_cautions(*cautions))
+
     def with_chosen_band(self, band: BandOption) -> Self:
         """With the band that a user's argument comes to, and a caution if a filter has to stay."""
         if band is None:

@@ -1,6 +1,7 @@
 """Finding bursts of a rhythm."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Literal, overload
 
 import numpy as np
@@ -14,6 +15,8 @@ from oscss.estimation.problem import Problem
 from oscss.events.burst_result import EVENT, Bursts
 from oscss.events.frames import Frames, Framing
 from oscss.events.levels import burst_probability
+from oscss.spectral.lines import MAINS, mains_caution
+from oscss.spectral.periodogram import Periodogram
 
 USUAL_CYCLES = 3.0  # of the band's centre: the shortest burst, unless the user says
 LEAST_DATA = 8  # times the shortest burst
@@ -88,16 +91,20 @@ def find_bursts(
         )
     screened = screen_and_warn(dataset, reject)
     problem, framing = Problem.screened(dataset, screened), Framing(dataset.fs, band, duration[0])
-    epochs, events = problem.dataset.epochs, []
+    epochs, events, cautions = problem.dataset.epochs, [], []
     probability = [np.zeros((e.n_channels, -(-e.n_times // framing.hop))) for e in epochs]
     for c in screened.used.tolist():
-        frames = framing.of([epoch.channel(c) for epoch in epochs])
+        channel = replace(problem.dataset, epochs=tuple(epoch.channel(c) for epoch in epochs))
+        if band[1] >= min(MAINS):
+            cautions += mains_caution(Periodogram(channel, problem.centre[[c]]), *band)
+        frames = framing.of(channel.epochs)
         for k, own in enumerate(burst_probability(frames, framing.freedom)):
             probability[k][c], end = own, epochs[k].n_times / dataset.fs
             events += [
                 (*event, c, k) for event in _events(framing, frames[k], own, end, band, duration)
             ]
     table = np.sort(np.array(events, EVENT), order=["epoch", "onset", "channel"])
+    problem = problem.warned(*dict.fromkeys(cautions))
     return Bursts(band, duration, problem, table, probability, framing.hop, screened.rejected)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import html
 import textwrap
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike
 
 from oscss import _checks as checks
 from oscss._checks import Array
-from oscss._warnings import warn
 from oscss.data.channels import Rejected, screen_and_warn
 from oscss.data.inputs import Picks, Recording, read_input
 from oscss.estimation.intervals import Interval, Intervals
@@ -24,6 +23,7 @@ from oscss.events.modulation import FEWEST_CYCLES, Modulation, Pair, passed, tra
 from oscss.results import records, summary
 from oscss.results.records import Header
 from oscss.results.storage import Saveable
+from oscss.spectral.lines import mains_caution
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -128,6 +128,11 @@ class Coupling(Saveable):
         ]
         chance = f"p = {self.p_value:.2g}" if self.p_value > 1e-15 else "p < 1e-15"
         notes = [f"{chance}. The phase is 0 at the slow wave's crest, and ±π at its trough."]
+        if self._fitted.dilution > 1.1:
+            notes.append(
+                "The bands' background dilutes the strength. The upper limit allows for that: the "
+                f"rhythms' own may be up to {self._fitted.dilution:.1f} times greater."
+            )
         notes += summary.of_the_data(self._rejected, self._problem.dataset.labels.cautions)
         table = summary.aligned(["", "estimate", "95% interval"], rows, left=1)
         return "\n".join(
@@ -136,7 +141,7 @@ class Coupling(Saveable):
 
     def _heading(self) -> str:
         return "The amplitude at {:g} to {:g}, by the phase at {:g} to {:g}".format(
-            *self.fast, *self.slow
+            *passed(self.slow, self.fast)[1][:2], *self.slow
         )
 
     def __repr__(self) -> str:
@@ -199,7 +204,8 @@ def find_coupling(
     --------
     >>> t = np.arange(10_000) / 500
     >>> theta, noise = 2 * np.pi * 7.3 * t, np.random.default_rng(0).standard_normal(len(t))
-    >>> y = 3 * np.cos(theta) + (1 + 0.5 * np.cos(theta - 2)) * np.cos(2 * np.pi * 80 * t) + noise
+    >>> y = 3 * np.cos(theta) + (1 + 0.5 * np.cos(theta - 2)) * np.cos(2 * np.pi * 80 * t)
+    >>> y += noise / 2
     >>> pac = oscss.find_coupling(y, 500, slow=(6, 10), fast=(60, 100))
     >>> round(pac.strength, 1), round(pac.phase)
     (0.5, 2)
@@ -212,6 +218,8 @@ def find_coupling(
         )
     slow = checks.limits("slow", slow, "(6, 10)", dataset.fs / 2)
     fast = checks.limits("fast", fast, "(60, 100)", dataset.fs / 2)
+    if fast[0] < slow[1]:
+        raise ValueError(f"the fast band, {fast}, must lie above the slow band, {slow}")
     below, above = passed(slow, fast)
     if not above.is_clear_of(below, dataset.fs):
         raise ValueError(
@@ -226,9 +234,16 @@ def find_coupling(
         raise ValueError(
             f"y has {pair.n_cycles:.1f} slow cycles clear of its ends and gaps, and coupling needs "
             f"{FEWEST_CYCLES:g}: give longer stretches of data"
+            + "".join(
+                f". {100 * share:.2g}% was left out as {cause}"
+                for cause, share in screened.rejected
+            )
         )
     fitted = pair.fit()
-    if harmonics := fitted.p_value < 0.05 and holds_harmonics(pair, transforms, below, above):
-        warn(HARMONICS)
-        problem = replace(problem, dataset=problem.dataset.with_cautions(HARMONICS))
+    harmonics = fitted.p_value < 0.05 and holds_harmonics(
+        pair, transforms, below, above, fitted.strength
+    )
+    problem = problem.warned(
+        *mains_caution(problem.periodogram, *above.ends), *[HARMONICS] * harmonics
+    )
     return Coupling(slow, fast, harmonics, problem, fitted, screened.rejected)

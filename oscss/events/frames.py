@@ -1,5 +1,6 @@
 """A band's power in short overlapping frames, with what is broadband taken out."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ FEWEST_CYCLES = 2.0  # of the band's centre, in a frame
 OVERLAP = 5  # frames that cover each sample
 MOST_MISSING = 0.2  # of a frame, up to which its gaps are bridged
 SIDES = (1, 2)  # the widths of the flanks below and above, as multiples of the band's
+EMPTY_FLANK = 0.3  # of the band's usual power
 MOST_FREQUENCIES = 24  # in a flank
 
 
@@ -67,13 +69,15 @@ class Framing:
             values[(sums[n:] - sums[:-n])[:: self.hop] > MOST_MISSING * n] = np.nan
         return values
 
-    def of(self, epochs: list[Epoch]) -> list[Frames]:
+    def of(self, epochs: Sequence[Epoch]) -> list[Frames]:
         """Of one channel. An artefact raises the flanks too, and is divided out."""
         transforms, k = list(map(self._transform, epochs)), len(self.frequencies)
         powers = [each.real**2 + each.imag**2 for each in transforms]
         some = np.vstack(powers)[:: 1 + sum(map(len, powers)) // 2**16]
         some = some[some[:, 0] > 0]
         usual = np.median(some, axis=0) / np.log(2) if len(some) else np.nan
+        # A flank that a filter has emptied holds only the band's own leakage.
+        usual = np.maximum(usual, EMPTY_FLANK * np.atleast_1d(usual)[:k].min())
         frames = []
         for transform, power in zip(transforms, powers, strict=True):
             own, *sides = np.split(power / usual, [k, k + len(self.sides[0])], axis=1)

@@ -14,16 +14,17 @@ CYCLES_A_BLOCK = 3
 
 
 def holds_harmonics(
-    pair: Pair, transforms: Sequence[Transform], slow: Passed, fast: Passed
+    pair: Pair, transforms: Sequence[Transform], slow: Passed, fast: Passed, strength: float
 ) -> bool:
     """The fast wave repeats from one slow cycle to the next, and the slow one is no sinusoid."""
     phase, centre = np.angle(pair.slow), (slow.low + slow.high) / 2
     block = int(CYCLES_A_BLOCK / pair.cycles_a_sample)
     head = pair.during(np.arange(min(len(phase), 600 * block)))
     phase = phase[: len(head.times)]
+    least = min(LEAST_LOCKING, strength / 3)  # harmonics that faint cannot give that strength
     orders = range(max(int(fast.low / slow.high), 2), min(int(fast.high / slow.low), 60) + 1)
-    repeats = _is_locked(_at_peaks(head, (fast.low + fast.high) / 2), 1) or any(
-        _is_locked(head.fast * np.exp(-1j * n * phase), block) for n in orders
+    repeats = _is_locked(_at_peaks(head, (fast.low + fast.high) / 2), 1, least) or any(
+        _is_locked(head.fast * np.exp(-1j * n * phase), block, least) for n in orders
     )
     if not repeats or fast.low < 4 * centre:
         return repeats
@@ -38,12 +39,12 @@ def holds_harmonics(
     return False
 
 
-def _is_locked(values: Array, block: int) -> bool:
+def _is_locked(values: Array, block: int, least: float = LEAST_LOCKING) -> bool:
     """Whether they have a mean, judged by the scatter of blocks that are about independent."""
     sums = values[: len(values) // block * block].reshape(-1, block).sum(axis=1)
     resultant = abs(sums.sum())
     evident = resultant**2 > min(EVIDENCE, 0.7 * len(sums)) * np.vdot(sums, sums).real
-    return bool(evident and resultant > LEAST_LOCKING * np.abs(values).sum())
+    return bool(evident and resultant > least * np.abs(values).sum())
 
 
 def _at_peaks(pair: Pair, carrier: float) -> Array:

@@ -22,7 +22,9 @@ def burst_probability(epochs: list[Frames], freedom: float) -> list[Array]:
     seen = np.isfinite(power)
     probability = np.zeros(len(power))
     if seen.any():
-        levels, states = _learn(power / np.median(power[seen]), seen, freedom)
+        # In noise the median is under 2.5 quartiles; where it is more, it lies among the bursts.
+        usual = min(np.quantile(power[seen], [0.5, 0.25]) * [1, 2.5])
+        levels, states = _learn(power / usual, seen, freedom)
         chosen = levels > CERTAIN
         chosen[np.argmax(levels)] |= levels.max() > FAINTEST and _is_bursty(epochs)
         probability = np.minimum(states @ chosen, 1) * seen

@@ -10,9 +10,9 @@ from oscss.data.dataset import Dataset
 from oscss.spectral.analytic import Passed, Transform
 
 FEWEST_CYCLES = 8.0  # of the slow rhythm
-# The background's share of a band: up to the first it is allowed for in full. From the second, the
-# band stands under 3 dB above it and holds no rhythm to tell apart from it.
-BACKGROUND_SHARES = (0.35, 0.5)
+# The background's share of a band: up to the first it is allowed for. By the second, the band holds
+# no rhythm to tell apart from it. Its level is only interpolated, and so is given a margin.
+BACKGROUND_SHARES, MARGIN = (0.55, 0.7), 1.25
 RAYLEIGH = 4 / np.pi - 1  # the variance of a Gaussian rhythm's amplitude, over its squared mean
 CIRCLE = np.cos(np.linspace(0, np.pi, 33)[1::2])
 
@@ -160,5 +160,7 @@ def _undiluted(strength: float, scatter: float, noise: float) -> float:
 def _background(transforms: Sequence[Transform], band: Passed) -> float:
     total, background = np.sum([each.powers(band) for each in transforms], axis=0)
     return float(
-        np.interp(background / total, [0, *BACKGROUND_SHARES], [0, BACKGROUND_SHARES[0], 0])
+        np.interp(
+            background / total, [0, *BACKGROUND_SHARES], [0, MARGIN * BACKGROUND_SHARES[0], 0]
+        )
     )

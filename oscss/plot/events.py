@@ -44,7 +44,7 @@ def bursts(
         & ((epoch is None) | (events["epoch"] == epoch))
     ]
     typical = (
-        np.sort(suited, order="amplitude")[len(suited) // 2]
+        np.sort(suited, order="amplitude")[3 * len(suited) // 4]
         if len(suited)
         else np.zeros((), events.dtype)
     )
@@ -90,9 +90,10 @@ def bursts(
     return canvas.figure_of(whole)
 
 
-def _phase_axis(ax: Axes, which: str) -> None:
-    ticks, labels = [-np.pi, 0, np.pi], ["−π (trough)", "0 (crest)", "π (trough)"]
-    ax.set(**{f"{which}lim": (-np.pi, np.pi), f"{which}ticks": ticks, f"{which}ticklabels": labels})
+def _phase_axis(ax: Axes, which: str, about_trough: bool = False) -> None:
+    ticks = np.pi * (np.arange(-1, 2) + about_trough)
+    labels = ["−π (trough)", "0 (crest)", "π (trough)", "2π (crest)"][about_trough:][:3]
+    ax.set(**{f"{which}lim": ticks[[0, -1]], f"{which}ticks": ticks, f"{which}ticklabels": labels})
 
 
 def coupling(phase: Array, amplitude: Array, fitted: Modulation, title: str) -> Figure:
@@ -125,11 +126,12 @@ def coupling_over_time(track: CouplingOverTime) -> Figure:
     above.set(ylabel="strength", ylim=(0, None))
     margins = track.phase_high - track.phase
     known = margins < 3
-    for turn in (-2 * np.pi, 0, 2 * np.pi):
-        below.errorbar(
-            track.times[known], track.phase[known] + turn, margins[known], fmt=".", color="C0"
-        )
-    _phase_axis(below, "y")
+    centre = np.pi * (
+        np.nansum(np.cos(track.phase[known])) < 0
+    )  # so that no edge cuts through them
+    phases = (track.phase - centre + np.pi) % (2 * np.pi) + centre - np.pi
+    below.errorbar(track.times[known], phases[known], margins[known], fmt=".")
+    _phase_axis(below, "y", bool(centre))
     below.set(xlabel="time", ylabel="phase")
     return canvas.figure_of(above)
 

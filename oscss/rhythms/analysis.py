@@ -14,7 +14,7 @@ from oscss.estimation.solution import Solution
 from oscss.model.model import BandOption, Model
 from oscss.rhythms.assembly import assemble
 from oscss.rhythms.grouping import fine_grid, group, measure
-from oscss.rhythms.passband import Passband, choose_passband, holds_mains
+from oscss.rhythms.passband import Passband, choose_passband
 from oscss.rhythms.report import Errors, Report, Rhythm
 from oscss.rhythms.scoring import Target
 from oscss.rhythms.search import Search
@@ -135,4 +135,4 @@ class Analysis:
 
 def _is_wanted(tone: Tone, wanted: Bands) -> bool:
     inside = any(low <= tone.frequency <= high for low, high in wanted)
-    return inside and not holds_mains(tone.frequency * 0.995, tone.frequency * 1.005)
+    return inside and not tone.is_mains

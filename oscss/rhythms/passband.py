@@ -14,7 +14,7 @@ from oscss.model.model import BandOption
 from oscss.rhythms.spectrum import Term
 from oscss.spectral.band import Band, choose_band
 from oscss.spectral.filters import CellSpectrum
-from oscss.spectral.lines import MAINS, Tone, clear_of
+from oscss.spectral.lines import MAINS, Tone, clear_of, holds_mains
 from oscss.spectral.periodogram import Periodogram
 
 STEEPEST_BACKGROUND = 5.0  # as an exponent; one that is fitted is under 4, but may bend
@@ -101,10 +101,6 @@ def _narrow_band(cells: CellSpectrum, resolution: float) -> tuple[float, float] 
     stopped &= max(floors) > WHITE * min(floors) or min(floors) * ROUNDED < level[top]
     alone = last < NARROW * first and centres[strong[-1]] < 1.5 * last
     return (first, last) if stopped and alone and last - first > 12 * resolution else None
-
-
-def holds_mains(low: float, high: float) -> bool:
-    return any(low < mains * round((low + high) / 2 / mains) < high for mains in MAINS)
 
 
 def _band_stops(cells: CellSpectrum, step: float) -> list[tuple[float, float, float]]:

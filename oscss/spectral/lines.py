@@ -20,6 +20,7 @@ NEIGHBOURHOOD, ISOLATION = (
 )  # of its frequency, which must hold under this share of its power
 SKIRT = 200.0  # the taper's leakage is under this over the sixth power of the distance
 RAISED, WIDEST_SKIRT = 1.5, 0.02  # times the floor; of the tone's frequency
+HEAVY_MAINS = 0.15  # of a band's power
 CORE = 2.0  # resolutions, to each side, that hold nearly all of a tone's power
 
 
@@ -31,6 +32,14 @@ class Tone(NamedTuple):
     variance: float
     low: float
     high: float
+
+    @property
+    def is_mains(self) -> bool:
+        return holds_mains(self.frequency * 0.995, self.frequency * 1.005)
+
+
+def holds_mains(low: float, high: float) -> bool:
+    return any(low < mains * round((low + high) / 2 / mains) < high for mains in MAINS)
 
 
 def clear_of(tones: list[Tone]) -> Band:
@@ -116,3 +125,19 @@ def find_tones(periodogram: Periodogram) -> list[Tone]:
         if gain(power[i] / floor, count) > needed and nearby < ISOLATION * own:
             tones.append(tone)
     return sorted(tones)
+
+
+def mains_caution(periodogram: Periodogram, low: float, high: float) -> list[str]:
+    """What to say, if anything, of mains that holds much of a band's power."""
+    total = (
+        periodogram.power[0, Band(low, high).covers(periodogram.frequencies)].sum()
+        * 2
+        / periodogram.size
+    )
+    lines = [
+        f"{tone.frequency:.0f}"
+        for tone in find_tones(periodogram)
+        if low <= tone.frequency <= high and tone.is_mains and tone.variance > HEAVY_MAINS * total
+    ]
+    text = f"mains at {', '.join(lines)} Hz will hide what is in the band: notch it out first"
+    return [text] if lines else []

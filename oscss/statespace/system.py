@@ -66,6 +66,10 @@ class StateSpace:
     ) -> None:
         F, H = (np.atleast_2d(checks.finite_array(*pair)) for pair in (("F", F), ("H", H)))
         n, m = len(F), len(H)
+        if F.ndim == 3 and n != F.shape[1] == F.shape[2]:
+            raise ValueError(
+                f"F has shape {F.shape}, but time must be the last axis: pass np.moveaxis(F, 0, -1)"
+            )
         check_size(n, m)
         _check_matrix("F", F, (n, n))
         _check_matrix("H", H, (m, n))

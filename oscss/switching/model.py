@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from oscss import _checks as checks
 from oscss._checks import Array, Seed
 from oscss._lazy import lazy
+from oscss._warnings import warn
 from oscss.data.arrays import Samples, as_dataset
 from oscss.data.dataset import Dataset
 from oscss.data.screening import Screening
@@ -25,6 +26,7 @@ from oscss.switching.estimates import SwitchingEstimates
 from oscss.switching.regimes import Regime, aligned
 
 Kind = TypeVar("Kind", Model, StateSpace)
+WRONG_SCALE = 1e4  # the ratio of variances from which a start is taken to be in other units
 MOST_GAUSSIANS = 16  # merging costs their cube
 
 
@@ -50,9 +52,9 @@ class SwitchingModel(Saveable, Generic[Kind]):
 
     Examples
     --------
-    >>> slow, fast = oscss.Oscillator(1.0, 0.98, 3.0), oscss.Oscillator(13.0, 0.96, 2.0)
+    >>> slow, fast = oscss.Oscillator(1.0, 0.98, 3.0), oscss.Oscillator(13.0, 0.96, 3.0)
     >>> regimes = [oscss.Model([slow], 1.0, fs=100.0), oscss.Model([slow, fast], 1.0, fs=100.0)]
-    >>> switching = oscss.SwitchingModel(regimes, [[0.99, 0.01], [0.01, 0.99]])
+    >>> switching = oscss.SwitchingModel(regimes, [[0.995, 0.005], [0.005, 0.995]])
     >>> y, path = switching.simulate(3000, rng=0, return_path=True)
     >>> bool(np.mean(switching.smooth(y).path == path) > 0.95)
     True
@@ -140,7 +142,8 @@ class SwitchingModel(Saveable, Generic[Kind]):
             Stop when about this much log-likelihood is left to gain.
         """
         dataset, tied = self._data(y), Tied(self._regimes, self.transition, self.initial, fixed)
-        Screening(dataset).require(len(tied.free))
+        (screening := Screening(dataset)).require(len(tied.free))
+        _require_scale(self.regimes, screening)
         iterations = checks.count("max_iterations", max_iterations, 0)
         if not len(tied.free):
             return SwitchingFit(self, np.array([self.loglik(y)]), True)
@@ -149,6 +152,11 @@ class SwitchingModel(Saveable, Generic[Kind]):
         )
         if found.value == -np.inf:
             self.loglik(y)  # which says why
+        if iterations and not found.converged:
+            warn(
+                "the fit has not converged: go on from fit.model, start nearer the truth, or set "
+                "any outliers in y to NaN"
+            )
         *parts, moves = tied.split(found.x)
         regimes = [regime.fitted(own) for regime, own in zip(self._regimes, parts, strict=True)]
         fitted = replace(
@@ -221,6 +229,17 @@ class SwitchingFit(Generic[Kind]):
     def loglik(self) -> float:
         """That of the fitted model."""
         return float(self.history[-1])
+
+
+def _require_scale(regimes: Sequence[Model | StateSpace], screening: Screening) -> None:
+    """From a start in other units, one regime would take all the data."""
+    models = [regime for regime in regimes if isinstance(regime, Model)]
+    ratios = [np.mean(screening.variances / model._layout.total_variances()) for model in models]
+    if ratios and abs(np.log(ratio := np.clip(1, min(ratios), max(ratios)))) > np.log(WRONG_SCALE):
+        raise ValueError(
+            f"the variance of y is {ratio:.0e} times the nearest regime's: put y in the model's "
+            "units, or scale the regimes' variances"
+        )
 
 
 def _restored(

@@ -126,3 +126,14 @@ def test_the_chain_against_all_its_paths():
 def test_bad_input(options, message):
     with pytest.raises(ValueError, match=message):
         oscss.find_bursts(Y, FS, **options)
+
+
+def test_filtered_data_frequent_bursts_and_mains():
+    assert (
+        f1(*counts(spans(oscss.find_bursts(band_pass(Y, (11, 16), FS), FS, **SPINDLES)), TRUE))
+        > 0.9
+    )
+    y, true = with_bursts(0, "spindles", 200, share=0.42)
+    assert counts(spans(oscss.find_bursts(y, FS, **SPINDLES)), true)[0] > 0.6 * len(true)
+    with pytest.warns(oscss.DataWarning, match="mains at 50 Hz"):
+        oscss.find_bursts(Y + Y.std() * np.sin(np.arange(len(Y)) * np.pi / 2), FS, band=(30, 70))

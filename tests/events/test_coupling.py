@@ -103,3 +103,10 @@ def test_real_recordings(shared, name, slow, fast, phase):
 def test_bad_input(y, options, message):
     with pytest.raises(ValueError, match=message):
         oscss.find_coupling(y, FS, **BANDS | options)
+
+
+def test_mains_in_the_band_gives_a_warning():
+    with pytest.warns(oscss.DataWarning, match="mains at 60 Hz"):
+        oscss.find_coupling(
+            Y + Y.std() * np.sin(2 * np.pi * 60 / FS * np.arange(len(Y))), FS, **BANDS
+        )

@@ -198,7 +198,11 @@ def contents(item, with_data=True):
     if kind == "Bursts":
         return {"table": item.table(), "probability": item.probability[::41].tolist()}
     if kind == "Coupling":
-        return {"summary": item.summary(), "strengths": item.over_time(4).strength.tolist()}
+        return {
+            "p": item.p_value,
+            "limits": [*map(list, item.confint().values())],
+            "strengths": item.over_time(4).strength.tolist(),
+        }
     if isinstance(item, oscss.Model):
         kinds = [type(component).__name__ for component in item.components]
         numbers = [item.fs, *np.ravel(item.mean), *item.parameters]

@@ -245,3 +245,30 @@ def test_bad_input():
     ]:
         with pytest.raises((TypeError, ValueError), match=message):
             call()
+
+
+def test_a_far_start_does_not_stall_and_one_in_other_units_is_refused():
+    y, (off, on) = SPINDLES.simulate(3000, rng=0), SPINDLES.regimes
+    start = replace(
+        SPINDLES, regimes=[off, replace(on, components=[SLOW, replace(FAST, drive_variance=0.3)])]
+    )
+    assert start.fit(y).loglik > SPINDLES.loglik(y)
+    with pytest.raises(ValueError, match="the model's units"):
+        start.fit(1e-6 * y)
+
+
+@settings(max_examples=15)
+@given(rng=generators)
+def test_the_smoother_stays_bounded_under_a_wrong_model(rng):
+    slow, fast = (
+        oscss.Oscillator(
+            f * rng.uniform(0.8, 1.2), 1 - 10 ** rng.uniform(-3.5, -1), 10 ** rng.uniform(-1.5, 1)
+        )
+        for f in (1, 13)
+    )
+    noise, y = 10 ** rng.uniform(-2, 1), SPINDLES.simulate(2000, rng=rng)
+    smoothed = replace(
+        SPINDLES, regimes=[oscss.Model(c, noise, 100) for c in ([slow], [slow, fast])]
+    ).smooth(y)
+    assert np.abs(smoothed.components).max() < 5 * np.abs(y).max()
+    assert np.einsum("iit->it", smoothed.cov).min() > 0
