@@ -1,7 +1,7 @@
 /* The Kalman filter, one channel at a time, and its adjoint, the Bryson-Frazier smoother.
  *
  * A matrix is n rows of nv vectors. Each routine is written once, for any n; the entry points
- * at the end instantiate it with n constant for up to eight 2x2 blocks. */
+ * at the end instantiate it with n constant for a few 2x2 blocks. */
 #include <math.h>
 #include <string.h>
 

@@ -43,7 +43,7 @@ class Modulation(NamedTuple):
     def limits(self, level: float) -> tuple[float, float, float, float]:
         """Of the strength, and of the phase: a whole turn if the strength may be zero.
 
-        The strength's hold both that of the bands and that of the rhythms in them.
+        The first two hold both the bands' strength and that of the rhythms in them.
         """
         from scipy.special import stdtrit
 
@@ -129,20 +129,17 @@ class Pair(NamedTuple):
         across = np.array([0, -np.sin(phase), np.cos(phase)]) / size
 
         sureness = np.abs(x).mean()
+        strength = size / mean * sureness
+        own = _undiluted(size / mean, np.mean(residual**2) / mean**2, self.noise[1] / mean**2)
         return Modulation(
-            float(size / mean * sureness),
+            float(strength),
             float(phase),
             float(mean),
             float(fdtrc(2, 4 * n_low, ratio)),
             float(np.sqrt(along @ covariance @ along) * sureness),
             float(np.sqrt(across @ covariance @ across)),
             2.0 * n_low,
-            float(
-                _undiluted(size / mean, np.mean(residual**2) / mean**2, self.noise[1] / mean**2)
-                * mean
-                / size
-                / sureness
-            ),
+            float(own / strength),
         )
 
 

@@ -38,8 +38,8 @@ def _as_fitted(view: RhythmView, y: Recording) -> Dataset:
     """With the fitted channels, in their order."""
     solution = view.solution
     names, m = solution.labels.channels, len(solution.problem.centre)
-    picks = list(names) if names and library_of(y) and m + (library_of(y) == "mne") > 1 else None
-    dataset = read_input(y, None, picks, solution.model.fs)
+    by_name = library_of(y) == "mne" or (library_of(y) == "pandas" and hasattr(y, "columns"))
+    dataset = read_input(y, None, list(names) if names and by_name else None, solution.model.fs)
     if not np.isclose(dataset.fs, solution.model.fs, rtol=1e-4, atol=0):
         raise ValueError(
             f"y is sampled at {dataset.fs:g}, but the rhythms were found at {solution.model.fs:g}: "

@@ -92,29 +92,22 @@ class ModelRegime:
     @lazy
     def parameters(self) -> list[Parameter]:
         layout, found = self.layout, []
-        scales = layout.scales(layout.vector, np.inf)
-        for part, domain in self._groups:
-            slopes = (
-                np.abs(domain.slopes(self._free[part])).max(axis=1)
-                if np.isfinite(self._free[part]).all()
-                else self.vector[part]
-            )
-            for i in (i for i in self._entries if part.start <= i < part.stop):
-                start, linear = self._free[i], domain.low != 0 or domain.periodic
-                room = np.inf if linear else LOG_RANGE
-                lower, upper = max(start - room, -domain.limit), min(start + room, domain.limit)
-                reach = scales[i] / slopes[i - part.start]
-                found.append(
-                    Parameter(
-                        layout.names[i],
-                        self._values[i],
-                        start,
-                        lower,
-                        upper,
-                        reach if linear else min(reach, 1),
-                    )
-                )
+        scales = layout.scales(layout.vector, np.inf)[self._entries]
+        reaches = scales / np.abs(self._chain(self._free)).max(axis=1)
+        for i, reach in zip(self._entries, reaches, strict=True):
+            part, domain = next(group for group in self._groups if i < group[0].stop)
+            start, linear = self._free[i], domain.low != 0 or domain.periodic
+            room, reach = (np.inf, reach) if linear else (LOG_RANGE, min(reach, 1))
+            lower, upper = max(start - room, -domain.limit), min(start + room, domain.limit)
+            # An autoregression's coefficients have joint coordinates, so are tied all or none.
+            value = self._values[i] if domain.elementwise else tuple(self._values[part])
+            found.append(Parameter(layout.names[i], value, start, lower, upper, reach))
         return found
+
+    def _chain(self, free: Array) -> Array:
+        """The derivative of the vector in each parameter's coordinate, by complex steps."""
+        steps = 1e-40j * np.eye(len(free))[self._entries]
+        return self._transformed(np.nan_to_num(free, neginf=-700) + steps).imag * 1e40
 
     def _natural(self, x: Array | None) -> Array:
         if x is None:
@@ -126,8 +119,7 @@ class ModelRegime:
     def _transformed(self, free: Array) -> Array:
         natural = free.copy()
         for part, domain in self._groups:
-            if not self.layout.names[part.start].startswith("loading"):
-                natural[..., part] = domain.natural(free[..., part])
+            natural[..., part] = domain.natural(free[..., part])
         return natural
 
     def matrices(self, x: Array | None = None) -> Matrices:
@@ -138,9 +130,7 @@ class ModelRegime:
         free[self._entries], (n, m, size) = x, (layout.n, layout.m, len(free))
         F, Q, P = np.zeros((3, size, n, n))
         H, R = np.zeros((size, m, n)), np.zeros((size, m))
-        chain = (
-            self._transformed(free.clip(-700) + 1e-40j * np.eye(size)[self._entries]).imag * 1e40
-        )
+        chain = self._chain(free)
         for component, slots in layout.at(self._natural(x)):
             values, at = slots.values, slots.states
             F[values, at, at], Q[values, at, at], P[values, at, at] = _slopes(component, layout.fs)

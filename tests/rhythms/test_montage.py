@@ -290,3 +290,8 @@ def test_channels_that_are_bad_or_not_of_the_brain():
     assert likeness(found.apply(raw, keep=2).get_data()[0], found.projections[2, 0]) > 0.98
     with pytest.raises(ValueError, match=r"get_data\(found.channels\)"):
         found.tracker().update(raw)
+
+
+def test_a_recording_that_is_mostly_one_gap():
+    y = np.pad(Y[:, :3000], ((0, 0), (0, 40_000)), constant_values=np.nan)
+    assert oscss.find_rhythms(y, FS, band=(15, 40)).frequencies == pytest.approx([23], abs=0.4)

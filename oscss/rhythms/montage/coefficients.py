@@ -22,11 +22,11 @@ class Coefficients:
     """
 
     def __init__(self, dataset: Dataset, used: Array, centre: Array) -> None:
-        n = dataset.n_times
+        n = int(dataset.observed.max())
         longest = np.clip(
             n // (2 * FOLDS), min(SHORT_SEGMENT, n // FEWEST_SEGMENTS), LONGEST_SEGMENT
         )
-        if len(used) < dataset.n_channels or dataset.n_observed < len(used) * n:
+        if len(used) < dataset.n_channels or dataset.n_observed < len(used) * dataset.n_times:
             dataset, centre = _filled(dataset, used, centre), 0 * centre
         self.grid = Periodogram(dataset, centre, int(longest) + 1)
         self.demeaned, shape = len(dataset.epochs) > 1, (len(self.grid.angles), len(used))
