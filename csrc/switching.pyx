@@ -67,7 +67,7 @@ cdef class Trellis:
     cdef Edge *edges
     cdef int *members
     cdef Matrix gaussians, records, messages, earlier, own, weights, work, systems, logs, totals
-    cdef Matrix counts
+    cdef Matrix vectors, counts
 
     def __init__(self, int n, int m, int K, int width, ptrdiff_t length):
         self.n, self.m, self.K, self.width, self.length = n, m, K, width, length
@@ -99,18 +99,17 @@ cdef class Trellis:
         """
         cdef int j, n = self.n, m = self.m, size = 4 * n + m + 1
         cdef Regime *g
-        cdef Matrix more = from_array(vectors)
         self.least = NEGLIGIBLE_FOR_EM if gradient else NEGLIGIBLE
-        self.systems, self.logs = zeros(self.K * size + 2 * self.K * m, n), from_array(logs)
-        self.systems.place(from_array(rows), 0, 0)
+        self.systems, self.vectors = from_array(rows), from_array(vectors)
+        self.logs = from_array(logs)
         self.totals, self.counts = zeros(self.K * (3 * n + 2 * m), n), zeros(self.K + 1, self.K)
         for j in range(self.K):
             g = self.regimes + j
             g.n, g.m, g.scratch, g.F = n, m, self.work.data, self.systems.row(j * size)
-            g.Ft, g.Q, g.H = g.F + n * self.pitch, g.F + 2 * n * self.pitch, g.F + 3 * n * self.pitch
+            g.Ft, g.Q = g.F + n * self.pitch, g.F + 2 * n * self.pitch
+            g.H = g.Q + n * self.pitch
             g.start = g.H + m * self.pitch
-            g.R = <double *> memcpy(self.systems.row(self.K * size + 2 * j * m), more.row(2 * j), 8 * m)
-            g.offset = <double *> memcpy(<double *> g.R + m, more.row(2 * j + 1), 8 * m)
+            g.R, g.offset = self.vectors.row(2 * j), self.vectors.row(2 * j + 1)
             g.dQ = self.totals.row(j * (3 * n + 2 * m))
             g.dcov, g.dH = g.dQ + n * self.pitch, g.dQ + 3 * n * self.pitch
             g.dF, g.dR = g.dcov + n * self.pitch if gradient else NULL, g.dH + m * self.pitch
@@ -308,7 +307,7 @@ cdef class Trellis:
         cdef double *earlier = self.weights.row(2)
         cdef double *shares = self.weights.row(3)
         cdef double *message
-        cdef int a, j, k, p, count, n = self.n
+        cdef int a, j, k, p, count, origin, n = self.n
         cdef ptrdiff_t first, size = self.messages.columns
         cdef double top, total
         cdef bint alone
@@ -341,7 +340,8 @@ cdef class Trellis:
                 p, top = self.members[a], weights[k] * shares[a] / total
                 if top >= self.least * weights[k]:
                     earlier[p] += top
-                    self.counts.row(self.K if self.parent(t, p) == NULL else p // self.width)[j] += top
+                    origin = self.K if self.parent(t, p) == NULL else p // self.width
+                    self.counts.row(origin)[j] += top
                     loops.edge_backward(self.regimes + j, self.parent(t, p),
                                         self.records.row(first + p), self.own.row(a), top,
                                         self.earlier.row(p))
