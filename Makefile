@@ -1,7 +1,9 @@
 # Each target sets up .venv as far as it needs. The install is editable, and rebuilds on import.
 PYTHON ?= python3
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
-PIP := .venv/bin/python -m pip install --quiet
+PIP := .venv/bin/python -m pip install --quiet --no-compile
+# Modules are compiled when they are first used, and kept: most that are installed never are.
+unexport PYTHONDONTWRITEBYTECODE
 BENCH := env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 \
 	.venv/bin/python
 KERNEL_TESTS := tests/statespace tests/model tests/estimation/test_likelihoods.py \
@@ -10,13 +12,16 @@ SANITIZED_PYTEST := import sys, pytest; from oscss.statespace._kernels.loops imp
 	assert path.startswith('$(CURDIR)/build/sanitized/'), path + ' is not the sanitised build'; \
 	sys.exit(pytest.main())
 
-.PHONY: demo test lint sanitize bench rhythms montage transients experiments annotate
+.PHONY: demo test pytest lint sanitize bench rhythms montage transients experiments annotate
 
 demo: .venv/.built
 	.venv/bin/oscss demo
 
-test: lint
-	OPENBLAS_NUM_THREADS=1 .venv/bin/python -m pytest -q -n auto
+test: .venv/.test
+	$(MAKE) --jobs=2 --no-print-directory lint pytest
+
+pytest: .venv/.test
+	OPENBLAS_NUM_THREADS=1 .venv/bin/python -m pytest -q -n auto --dist worksteal
 
 lint: .venv/.test
 	.venv/bin/ruff check .

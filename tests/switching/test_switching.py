@@ -275,7 +275,7 @@ def test_the_smoother_stays_bounded_under_a_wrong_model(rng):
 
 
 def test_autoregressions_that_share_one_coefficient_are_not_tied():
-    regimes = [oscss.Model([oscss.ARMA([0.9, a], [0.3])], 0.1) for a in (-0.2, -0.7)]
+    regimes = [oscss.Model([oscss.ARMA([0.9, a], [0.3], [1.0])], 0.1) for a in (-0.2, -0.7)]
     model = oscss.SwitchingModel(regimes, STICKY)
     y = model.simulate(500, rng=0)
     assert model.fit(y).history[0] == pytest.approx(model.loglik(y), 1e-12)
