@@ -23,9 +23,11 @@ ELECTRODE = re.compile(r"(?:eeg[ _-]*)?(\w+?)\.*(?:[ _-]+(?:ref|le|avg?|[am][12]
 
 
 def described(info: mne.Info) -> str | None:
-    if not hasattr(info, "to_json_dict"):  # before MNE 1.11
+    """None if it has no JSON form, or MNE is older than 1.11. That must not stop a fit."""
+    try:
+        return json.dumps(info.to_json_dict() | dict.fromkeys(PERSONAL))
+    except (AttributeError, TypeError, ValueError):
         return None
-    return json.dumps(info.to_json_dict() | dict.fromkeys(PERSONAL))
 
 
 def info_for(labels: Labels, n_channels: int, given: mne.Info | None = None) -> mne.Info:

@@ -9,6 +9,7 @@ import pytest
 from examples import ALPHA, THREE_CHANNELS
 
 import oscss
+from oscss.data.inputs import read_input
 
 QUICK = {"max_oscillators": 3}
 
@@ -155,3 +156,9 @@ def test_a_fit_does_not_change_with_a_memory_maps_copy(in_memory, tmp_path):
     y[:] = 0
     assert np.array_equal(fit.phase, expected)
     assert smoothed.amplitude.mean() > 1
+
+
+def test_an_info_that_holds_any_object_can_be_read():
+    raw = mne.io.RawArray(np.eye(2, 50), mne.create_info(2, 100.0, "eeg"), verbose="error")
+    raw.info["temp"] = object()
+    assert read_input(raw, None).n_channels == 2
