@@ -67,8 +67,9 @@ modules = {
   'scoring': 'oscss.rhythms._scoring',
 }
 foreach name : [
-  'chain', 'general', 'irregular', 'least_squares', 'loops', 'matrix', 'messages', 'oscillators',
-  'riccati', 'second_order', 'square_root', 'steady', 'switching', 'tracker', 'varying',
+  'chain', 'collapse', 'gap', 'general', 'irregular', 'least_squares', 'loops', 'matrix',
+  'messages', 'oscillators', 'riccati', 'second_order', 'square_root', 'steady', 'switching',
+  'tracker', 'varying',
 ]
   modules += {name: 'oscss.statespace._kernels.' + name}
 endforeach

@@ -30,6 +30,7 @@ import numpy as np
 
 cdef double CANCELLATION = 1e3  # P N above this costs P - P N P more than three digits
 cdef double INDIRECT_CANCELLATION = 1e6  # the same for a state that is not asked about
+cdef int SHORTEST_SPLIT = 1 << 14  # samples; in fewer, most filters have no time to forget
 cdef int MANY_STATES = 12  # from which a few columns cost clearly less than all
 
 
@@ -43,6 +44,7 @@ cdef class GeneralKernel:
     def __init__(self, System system, variances=None, bint dense=False):
         self.system, self.variances = system, variances
         self.lay_out(system.F, system.Q, dense)
+        self.splits_time = self.input.paired and fits_lanes(system)
 
     cdef lay_out(self, Matrix F, Matrix Q, bint dense):
         cdef System system = self.system
@@ -84,6 +86,8 @@ cdef class GeneralKernel:
         if keep:
             self.records = at_least(self.records, n_times, record_size(&self.input))
             records = self.records.data
+        elif self.splits_time and n_times >= SHORTEST_SPLIT:
+            done = self.in_lanes(y, start, a, P, sums)
         while done < n_times:
             self.aim(&y[0, done], y.strides[0] // 8, start + done, min(length, n_times - done))
             with nogil:
@@ -97,6 +101,17 @@ cdef class GeneralKernel:
         after = following(before, a, P, sums[0], sums[1])
         after.peaks, self.recorded = peaks, after if keep else None
         return after
+
+    cdef ptrdiff_t in_lanes(self, const double[:, :] y, ptrdiff_t start, Matrix a, Matrix P,
+                            double *sums) except -1:
+        """Filter across nearly all of y, or none if the filter forgets too slowly: how much."""
+        cdef ptrdiff_t done
+        cdef const double *times = &self.times[start] if self.dynamics != NULL else NULL
+        GeneralKernel.aim(self, &y[0, 0], 0, start, y.shape[1])
+        with nogil:
+            done = loops.filter_lanes(&self.input, self.dynamics, times, a.data, P.data, sums)
+        self.splits_time = done > 0
+        return done
 
     cdef void watch_differences(self, Matrix P, double *cancellation) noexcept:
         """A channel's variance also cancels if it sees a small difference of uncertain states."""
@@ -116,7 +131,7 @@ cdef class GeneralKernel:
         """`forward`, writing the filtered means and the standardised innovations.
 
         y            in   (m, n_times)
-        means        out  (n, n_times)
+        means        out  (n, n_times), or None
         innovations  out  (m, n_times)
         """
         after = self.forward(y, start, before, True)
@@ -125,7 +140,7 @@ cdef class GeneralKernel:
         cdef ptrdiff_t t
         with nogil:
             for t in range(y.shape[1]):
-                for i in range(n):
+                for i in range(0 if means is None else n):
                     means[i, t] = self.records.row(t)[i]
                 for i in range(self.input.m):
                     error = self.records.row(t) + (2 + n + 2 * i) * pitch

@@ -12,7 +12,7 @@ from libc.math cimport fabs, sqrt
 from libc.stddef cimport ptrdiff_t
 from libc.stdlib cimport calloc, free
 
-from oscss.statespace._kernels.general cimport GeneralKernel
+from oscss.statespace._kernels.general cimport GeneralKernel, fits_lanes
 from oscss.statespace._kernels.loops cimport (
     EXPONENTIAL, HARMONIC, MATERN52, PAD, ROTATION, SERIES_TERMS, ContinuousBlock, FilterInput,
     loops, padded,
@@ -43,9 +43,7 @@ cdef class IrregularKernel(GeneralKernel):
     variances  in  (length of the recording, m): extra noise at each sample, or None
     """
 
-    cdef ContinuousBlock *dynamics
     cdef int n_blocks
-    cdef const double[::1] times
     cdef Matrix steps, F_steps, Q_steps, gradient
 
     def __init__(self, System system, dynamics, times, variances):
@@ -62,6 +60,7 @@ cdef class IrregularKernel(GeneralKernel):
         self.system, self.variances, self.gradient = system, variances, zeros(self.n_blocks, 3)
         self.lay_out(pattern, pattern, False)
         self.input.transition_step = self.F.rows * self.F.pitch
+        self.splits_time = all([KINDS[block[0]][1] == 2 for block in dynamics]) and fits_lanes(system)
 
     def __dealloc__(self):
         free(self.dynamics)

@@ -4,7 +4,8 @@ from libc.stddef cimport ptrdiff_t
 
 cdef extern from "simd/loops.h" nogil:
     enum:
-        PAD, EXPONENTIAL, ROTATION, HARMONIC, MATERN52, SERIES_TERMS
+        PAD, BLOCK_VALUES, BLOCK_ROW, MOST_IN_LANES
+        EXPONENTIAL, ROTATION, HARMONIC, MATERN52, SERIES_TERMS
         EXPONENT, HIGH_PASS, HIGH_ORDER, LOW_PASS, LOW_ORDER, N_BACKGROUND
 
     ctypedef struct FilterInput:
@@ -69,8 +70,12 @@ cdef extern from "simd/loops.h" nogil:
         void (*scan)(ptrdiff_t, int, const double *, int, double *, ptrdiff_t) noexcept nogil
         void (*centre)(ptrdiff_t, int, const double *, double, double *, ptrdiff_t) noexcept nogil
         double (*sum_of_squares)(ptrdiff_t, int, const double *, ptrdiff_t) noexcept nogil
+        double (*block_squares)(ptrdiff_t, int, int, const double *, ptrdiff_t, const double *,
+                                const double *, double *) noexcept nogil
         ptrdiff_t (*filter)(const FilterInput *, double *, double *, double *,
                             double *) noexcept nogil
+        ptrdiff_t (*filter_lanes)(const FilterInput *, const ContinuousBlock *, const double *,
+                                  double *, double *, double *) noexcept nogil
         void (*smooth)(const FilterInput *, const double *, double *, double *,
                        const Adjoints *) noexcept nogil
         void (*lorentzian)(ptrdiff_t, const double *, double, double, double, double, double *,

@@ -28,6 +28,10 @@ cdef class ForwardMessage:
     """The state's distribution given the past, and the past's sums for the likelihood."""
 
     @property
+    def cov(self):
+        return self.P.array()
+
+    @property
     def cancellation(self):
         """The factor by which updates of the covariance have magnified rounding, if watched."""
         return 1.0 if self.peaks is None else self.peaks.data[self.peaks.columns - 1]
@@ -60,6 +64,15 @@ cdef ForwardMessage following(ForwardMessage before, Matrix a, Matrix P, double 
 @cython.final
 cdef class BackwardMessage:
     """What the future says of a prediction: smoothing gives a + P r and P - P N P."""
+
+    @property
+    def information(self):
+        return self.N.array()
+
+
+def informed_message(information):
+    """One with this N, (n, n), and r = 0: all that covariances depend on."""
+    return backward_message(zeros(1, len(information)), from_array(information))
 
 
 def terminal_message(int n):

@@ -1,6 +1,7 @@
 # The steady state of the filter, and long stretches of it.
 
 cimport cython
+from libc.stddef cimport ptrdiff_t
 
 from oscss.statespace._kernels.matrix cimport Matrix
 from oscss.statespace._kernels.messages cimport System
@@ -16,7 +17,13 @@ cdef class Stretch:
     cdef hand_down(self)
 
 
+@cython.final
+cdef class Stretches:
+    cdef dict by_length
+
+    cdef Stretch of(self, ptrdiff_t length)
+
+
 cdef Matrix stein(Matrix A, Matrix Q)
 cdef Matrix riccati(System system)
 cdef Matrix innovation_whitener(System system, Matrix P)
-cdef Stretch join(Stretch first, Stretch second)

@@ -10,6 +10,7 @@ Each doubling joins two equal stretches of time, so k of them stand for 2ᵏ ste
 cimport cython
 from libc.float cimport DBL_EPSILON
 from libc.math cimport isfinite
+from libc.stddef cimport ptrdiff_t
 
 from oscss.statespace._kernels.matrix cimport (
     Matrix, diagonal, from_array, identity, negligible, sandwich, solve, symmetric, whitener,
@@ -95,6 +96,24 @@ cdef class Stretch:
         cdef Matrix N = sandwich(later, self.N) - sandwich(WA, self.U) - cross - cross.T
         self.first.add(self.uses, N.add(self.second.W, self.uses), self.U, X + WA @ self.U)
         self.second.add(self.uses, self.N, sandwich(A, self.U), self.X @ A.T)
+
+
+@cython.final
+cdef class Stretches:
+    """Those of every length, from the A and W of one step. Each is made once."""
+
+    def __init__(self, Matrix A, Matrix W):
+        cdef Stretch step = Stretch()
+        step.A, step.W = A, W
+        self.by_length = {1: step}
+
+    cdef Stretch of(self, ptrdiff_t length):
+        cdef ptrdiff_t half = 1
+        if length not in self.by_length:
+            while 2 * half < length:
+                half *= 2
+            self.by_length[length] = join(self.of(half), self.of(length - half))
+        return self.by_length[length]
 
 
 cdef Stretch join(Stretch first, Stretch second):

@@ -18,7 +18,7 @@ from libc.math cimport fabs, log
 from libc.stddef cimport ptrdiff_t
 from libc.string cimport memcpy
 
-from oscss.statespace._kernels.loops cimport PAD, TILE, loops, padded
+from oscss.statespace._kernels.loops cimport BLOCK_ROW, BLOCK_VALUES, PAD, TILE, loops, padded
 from oscss.statespace._kernels.matrix cimport (
     Matrix, at_least, factorise, for_scan, identity, inner, negligible, sandwich, selector, solve,
     symmetric, zeros,
@@ -26,11 +26,12 @@ from oscss.statespace._kernels.matrix cimport (
 from oscss.statespace._kernels.messages cimport (
     BackwardMessage, ForwardMessage, System, Totals, backward_message, following,
 )
-from oscss.statespace._kernels.riccati cimport Stretch, innovation_whitener, join, riccati, stein
+from oscss.statespace._kernels.riccati cimport (
+    Stretch, Stretches, innovation_whitener, riccati, stein,
+)
 
 cdef enum:
-    VALUES_PER_BLOCK = 16  # samples times channels: the two AVX-512 vectors of a product's tile
-    STRIP = 16  # columns of a triangular product taken at a time: the same two vectors
+    STRIP = 16  # columns of a triangular product taken at a time: two AVX-512 vectors
     SHORTENING = 4  # the factor by which an unsafe piece is cut: a few tries reach any length
 
 # Rounding cannot make a unit root decay within this many samples, and a damping of 1 - 1e-9 does.
@@ -55,9 +56,10 @@ cdef class SteadyKernel:
     cdef System system
     cdef Matrix P, whiten, H, K, G, Phi  # H, K and G act on whitened innovations
     cdef double log_determinant
-    cdef dict stretches
+    cdef Stretches stretches
     cdef int e_at, r_at, width  # the layout of a row
     cdef Matrix rows, data, to_state, state_step, data_to_errors, state_to_errors
+    cdef Matrix fused  # the same four as one, if the system is small
     cdef Matrix to_score, score_step
     cdef list positions  # for each sample of a block, the map from [x | e | r] to its own x, e, r
     cdef dict tables
@@ -65,7 +67,6 @@ cdef class SteadyKernel:
 
     def __init__(self, System system):
         cdef int c, n = system.n, m = system.m
-        cdef Stretch step = Stretch()
         self.system, self.P = system, riccati(system)
         self.whiten = innovation_whitener(system, self.P)
         self.H = self.whiten @ system.H
@@ -74,13 +75,12 @@ cdef class SteadyKernel:
         self.Phi = system.F - self.G @ self.H
         for c in range(m):
             self.log_determinant -= 2 * log(self.whiten.row(c)[c])
-        step.A, step.W = self.Phi, self.H.T @ self.H
-        self.stretches = {1: step}
+        self.stretches = Stretches(self.Phi, self.H.T @ self.H)
         if self.decay_time(0.5 / n) > LONGEST_HORIZON:
             raise FloatingPointError("the steady filter never forgets its start")
 
-        self.block = VALUES_PER_BLOCK
-        while self.block > 1 and self.block * m > VALUES_PER_BLOCK:
+        self.block = BLOCK_VALUES
+        while self.block > 1 and self.block * m > BLOCK_VALUES:
             self.block //= 2
         self.e_at = padded(n)
         self.r_at = self.e_at + padded(self.block * m)
@@ -88,18 +88,10 @@ cdef class SteadyKernel:
         self.data = zeros(self.block * m, TILE + PAD)  # a pitch of 2^k would crowd the cache
         self.lift_forward()
 
-    cdef Stretch stretch(self, ptrdiff_t length):
-        cdef ptrdiff_t half = 1
-        if length not in self.stretches:
-            while 2 * half < length:
-                half *= 2
-            self.stretches[length] = join(self.stretch(half), self.stretch(length - half))
-        return self.stretches[length]
-
     cdef ptrdiff_t decay_time(self, double level) except -1:
         """A power of Φ with no entry above `level`; beyond LONGEST_HORIZON if there is none."""
         cdef ptrdiff_t length = 1
-        while length <= LONGEST_HORIZON and self.stretch(length).A.largest() > level:
+        while length <= LONGEST_HORIZON and self.stretches.of(length).A.largest() > level:
             length *= 2
         return length
 
@@ -115,6 +107,12 @@ cdef class SteadyKernel:
         self.state_to_errors = errors.block(0, values, values, n).T
         self.to_state = x.block(0, n, 0, values).T
         self.state_step = for_scan(x.block(0, n, values, n).T)
+        if n <= PAD and values <= BLOCK_VALUES:
+            self.fused = zeros(BLOCK_ROW, BLOCK_ROW)
+            self.fused.place(self.data_to_errors, 0, 0)
+            self.fused.place(self.to_state, 0, BLOCK_VALUES)
+            self.fused.place(self.state_to_errors, BLOCK_VALUES, 0)
+            self.fused.place(self.state_step, BLOCK_VALUES, BLOCK_VALUES)
 
     cdef lift_backward(self):
         """Express what happens within a block, and the score at its start, through [x | e | r]."""
@@ -162,8 +160,14 @@ cdef class SteadyKernel:
         cdef ptrdiff_t count, done = 0, blocks = y.shape[1] // B, step = self.width
         # A tile of data has the layout that is quickest to fill: by block, or else by value.
         cdef ptrdiff_t by_block = B if m == 1 else 1, by_value = 1 if m == 1 else self.data.pitch
-        self.rows = at_least(self.rows, (blocks if keep else TILE) + 1, self.width)
         cdef Matrix state = start.copy()
+        if self.fused is not None and not keep:
+            with nogil:
+                squares[0] += loops.block_squares(blocks, B, m, &y[0, 0], y.strides[0] // 8,
+                                                  self.system.offset.data, self.fused.data,
+                                                  state.data)
+            return state
+        self.rows = at_least(self.rows, (blocks if keep else TILE) + 1, self.width)
         cdef double *rows = self.rows.data
         cdef double *data = self.data.data
         with nogil:
@@ -238,7 +242,7 @@ cdef class SteadyKernel:
         y  in  (m, n_times)
         """
         cdef int n = self.system.n
-        cdef Stretch stretch = self.stretch(y.shape[1])
+        cdef Stretch stretch = self.stretches.of(y.shape[1])
         cdef Matrix D = before.P - self.P, DW = D @ stretch.W, score = None, offset
         cdef double squares = 0, log_determinant = y.shape[1] * self.log_determinant
         cdef bint informative = DW.largest() > 0
@@ -260,14 +264,15 @@ cdef class SteadyKernel:
         """`forward` for a filter that has settled, writing its means and innovations.
 
         y            in   (m, n_times)
-        means        out  (n, n_times)
+        means        out  (n, n_times), or None
         innovations  out  (m, n_times)
         """
         cdef int n = self.system.n, m = self.system.m
         cdef double squares = 0
         cdef Matrix a = self.sweep(y, before.a, True, &squares)
         self.lift_backward()
-        self.write("means", self.combination(identity(n), self.K, zeros(n, n)), means)
+        if means is not None:
+            self.write("means", self.combination(identity(n), self.K, zeros(n, n)), means)
         self.write("innovations", selector(m, 2 * n + m, n), innovations)
         return following(before, a, before.P, y.shape[1] * self.log_determinant, squares)
 
@@ -284,8 +289,10 @@ cdef class SteadyKernel:
         """
         cdef int i, k, n = self.system.n
         cdef ptrdiff_t blocks = y.shape[1] // self.block
-        cdef Stretch stretch = self.stretch(y.shape[1])
-        cdef Matrix D = before.P - self.P, E = solve(identity(n) + D @ stretch.W, identity(n))
+        cdef Stretch stretch = self.stretches.of(y.shape[1])
+        cdef Matrix D = before.P - self.P, E = identity(n)
+        if after.score is not None:
+            E = solve(E + D @ stretch.W, E)
         cdef Matrix score = future.r @ stretch.A, C = symmetric(E @ D), AC = stretch.A @ C
         if after.score is not None:
             score = score + after.score
@@ -334,8 +341,8 @@ cdef class SteadyKernel:
             products.add(position @ self.gram @ transposed, totals.weight)
             sums.add(self.sums @ transposed, totals.weight)
 
-        for length in sorted(self.stretches, reverse=True):
-            stretch = self.stretches[length]
+        for length in sorted(self.stretches.by_length, reverse=True):
+            stretch = self.stretches.of(length)
             if stretch.uses and length > 1:
                 stretch.hand_down()
         # The offset moves x by itself and e by -H times itself; r enters with covariance -N.
@@ -361,15 +368,29 @@ cdef class SteadyKernel:
         """A message with the steady covariance and a mean of zero."""
         return following(ForwardMessage(), zeros(1, self.system.n), self.P, 0, 0)
 
+    def constants(self):
+        """P, Φ, and the W of a stretch without end."""
+        cdef Matrix W = self.stretches.of(self.decay_time(DECAYED)).W
+        return self.P.array(), self.Phi.array(), W.array()
+
+    def stretch(self, ptrdiff_t length):
+        """Its power of Φ, and its W."""
+        cdef Stretch stretch = self.stretches.of(length)
+        return stretch.A.array(), stretch.W.array()
+
+    def offset_size(self, ForwardMessage start, ptrdiff_t length):
+        """The sum of squares that the offset of `start` is expected to add over so many samples."""
+        return fabs(inner(start.P - self.P, self.stretches.of(length).W))
+
     def safe_length(self, ForwardMessage start, ptrdiff_t longest):
         """How many of `longest` samples one piece may take from `start`: whole blocks, or none."""
-        cdef Matrix D = start.P - self.P, spare = start.P - self.P * NARROWEST_START
+        cdef Matrix spare = start.P - self.P * NARROWEST_START
         cdef int i
         for i in range(spare.rows):  # a ridge, for what both know exactly
             spare.row(i)[i] += RIDGE * (fabs(start.P.row(i)[i]) + fabs(self.P.row(i)[i])) or 1
         if not factorise(spare):
             return 0
-        while longest and not fabs(inner(D, self.stretch(longest).W)) <= WIDEST_OFFSET:
+        while longest and not self.offset_size(start, longest) <= WIDEST_OFFSET:
             longest = longest // (SHORTENING * self.block) * self.block
         return longest
 
@@ -378,7 +399,7 @@ cdef class SteadyKernel:
         cdef Matrix D = start.P - self.P
         cdef ptrdiff_t length = 1
         while length < LONGEST_HORIZON:
-            if negligible(sandwich(self.stretch(length).A, D), self.P, SETTLED):
+            if negligible(sandwich(self.stretches.of(length).A, D), self.P, SETTLED):
                 break
             length *= 2
         return length
@@ -388,10 +409,10 @@ cdef class SteadyKernel:
 
         What still shows has a sum of squares below `tolerance`.
         """
-        cdef Matrix W = self.stretch(self.decay_time(DECAYED)).W
+        cdef Matrix W = self.stretches.of(self.decay_time(DECAYED)).W
         cdef ptrdiff_t length = 1
         while length < LONGEST_HORIZON:
-            if inner(W, sandwich(self.stretch(length).A, start.P)) <= tolerance:
+            if inner(W, sandwich(self.stretches.of(length).A, start.P)) <= tolerance:
                 break
             length *= 2
         return length

@@ -9,6 +9,7 @@ where s is their standard deviation at right angles to (x, y).
 
 cimport cython
 from cpython.buffer cimport PyBUF_RECORDS_RO, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
+from libc.float cimport DBL_MIN
 from libc.math cimport M_PI, atan2, fabs, hypot, sqrt
 from libc.stddef cimport ptrdiff_t
 from libc.string cimport memcpy
@@ -113,16 +114,34 @@ cdef class Tracker:
         """What `phase.angle`, `hypot` and `phase.spread` give."""
         cdef Py_ssize_t i = self.planes[k, 0], j = self.planes[k, 1], pitch = self.P.pitch
         cdef const double *P = record + pitch
-        cdef double x = record[i], y = record[j] if j != i else 0, across = 0, u = 1, place
-        cdef double amplitude = hypot(x, y), phase = atan2(y, x)
-        if amplitude > 0:
-            if j != i:
-                x, y = x / amplitude, y / amplitude
-                across = y * y * P[i * pitch + i] + x * x * P[j * pitch + j]
-                across -= 2 * x * y * P[i * pitch + j]
-            across = sqrt(max(across, 0))
-            u = across / (across + amplitude)
-        place = u * (self.table.shape[0] - 1)
-        i = min(<Py_ssize_t> place, self.table.shape[0] - 2)
-        out[0], out[stride] = -M_PI if phase == M_PI else phase, amplitude
-        out[2 * stride] = u * (self.table[i] + (place - i) * (self.table[i + 1] - self.table[i]))
+        cdef double x = record[i], y = record[j] if j != i else 0, phase = atan2(y, x)
+        out[0], out[stride] = -M_PI if phase == M_PI else phase, hypot(x, y)
+        out[2 * stride] = angle_error(x, y, P[i * pitch + i], P[i * pitch + j] * (j != i),
+                                      P[j * pitch + j] * (j != i), &self.table[0],
+                                      self.table.shape[0])
+
+
+cdef inline double angle_error(double x, double y, double xx, double xy, double yy,
+                               const double *table, int size) noexcept nogil:
+    cdef double u = 1, inverse, across, place, square = x * x + y * y
+    if square > DBL_MIN:
+        inverse = 1 / square
+        across = (y * y * inverse) * xx - 2 * (x * y * inverse) * xy + (x * x * inverse) * yy
+        u = sqrt(min(max(across, 0) * inverse, 1e300))
+        u /= 1 + u
+    place = u * (size - 1)
+    cdef int i = <int> place if place < size - 2 else size - 2
+    return u * (table[i] + (place - i) * (table[i + 1] - table[i]))
+
+
+def angle_errors(const double[:, :] x, const double[:, :] y, const double[:, :] xx,
+                 const double[:, :] xy, const double[:, :] yy, const double[::1] table):
+    """The error of many points' phases. All but the table have one shape."""
+    cdef double[:, ::1] out = empty((x.shape[0], x.shape[1]))
+    cdef ptrdiff_t k, t
+    with nogil:
+        for k in range(x.shape[0]):
+            for t in range(x.shape[1]):
+                out[k, t] = angle_error(x[k, t], y[k, t], xx[k, t], xy[k, t], yy[k, t], &table[0],
+                                        table.shape[0])
+    return out.base

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 from oscss.data import epochs
-from oscss.statespace import kernels, passes
+from oscss.statespace import complete, kernels, passes, transients
 
 settings.register_profile(
     "quick",
@@ -56,5 +56,9 @@ def kernel(request, monkeypatch):
     monkeypatch.setattr(passes, "STEADY_WORTHWHILE", 0 if request.param == "steady" else np.inf)
     monkeypatch.setattr(passes, "STEADY_PIECE", 1)
     monkeypatch.setattr(passes, "GENERAL_PIECE", 1)
+    monkeypatch.setattr(passes, "GAP_PIECE", 9)
     monkeypatch.setattr(epochs, "SHORTEST_RUN", 24)
+    monkeypatch.setattr(epochs, "SHORTEST_GAP", 2)
+    monkeypatch.setattr(transients, "FIRST_SEGMENT", 8)
+    monkeypatch.setattr(complete, "FEWEST_VALUES", 0)
     return request.param

@@ -250,3 +250,14 @@ def test_the_macho_period(shared):
 def test_bad_times_and_errors(arguments, message):
     with pytest.raises((ValueError, TypeError), match=message):
         oscss.Model([oscss.Matern(1.5, 1, 1)], 0.0).loglik([1.0, 2.0, 3.0], **arguments)
+
+
+@pytest.mark.parametrize("quality", [0.2, 3.0])
+def test_long_data_equals_the_sum_of_its_distant_parts(instruction_set, quality):
+    """The whole goes a stretch to a lane, and the parts are too short for that."""
+    components = [oscss.DampedHarmonic(0.5, quality, 1.0), oscss.Oscillator(1.5, 0.9, 0.2)]
+    model, rng = oscss.Model(components, 0.1, fs=10.0), np.random.default_rng(0)
+    t = np.cumsum(rng.exponential(0.3, 20_000)) + 1e4 * (np.arange(20_000) >= 9000)
+    y, yerr = data(model, t, rng)
+    parts = [model.loglik(y[at], t=t[at], yerr=yerr[at]) for at in np.s_[:9000, 9000:]]
+    assert model.loglik(y, t=t, yerr=yerr) == pytest.approx(sum(parts), rel=1e-12)

@@ -1,6 +1,7 @@
 /* One instruction set's table. The build names it through TABLE. */
 #include "loops.h"
 
+#include "lanes.h"
 #include "lorentzian.h"
 #include "peaks.h"
 #include "products.h"
@@ -9,6 +10,7 @@
 #include "transitions.h"
 
 const Loops TABLE = {
-    matmul, scan, centre, sum_of_squares, filter, smooth, lorentzian, transitions, peaked_spectrum,
-    whittle_deviance, edge_forward, edge_mix, edge_transfer, edge_backward,
+    matmul, scan, centre, sum_of_squares, block_squares, filter, filter_lanes, smooth, lorentzian,
+    transitions, peaked_spectrum, whittle_deviance, edge_forward, edge_mix, edge_transfer,
+    edge_backward,
 };

@@ -1,6 +1,9 @@
 /* F and Q of the continuous-time components over irregular steps, a vector of steps at a time.
  *
  * Q is never formed as P - F P F', which cancels over a short step. */
+#ifndef OSCSS_TRANSITIONS_H
+#define OSCSS_TRANSITIONS_H
+
 #include <math.h>
 
 #include "elementary.h"
@@ -151,3 +154,5 @@ static void transitions(const ContinuousBlock *d, const FilterInput *p, const do
     else
         by_kind(d, p, steps, F, Q, NULL);
 }
+
+#endif

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
-from typing import ClassVar, Self
+from typing import ClassVar, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,16 @@ from oscss.components.domains import DomainName
 from oscss.statespace.irregular import Dynamics
 from oscss.statespace.matrices import stationary_covariance
 from oscss.statespace.system import check_covariance
+
+
+class AngleBins(Protocol):
+    """Bins of angle, as `model.densities.Bins`."""
+
+    lower: Array
+    upper: Array
+
+    @property
+    def table(self) -> Array: ...
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -193,6 +203,11 @@ class Component(ABC):
             if name == "frequency":
                 scales[at] = min(scales[at], (self.bandwidth(fs) + 1 / duration) / 2)
         return scales
+
+    def _differentiated_density(self, fs: float, bins: AngleBins) -> tuple[Array, Array]:
+        """`_density`, and its derivatives: (n_values, 2, n_bins)."""
+        slopes = self._slopes(lambda c: c._density(fs, bins.lower, bins.upper), fs)
+        return self._density(fs, bins.lower, bins.upper), slopes.reshape(-1, 2, len(bins.lower))
 
     def _slopes(self, function: Callable[[Self], ArrayLike], fs: float) -> Array:
         """The derivatives of a function of this component. The first axis is the `_values`."""

@@ -12,9 +12,10 @@ from oscss import _checks as checks
 from oscss._checks import Array, Vector
 from oscss._lazy import lazy
 from oscss.components.algebra import StateMoments, cosine_sum_squared
-from oscss.components.base import Component
+from oscss.components.base import AngleBins, Component
 from oscss.components.domains import DAMPING
 from oscss.components.registry import register_component
+from oscss.statespace import oscillators
 from oscss.statespace.irregular import Dynamics
 
 
@@ -175,6 +176,14 @@ class Oscillator(Component):
                 (np.cos(turns) ** 2 + (np.sin(turns) / k) ** 2) ** (self.order - 1) @ weights
             )
         return drive * mean * cosine_sum_squared(np.r_[1, self.ma], (lower + upper) / 2)
+
+    def _differentiated_density(self, fs: float, bins: AngleBins) -> tuple[Array, Array]:
+        a, drive, turn = self.damping, self.drive_variance, 2 * np.pi / fs
+        if self._is_discrete or not (0 < a < 1 and drive > 0):
+            return super()._differentiated_density(fs, bins)
+        row = [turn * self.frequency, np.log(a / (1 - a)) / 2, np.log(drive)]
+        (slopes,) = oscillators.densities(np.array([row]), bins.table)
+        return slopes[2], slopes * np.array([turn, 1 / (2 * a * (1 - a)), 1 / drive])[:, None, None]
 
     def _dynamics(self, fs: float) -> Dynamics:
         if self._is_discrete:

@@ -48,6 +48,12 @@ def as_dataset(
     return replace(dataset, epochs=(epoch,), t=t[order], error_variances=variances, order=order)
 
 
+def unread_epoch(y: Samples, n_channels: int) -> Epoch | None:
+    """A plain array as an epoch, with its shape checked but not yet its values."""
+    plain = isinstance(y, np.ndarray) and not np.ma.isMaskedArray(y)
+    return Epoch(_as_channels(_as_array(y), n_channels)) if plain else None
+
+
 def _epochs_in(y: Samples) -> Sequence[object]:
     if isinstance(y, Epochs):
         return y

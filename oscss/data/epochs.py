@@ -11,6 +11,7 @@ from oscss._lazy import lazy
 VALUES_PER_READ = 2**18  # a block of 2 MB, which stays in the cache
 LARGEST_VALUE = 1e140  # its square can be summed over any recording
 SHORTEST_RUN = 512  # values; over fewer, entering the steady state costs more than it saves
+SHORTEST_GAP = 64  # samples; the same for crossing a gap in one step
 
 
 class Epochs(tuple[ArrayLike, ...]):
@@ -42,6 +43,13 @@ class Epoch:
             and data.flags.aligned
             and not np.ma.isMaskedArray(data)
         )
+
+    @classmethod
+    def complete(cls, n_channels: int, n_times: int) -> "Epoch":
+        """One of zeros that takes no memory, for its shape."""
+        epoch = cls(np.broadcast_to(0.0, (n_channels, n_times)), private=True)
+        epoch.census = np.full(n_channels, n_times), [(0, n_times)]
+        return epoch
 
     def read(self, start: int, stop: int) -> Array:
         """Samples as float64, contiguous in time, with NaN where they are missing."""
@@ -87,6 +95,21 @@ class Epoch:
     @property
     def has_gaps(self) -> bool:
         return bool(self.census[0].min() < self.n_times)
+
+    def gaps(self, whole: bool = False) -> Array:
+        """The start and stop of each stretch that lacks some channel, or all: (n_gaps, 2)."""
+        changes, previous = [np.zeros(0, int)], False
+        for start, block in self.blocks() if self.has_gaps else ():
+            missing = np.asarray((np.all if whole else np.any)(np.isnan(block), axis=0))
+            changes.append(start + np.flatnonzero(np.diff(missing, prepend=previous)))
+            previous = missing[-1]
+        return np.r_[np.concatenate(changes), np.full(int(previous), self.n_times)].reshape(-1, 2)
+
+    @lazy
+    def long_gaps(self) -> list[tuple[int, int]]:
+        """Those that lack every channel."""
+        gaps = self.gaps(whole=True)
+        return list(map(tuple, gaps[gaps[:, 1] - gaps[:, 0] >= SHORTEST_GAP].tolist()))
 
     def channel(self, c: int) -> "Epoch":
         return self if self.n_channels == 1 else Epoch(self.data[c : c + 1], self.private)

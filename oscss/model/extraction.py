@@ -9,9 +9,8 @@ from oscss import _checks as checks
 from oscss._checks import Array
 from oscss.data.dataset import Dataset
 from oscss.model.likelihood import KalmanLikelihood
-from oscss.model.readout import OF_THE_MEAN, QUANTITIES, Planes, Quantity
+from oscss.model.readout import QUANTITIES, Planes, Quantity
 from oscss.statespace.passes import check_precision
-from oscss.statespace.results import pairs
 
 Indices: TypeAlias = int | Iterable[int] | None
 
@@ -25,28 +24,19 @@ def extract(
 ) -> Array:
     layout, dataset = likelihood.layout, likelihood.dataset
     out = checked_output(dataset, quantity, len(components), span, out)
-    formula, planes, (epoch,) = QUANTITIES[quantity], Planes(layout, components), dataset.epochs
+    (epoch,) = dataset.epochs
     first, last = _span(span, epoch.n_times)
     if not len(components):
         return out
-    passes, covariances = likelihood.passes(layout.vector), None
-    if quantity not in OF_THE_MEAN:
-        entries = pairs(planes.rows, planes.columns)
-        covariances = passes.smoothed_covariances(epoch, entries, span=(first, last))
+    formula, states, entries = Planes(layout, components).plan(QUANTITIES[quantity])
+    passes = likelihood.passes(layout.vector)
     pieces = passes.pieces(epoch, first)
     check_precision([pieces.end])
-    for origin, means in passes.smooth(epoch, pieces, np.r_[planes.first, planes.second]):
-        start, stop = max(origin, first), min(origin + means.shape[1], last)
-        if start >= stop:
-            continue
-        x, y = np.split(means[:, start - origin : stop - origin], 2)
-        point: tuple[Array, ...] = (x, planes.quadrature(y))
-        if covariances:
-            block = np.empty((covariances.n_entries, stop - start))
-            point += planes.covariance(covariances.write(block, start))
-        order = dataset.order
-        where = slice(start - first, stop - first) if order is None else order[start:stop]
-        out[:, where] = formula(*point)
+    for origin, end, *point in passes.moments(epoch, pieces, states, entries, (first, last)):
+        start, stop, order = max(origin, first), min(end, last), dataset.order
+        if start < stop:
+            where = slice(start - first, stop - first) if order is None else order[start:stop]
+            out[:, where] = formula(*(each[:, start - origin : stop - origin] for each in point))
     return out
 
 

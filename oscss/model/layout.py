@@ -227,19 +227,17 @@ class Layout:
 
     def densities(self, vector: Array, bins: Bins) -> Densities:
         w = [c._density(self.fs, bins.fine.lower, bins.fine.upper) for c, _ in self.at(vector)]
+        return self._factors(vector, bins, w)
+
+    def _factors(self, vector: Array, bins: Bins, w: Sequence[Array]) -> Densities:
         noise = np.resize(vector[self.noise], self.m)
         return Densities(bins.gather_sides(np.array(w)), self.loadings(vector), noise)
 
     def differentiated(self, vector: Array, bins: Bins) -> tuple[Densities, list[Array]]:
         """The densities, and for each the derivatives in its values: (n_values, 2, n_bins)."""
-        fine = bins.fine
-        slopes = [
-            component._slopes(
-                lambda c: c._density(self.fs, fine.lower, fine.upper), self.fs
-            ).reshape(-1, 2, len(fine.lower))
-            for component, _ in self.at(vector)
-        ]
-        return self.densities(vector, bins), [bins.gather_sides(slope) for slope in slopes]
+        both = [c._differentiated_density(self.fs, bins.fine) for c, _ in self.at(vector)]
+        w, slopes = zip(*both, strict=True)
+        return self._factors(vector, bins, w), [bins.gather_sides(slope) for slope in slopes]
 
     def spectrum(self, vector: Array, bins: Bins) -> tuple[Array, Array]:
         """For one channel: the density in each bin, and its derivative in each entry."""

@@ -11,13 +11,14 @@ from oscss import _checks as checks
 from oscss._checks import Array, FilePath, Seed, Vector
 from oscss._lazy import lazy
 from oscss.components.base import Component
-from oscss.data.arrays import Samples, as_dataset, as_times
+from oscss.data.arrays import Samples, as_dataset, as_times, unread_epoch
 from oscss.model import prediction, spectra
 from oscss.model.estimates import Estimates
 from oscss.model.extraction import Indices, chosen_among, extract
 from oscss.model.layout import Layout
 from oscss.model.likelihood import KalmanLikelihood
 from oscss.model.readout import Quantity
+from oscss.statespace.complete import complete_loglik
 from oscss.statespace.results import Recipe
 from oscss.statespace.system import StateSpace, check_noise, check_size, explained
 
@@ -158,6 +159,10 @@ class Model(Generic[Kind]):
     ) -> float:
         """The exact log-likelihood, constants included. ``y`` may be :class:`Epochs`."""
         with explained():
+            if t is None and yerr is None and (epoch := unread_epoch(y, self.n_channels)):
+                value = complete_loglik(self._layout.matrices(self._layout.vector), epoch)
+                if value is not None:
+                    return value
             return self._likelihood(y, t, yerr).value(self._layout.vector)
 
     def gradient(

@@ -8,6 +8,7 @@ from functools import cache
 import numpy as np
 
 from oscss._checks import Array
+from oscss.statespace.live import angle_errors
 
 
 def angle(x: Array, y: Array) -> Array:
@@ -15,6 +16,11 @@ def angle(x: Array, y: Array) -> Array:
     phase = np.arctan2(y, x)
     phase[phase == np.pi] = -np.pi
     return phase
+
+
+def modulus(x: Array, y: Array) -> Array:
+    """np.hypot is several times slower, and guards against an overflow that no data can cause."""
+    return np.sqrt(x * x + y * y)
 
 
 def _polar(x: Array, y: Array, xx: Array, xy: Array, yy: Array) -> tuple[Array, ...]:
@@ -52,11 +58,7 @@ def spread_table() -> Array:
 
 def spread(*point: Array) -> Array:
     """The root-mean-square error of the phase: at most π/√3, that of a uniform angle."""
-    amplitude, _, _, across = _polar(*point)
-    deviation = np.sqrt(across)
-    total = deviation + amplitude
-    u = np.divide(deviation, total, out=np.ones_like(total), where=total > 0)
-    return u * np.interp(u, np.linspace(0, 1, len(spread_table())), spread_table())
+    return angle_errors(point, spread_table()) if point[0].size else np.empty(point[0].shape)
 
 
 def half_width(level: float, *point: Array) -> Array:

@@ -4,9 +4,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import partial
 from statistics import NormalDist
-from typing import Literal, Self, TypeAlias
+from typing import Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from oscss import _checks as checks
 from oscss._checks import Array
@@ -15,21 +16,29 @@ from oscss.model import phase
 from oscss.model.layout import Layout
 from oscss.model.likelihood import KalmanLikelihood
 from oscss.statespace.passes import check_precision
-from oscss.statespace.results import Filtered, Smoothed, States
+from oscss.statespace.results import CHEAPER, Filtered, Formula, Smoothed, States, pairs
 from oscss.statespace.system import explained
 
 Quantity: TypeAlias = Literal[
     "components", "amplitude", "phase", "component_variance", "phase_std", "phase_margin"
 ]
-OF_THE_MEAN = ("components", "amplitude", "phase")
-# Each quantity as a function of a point in the plane: (x, y), then (xx, xy, yy) if it needs them.
-QUANTITIES: dict[str, Callable[..., Array]] = {
-    "components": lambda x, y: x,
-    "amplitude": np.hypot,
-    "phase": phase.angle,
-    "component_variance": lambda x, y, xx, xy, yy: xx,
-    "phase_std": phase.spread,
-    "phase_margin": partial(phase.half_width, 0.95),
+
+
+class Reading(NamedTuple):
+    """A formula of the means of the first `n_means` of (x, y), then of so many of (xx, xy, yy)."""
+
+    formula: Callable[..., ArrayLike]
+    n_means: int = 2
+    n_entries: int = 0
+
+
+QUANTITIES = {
+    "components": Reading(lambda x: x, 1),
+    "amplitude": Reading(phase.modulus),
+    "phase": Reading(phase.angle),
+    "component_variance": Reading(lambda xx: np.maximum(xx, 0), 0, 1),
+    "phase_std": Reading(phase.spread, 2, 3),
+    "phase_margin": Reading(partial(phase.half_width, 0.95), 2, 3),
 }
 
 
@@ -59,6 +68,19 @@ class Planes:
     def covariance(self, entries: Array) -> tuple[Array, Array, Array]:
         xx, xy, yy = entries.reshape(3, len(self.first), entries.shape[-1])
         return xx, self.quadrature(xy), self.quadrature(yy)
+
+    def plan(self, reading: Reading) -> tuple[Formula, Array, Array]:
+        """It as a formula of the smoother's arrays, with the states and entries that it needs."""
+        x, y, (_, n_means, n_entries) = self.first, self.second, reading
+
+        def formula(means: Array, entries: Array) -> ArrayLike:
+            parts = (each.reshape(-1, len(x), each.shape[1]) for each in (means, entries))
+            return reading.formula(
+                *(self.quadrature(a) if i else a for part in parts for i, a in enumerate(part))
+            )
+
+        entries = pairs(self.rows[:n_entries], self.columns[:n_entries])
+        return formula, np.array([x, y])[:n_means].ravel(), entries
 
     def quadrature(self, array: Array) -> Array:
         return array if self.turns.all() else np.where(self.turns[:, None], array, 0.0)
@@ -126,25 +148,19 @@ class Readout(Rows):
     def showing(self, planes: Planes) -> "Readout":
         return Readout(self.states, planes, self.dataset)
 
+    def _read(self, reading: Reading, *leading: int) -> Array:
+        shape = (*leading, len(self.planes.first), self.dataset.n_times)
+        out = checks.result_array(shape, CHEAPER)
+        if out.size:
+            self.states.fill(out, *self.planes.plan(reading))
+        return self.dataset.in_callers_order(out)
+
     def means(self) -> tuple[Array, Array]:
-        if not len(self.planes.first):
-            return self.get("components"), self.get("components")
-        both = self.states.means_of(np.r_[self.planes.first, self.planes.second])
-        x, y = np.split(self.dataset.in_callers_order(both), 2)
-        return x, self.planes.quadrature(y)
+        x, y = self._read(Reading(lambda *point: point), 2)
+        return x, y
 
     def point(self) -> tuple[Array, ...]:
-        if not len(self.planes.first):
-            return (np.empty((0, self.dataset.n_times)),) * 5
-        entries = self.states.covariances_of(self.planes.rows, self.planes.columns)
-        return *self.means(), *self.planes.covariance(self.dataset.in_callers_order(entries))
+        return tuple(self._read(Reading(lambda *point: point, 2, 3), 5))
 
     def get(self, quantity: Quantity) -> Array:
-        if not len(self.planes.first):
-            return np.empty((0, self.dataset.n_times))
-        first, ordered = self.planes.first, self.dataset.in_callers_order
-        if quantity == "components":
-            return ordered(self.states.means_of(first))
-        if quantity == "component_variance":
-            return ordered(self.states.covariances_of(first, first))
-        return QUANTITIES[quantity](*(self.means() if quantity in OF_THE_MEAN else self.point()))
+        return self._read(QUANTITIES[quantity])

@@ -10,10 +10,11 @@ from oscss._checks import Array
 from oscss.data.dataset import Dataset
 from oscss.data.epochs import Epoch
 from oscss.estimation.solution import Solution
-from oscss.model.estimates import Estimates
 from oscss.model.layout import Layout
+from oscss.model.likelihood import KalmanLikelihood
 from oscss.spectral.periodogram import Periodogram
 from oscss.spectral.products import lagged_products
+from oscss.statespace.system import explained
 
 SPECTRUM_BINS = 100
 
@@ -52,6 +53,14 @@ def diagnose(solution: Solution, n_lags: int) -> Diagnostics:
     return diagnose_each([solution.layout], [solution.samples], solution, n_lags)
 
 
+def _innovations(layout: Layout, dataset: Dataset) -> Array:
+    (epoch,) = dataset.epochs
+    innovations = np.empty(epoch.data.shape)
+    with explained():
+        KalmanLikelihood(layout, dataset).passes(layout.vector).filter(epoch, None, innovations)
+    return innovations
+
+
 def diagnose_each(
     layouts: Sequence[Layout], datasets: Sequence[Dataset], solution: Solution, n_lags: int
 ) -> Diagnostics:
@@ -60,12 +69,7 @@ def diagnose_each(
 
     whole, band, m = solution.samples, solution.problem.band, sum(each.m for each in layouts)
     innovations = [
-        np.vstack(
-            [
-                Estimates(*pair, smooth=False).innovations
-                for pair in zip(layouts, epochs, strict=True)
-            ]
-        )
+        np.vstack(list(map(_innovations, layouts, epochs)))
         for epochs in zip(*(each.in_order_of_time().each_epoch() for each in datasets), strict=True)
     ]
     dataset = Dataset.of(*map(Epoch, innovations))

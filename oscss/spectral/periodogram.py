@@ -232,7 +232,7 @@ def _window(length: int) -> tuple[Array, float, float]:
 
 def _segments(dataset: Dataset, longest: int) -> list[tuple[Epoch, int, int]]:
     """Stretches between gaps. Gaps are bridged, shortest first, until the stretches are long."""
-    gaps = [_gaps(epoch) for epoch in dataset.epochs]
+    gaps = [epoch.gaps().T for epoch in dataset.epochs]
     wanted, bridged = min(1024, max(epoch.n_times for epoch in dataset.epochs) / 4), 2
     while True:
         stretches = []
@@ -254,15 +254,3 @@ def _segments(dataset: Dataset, longest: int) -> list[tuple[Epoch, int, int]]:
                 (epoch, a, b) for a, b in zip(cuts[:-1].tolist(), cuts[1:].tolist(), strict=True)
             ]
     return segments
-
-
-def _gaps(epoch: Epoch) -> tuple[Array, Array]:
-    """The starts and stops of the stretches in which some channel is missing."""
-    changes, previous = [np.zeros(0, int)], False
-    if epoch.has_gaps:
-        for start, block in epoch.blocks():
-            missing = np.asarray(np.isnan(block).any(axis=0))
-            changes.append(start + np.flatnonzero(np.diff(missing, prepend=previous)))
-            previous = missing[-1]
-    edges = np.r_[np.concatenate(changes), np.full(int(previous), epoch.n_times)]
-    return edges[::2], edges[1::2]

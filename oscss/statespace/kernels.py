@@ -5,6 +5,8 @@ from typing import Protocol
 
 from oscss._checks import Array
 from oscss.statespace._kernels.chain import forward_backward
+from oscss.statespace._kernels.collapse import collapse
+from oscss.statespace._kernels.gap import GapKernel
 from oscss.statespace._kernels.general import GeneralKernel, propagate
 from oscss.statespace._kernels.irregular import IrregularKernel, propagate_varying, transitions
 from oscss.statespace._kernels.least_squares import regress_innovations
@@ -14,6 +16,7 @@ from oscss.statespace._kernels.messages import (
     ForwardMessage,
     System,
     Totals,
+    informed_message,
     prior,
     terminal_message,
 )
@@ -28,7 +31,7 @@ from oscss.statespace._kernels.second_order import filter_second_order
 from oscss.statespace._kernels.square_root import root_filter, root_smoother
 from oscss.statespace._kernels.steady import SteadyKernel
 from oscss.statespace._kernels.switching import Trellis
-from oscss.statespace._kernels.tracker import Tracker
+from oscss.statespace._kernels.tracker import Tracker, angle_errors
 from oscss.statespace._kernels.varying import VaryingKernel
 
 __all__ = [
@@ -36,6 +39,7 @@ __all__ = [
     "SUPPORTED",
     "BackwardMessage",
     "ForwardMessage",
+    "GapKernel",
     "GeneralKernel",
     "IrregularKernel",
     "Kernel",
@@ -45,8 +49,11 @@ __all__ = [
     "Tracker",
     "Trellis",
     "VaryingKernel",
+    "angle_errors",
+    "collapse",
     "filter_second_order",
     "forward_backward",
+    "informed_message",
     "oscillator_densities",
     "oscillator_gradient",
     "oscillator_spectrum",
@@ -75,17 +82,12 @@ use(INSTRUCTION_SET)
 
 
 class Kernel(Protocol):
-    """What the general and steady kernels share. y is the piece that begins at sample `start`."""
+    """What the kernels share. y is the piece that begins at sample `start`."""
 
     def forward(
         self, y: Array, start: int, before: ForwardMessage, keep: bool = ..., /
     ) -> ForwardMessage:
         """Filter across y. `keep` says that the backward pass over it comes next."""
-
-    def filter(
-        self, y: Array, start: int, before: ForwardMessage, means: Array, innovations: Array, /
-    ) -> ForwardMessage:
-        """`forward`, writing the filtered means and the standardised innovations."""
 
     def backward(
         self,

@@ -1,10 +1,18 @@
 """The filter as samples arrive."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from oscss._checks import Array
 from oscss.statespace import kernels
 from oscss.statespace.matrices import Matrices
+
+
+def angle_errors(point: Sequence[Array], spreads: Array) -> Array:
+    """What the filter below gives as the angle's error, for means and covariances of any shape."""
+    x, y, xx, xy, yy = (each.reshape(-1, each.shape[-1]) for each in point)
+    return kernels.angle_errors(x, y, xx, xy, yy, spreads).reshape(point[0].shape)
 
 
 class LiveFilter:

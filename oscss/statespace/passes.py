@@ -1,8 +1,8 @@
 """Passes over a recording, with the choice of kernel for each piece of it.
 
 Long runs with nothing missing go to the steady-state kernel, if the filter has a steady state and
-is near enough to it. All else goes to the general one. Control returns to Python between pieces,
-so Ctrl-C is prompt.
+is near enough to it, and long gaps between them to the gap kernel. All else goes to the general
+one. Control returns to Python between pieces, so Ctrl-C is prompt.
 """
 
 from bisect import bisect_left, bisect_right
@@ -14,15 +14,21 @@ from math import log, pi
 import numpy as np
 
 from oscss._checks import Array
+from oscss._lazy import lazy
 from oscss._warnings import warn
 from oscss.data.dataset import Dataset
 from oscss.data.epochs import Epoch
 from oscss.statespace import kernels
 from oscss.statespace.checkpoints import Checkpoints, Piece, Step
+from oscss.statespace.transients import Transients
 
 STEADY_WORTHWHILE = 2048  # values in runs that repay solving the Riccati equation
 STEADY_PIECE = 2**15  # values
 GENERAL_PIECE = 2**16  # numbers recorded for the backward pass
+GAP_PIECE = 512  # samples
+SPLIT_PIECE = 2**17  # samples, which leave each lane many times a filter's usual memory
+FORMULA_PIECE = 2**15  # values: a formula's temporary arrays then stay in the cache
+SMALL_OFFSET = 1e4  # a sum of squares whose subtraction leaves twelve digits
 SPOILING_CANCELLATION = 1e11  # leaves five digits
 NEGLIGIBLE_VARIANCE = 1e-14  # of the end of a run, as it shows in the middle
 
@@ -81,8 +87,19 @@ class Passes:
                 self.steady = kernels.SteadyKernel(system)
         self.general_length = max(GENERAL_PIECE // ((system.n + 2 * system.m) * (system.n + 4)), 32)
 
+    @lazy
+    def gap(self) -> kernels.GapKernel | None:
+        with suppress(FloatingPointError):
+            return self.steady and kernels.GapKernel(self.system)
+        return None
+
     def _walk(
-        self, epoch: Epoch, step: Step, margin: int | None = None, recorded: bool = True
+        self,
+        epoch: Epoch,
+        step: Step,
+        margin: int | None = None,
+        recorded: bool = True,
+        skip_gaps: bool = False,
     ) -> Iterator[Piece]:
         """Take `step` over each piece in turn.
 
@@ -91,37 +108,47 @@ class Passes:
         """
         position, state, steady = 0, self.prior, self.steady
         general_length = self.general_length * (1 if recorded else 8)
+        if self.general.splits_time and not recorded:
+            general_length = SPLIT_PIECE
+        gaps = deque(epoch.long_gaps if skip_gaps and steady and epoch.runs else ())
 
-        def advance(kernel: kernels.Kernel, end: int) -> Iterator[Piece]:
+        def advance(kernel: kernels.Kernel, end: int, most: int) -> Iterator[Piece]:
             nonlocal position, state
             while position < end:
-                start, before = position, state
-                position = min(start + general_length, end) if kernel is self.general else end
+                start, before, position = position, state, min(position + most, end)
                 state = step(kernel, start, position, before)
                 yield Piece(kernel, start, position, before, state)
 
+        def in_general(end: int) -> Iterator[Piece]:
+            while gaps and gaps[0][0] < end and self.gap:
+                start, stop = gaps.popleft()
+                yield from advance(self.general, start, general_length)
+                yield from advance(self.gap, stop, GAP_PIECE)
+            yield from advance(self.general, end, general_length)
+
         for first, last in epoch.runs if steady else ():
             assert steady is not None
-            # A few general steps first shrink a vague prior, which would cost the offset digits.
-            first += 2 * self.system.n // self.system.m + 1
-            first += (last - first) % steady.block
-            yield from advance(self.general, min(first, last))
             longest = steady.block * max(STEADY_PIECE // (steady.block * self.system.m), 64)
+            # A few general steps first shrink a vague prior, which would cost the offset digits.
+            for lead in (1, 2 * self.system.n // self.system.m + 1):
+                yield from in_general(
+                    min(first + lead + (last - first - lead) % steady.block, last)
+                )
+                if steady.offset_size(state, longest) < SMALL_OFFSET:
+                    break
             wait, settled = steady.block, margin is None
             while position < last:
                 length = min(longest, last - position)
                 if not (length := steady.safe_length(state, length)):
-                    yield from advance(self.general, min(position + wait, last))
+                    yield from in_general(min(position + wait, last))
                     wait *= 2
                 elif settled:
-                    yield from advance(steady, position + length)
+                    yield from advance(steady, position + length, length)
                 else:
                     first, last = position + steady.settling_time(state), last - (margin or 0)
-                    yield from advance(
-                        self.general, min(first + (last - first) % steady.block, last)
-                    )
+                    yield from in_general(min(first + (last - first) % steady.block, last))
                     settled = True
-        yield from advance(self.general, epoch.n_times)
+        yield from in_general(epoch.n_times)
 
     def _forward_step(self, epoch: Epoch, keep: bool) -> Step:
         def step(
@@ -132,10 +159,11 @@ class Passes:
 
         return step
 
-    def final(self, epoch: Epoch) -> kernels.ForwardMessage:
+    def final(self, epoch: Epoch, step: Step | None = None) -> kernels.ForwardMessage:
         """The prediction for the sample after the last."""
         state = self.prior
-        for piece in self._walk(epoch, self._forward_step(epoch, False), recorded=False):
+        step = step or self._forward_step(epoch, False)
+        for piece in self._walk(epoch, step, recorded=False, skip_gaps=True):
             state = piece.after
         return state
 
@@ -146,7 +174,7 @@ class Passes:
 
     def forward(self) -> tuple[float, float, list[Checkpoints]]:
         """The log determinant and sum of squares, with each epoch's pieces for `gradient`."""
-        pieces = [self.pieces(epoch) for epoch in self.dataset.epochs]
+        pieces = [self.pieces(epoch, skip_gaps=False) for epoch in self.dataset.epochs]
         ends = [epoch.end for epoch in pieces]
         return sum(end.log_determinant for end in ends), sum(end.squares for end in ends), pieces
 
@@ -172,32 +200,70 @@ class Passes:
         def step(
             kernel: kernels.Kernel, start: int, stop: int, before: kernels.ForwardMessage
         ) -> kernels.ForwardMessage:
-            x = np.empty((self.system.n, stop - start)) if means is None else means[:, start:stop]
+            assert isinstance(kernel, kernels.GeneralKernel | kernels.SteadyKernel)
+            x = None if means is None else means[:, start:stop]
             return kernel.filter(
                 epoch.read(start, stop), start, before, x, innovations[:, start:stop]
             )
 
         return deque(self._walk(epoch, step, margin=0), maxlen=1)[0].after
 
-    def pieces(self, epoch: Epoch, first: int = 0) -> Checkpoints:
+    def pieces(
+        self, epoch: Epoch, first: int = 0, skip_gaps: bool = True, room: int = 0
+    ) -> Checkpoints:
         """A forward pass, ready to be run backwards as far as the sample `first`."""
         step = self._forward_step(epoch, True)
-        return self._checkpoints(self._walk(epoch, step), step, first)
+        return self._checkpoints(self._walk(epoch, step, skip_gaps=skip_gaps), step, first, room)
 
-    def _checkpoints(self, pieces: Iterator[Piece], step: Step, first: int) -> Checkpoints:
+    def _checkpoints(
+        self, pieces: Iterator[Piece], step: Step, first: int, room: int = 0
+    ) -> Checkpoints:
         wanted = (piece for piece in pieces if piece.stop > first) if first else pieces
-        return Checkpoints(wanted, step, (self.general, self.steady or self.general), self.system.n)
+        return Checkpoints(wanted, step, self.system.n, room)
 
     def smooth(
         self, epoch: Epoch, pieces: Checkpoints, states: Array, out: Array | None = None
-    ) -> Iterator[tuple[int, Array]]:
-        """Some states' smoothed means, with their first time, a piece at a time from the end."""
+    ) -> Iterator[Array]:
+        """Some states' smoothed means, a piece at a time from the end."""
         future, chosen = kernels.terminal_message(self.system.n), tuple(states.tolist())
         for kernel, start, stop, before, after in reversed(pieces):
             y = epoch.read(start, stop)
             means = np.empty((len(chosen), stop - start)) if out is None else out[:, start:stop]
             future = kernel.backward(y, start, before, after, future, None, chosen, means)
-            yield start, means
+            yield means
+
+    def moments(
+        self,
+        epoch: Epoch,
+        pieces: Checkpoints,
+        states: Array,
+        entries: Array,
+        span: tuple[int, int] | None = None,
+    ) -> Iterator[tuple[int, int, Array, Array]]:
+        """Stretches' starts and stops, each with some smoothed means and a few covariances."""
+        means = self.smooth(epoch, pieces, states)
+        covariances = self._few_covariances(epoch, pieces, entries, span)
+        step = max(FORMULA_PIECE // (len(states) + len(entries)), 1)
+        for start, stop in pieces.spans():
+            none = np.empty((0, stop - start))
+            values = next(covariances) if len(entries) else none
+            whole = np.broadcast_to(values, (len(entries), stop - start))
+            mean = next(means) if len(states) else none
+            for first in range(0, stop - start, step):
+                part = np.s_[:, first : first + step]
+                yield start + first, min(start + first + step, stop), mean[part], whole[part]
+
+    def _few_covariances(
+        self, epoch: Epoch, pieces: Checkpoints, entries: Array, span: tuple[int, int] | None
+    ) -> Iterator[Array]:
+        if self.steady and self.gap:
+            transients = Transients(self.general, self.steady, self.gap, entries)
+            if transients.precise:
+                yield from transients.backwards(epoch, pieces)
+                return
+        covariances = self.smoothed_covariances(epoch, entries, span=span)
+        for start, stop in pieces.spans():
+            yield covariances.write(np.zeros((len(entries), stop - start)), start)
 
     def filtered_covariances(self, epoch: Epoch, entries: Array) -> Covariances:
         parts: list[tuple[int, int, Array]] = []

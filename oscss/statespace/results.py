@@ -6,15 +6,17 @@ from threading import Lock
 from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from oscss import _checks as checks
 from oscss._checks import Array, result_array
 from oscss._lazy import lazy
 from oscss.data.epochs import Epoch
 from oscss.statespace import kernels
-from oscss.statespace.passes import Covariances, Passes, epoch_loglik
+from oscss.statespace.passes import STEADY_PIECE, Covariances, Passes, epoch_loglik
 
 Recipe: TypeAlias = tuple[Callable[..., object], tuple[object, ...]]
+Formula: TypeAlias = Callable[[Array, Array], ArrayLike]
 CHEAPER = "use Model.extract with components=, span= or out="
 
 
@@ -53,6 +55,10 @@ class States:
 
     def means_of(self, states: Array) -> Array:
         """The means of some states."""
+        raise NotImplementedError
+
+    def fill(self, out: Array, formula: Formula, states: Array, entries: Array) -> Array:
+        """Write a formula of some means and some entries of the covariance, a piece at a time."""
         raise NotImplementedError
 
     @lazy
@@ -107,6 +113,14 @@ class Filtered(States):
     def means_of(self, states: Array) -> Array:
         return self._means[states]
 
+    def fill(self, out: Array, formula: Formula, states: Array, entries: Array) -> Array:
+        covariances = self._covariances(entries) if len(entries) else Covariances(0, [])
+        for start in range(0, self._shape[1], STEADY_PIECE):
+            means = self._means[states, start : start + STEADY_PIECE]
+            block = covariances.write(np.empty((len(entries), means.shape[1])), start)
+            out[..., start : start + STEADY_PIECE] = formula(means, block)
+        return out
+
     def _covariances(self, entries: Array) -> Covariances:
         with self._lock:
             return self._passes.filtered_covariances(self._epoch, entries)
@@ -123,7 +137,7 @@ class Smoothed(States):
 
     def __init__(self, passes: Passes, epoch: Epoch, n_states: int) -> None:
         super().__init__(passes, epoch, n_states)
-        self._pieces = passes.pieces(self._epoch)
+        self._pieces = passes.pieces(self._epoch, room=16 * epoch.n_times)
         self.end = self._pieces.end
         self.loglik = epoch_loglik(epoch, self.end)
 
@@ -133,6 +147,14 @@ class Smoothed(States):
             for _ in self._passes.smooth(self._epoch, self._pieces, states, means):
                 pass
         return means
+
+    def fill(self, out: Array, formula: Formula, states: Array, entries: Array) -> Array:
+        with self._lock:
+            for start, stop, *point in self._passes.moments(
+                self._epoch, self._pieces, states, entries
+            ):
+                out[..., start:stop] = formula(*point)
+        return out
 
     def _covariances(self, entries: Array, lag_one: bool = False) -> Covariances:
         with self._lock:

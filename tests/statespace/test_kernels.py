@@ -1,16 +1,21 @@
 """Every kernel, under every instruction set, against the reference filter."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference import assert_close, dense, differences, kalman
-from strategies import general_systems, generators, oscillator_systems, problems
+from strategies import general_systems, generators, grid_models, oscillator_systems, problems
 
 import oscss
 from oscss.data.arrays import as_dataset
+from oscss.data.epochs import Epoch
+from oscss.statespace.complete import complete_loglik
 from oscss.statespace.matrices import Matrices
 from oscss.statespace.passes import Passes
+from oscss.statespace.transients import Transients
 
 
 @given(problems(general_systems(), lengths=(1, 2, 12)))
@@ -103,3 +108,78 @@ def test_the_adjoint_pass(instruction_set, kernel, problem, rng, moments):
         reference, n = kalman(system, y), len(system.F)
         expected = reference.mean @ reference.mean.T + reference.cov.sum(axis=-1)
         assert_close(second_moment[:n, :n], expected)
+
+
+@settings(max_examples=12)
+@given(problems(grid_models(max_components=4), lengths=(700,)), generators)
+def test_components_and_their_variances_across_gaps(instruction_set, kernel, problem, rng):
+    model, y = problem
+    for start in (0, *rng.integers(700, size=3), 690):
+        y[..., start : start + rng.integers(2, 80)] = np.nan
+    expected, smoothed = kalman(model.state_space(), (y.T - model.mean).T), model.smooth(y)
+    planes = smoothed._readout.planes
+    x, quadrature, xx, xy, yy = smoothed._readout.point()
+    assert_close(np.array([x, quadrature]), np.array(planes.mean(expected.mean)))
+    entries = planes.covariance(expected.cov[planes.rows, planes.columns])
+    assert_close(np.array([xx, xy, yy]), np.array(entries))
+    assert_close(model.extract(y, "component_variance", span=(300, 420)), entries[0][:, 300:420])
+
+
+def test_long_gaps_and_the_runs_between_them_need_few_general_steps():
+    steep = [oscss.Oscillator(f, 0.95, 0.01, order=4) for f in (10, 20)]
+    model = oscss.Model([*steep, oscss.Aperiodic(1.5, 0.05, 5.0)], 0.01, fs=250.0)
+    y = model.simulate(20_000, rng=0)
+    y[5000:6500] = y[9000:9100] = np.nan
+    passes = model._likelihood(y, None, None).passes(model._layout.vector)
+    pieces = reversed(passes.pieces(passes.dataset.epochs[0]))
+    assert sum(each.stop - each.start for each in pieces if each.kernel is passes.general) < 200
+    assert Transients(passes.general, passes.steady, passes.gap, np.array([[0, 0]])).precise
+    smoothed = model.smooth(y)
+    firsts = smoothed._readout.planes.first
+    assert_close(smoothed.component_variance, smoothed.cov[firsts, firsts])
+
+
+@cache
+def scattered(n_oscillators, damping):
+    oscillators = [
+        oscss.Oscillator(0.03 + 0.1 * k, damping, 1 - damping) for k in range(n_oscillators)
+    ]
+    model = oscss.Model(oscillators, 0.3, mean=5.0)
+    y, rng = model.simulate(17_000, rng=0), np.random.default_rng(1)
+    y[rng.random(len(y)) < 0.1] = y[2000:2300] = np.nan
+    return model, y
+
+
+@pytest.mark.parametrize(("n", "damping"), [(1, 0.97), (2, 0.5), (3, 0.9), (4, 0.9), (1, 1 - 1e-7)])
+def test_a_stretch_of_time_in_each_lane(instruction_set, n, damping):
+    model, y = scattered(n, damping)
+    likelihood = model._likelihood(y, None, None)
+    passes = likelihood.passes(model._layout.vector)
+    expected = likelihood.value_and_gradient(model._layout.vector)[0]  # one step after another
+    assert passes.loglik() == pytest.approx(expected, rel=1e-12)
+    assert passes.general.splits_time == (damping < 0.99)  # a pure tone is never forgotten
+    if n == 2:
+        assert expected == pytest.approx(kalman(model.state_space(), y - 5).loglik, rel=1e-12)
+
+
+@pytest.mark.parametrize("n_channels", [1, 3, 9])
+def test_long_data_is_read_once_unless_it_has_gaps_or_bad_values(
+    instruction_set, kernel, n_channels
+):
+    rng = np.random.default_rng(0)
+    loadings = np.c_[[1, 1], rng.standard_normal((2, n_channels - 1, 2)) @ [1, 1j]]
+    components = [oscss.Oscillator(f, 0.9, 1, c) for f, c in zip((0.1, 0.3), loadings, strict=True)]
+    model = oscss.Model(components, rng.uniform(1, 2, n_channels), mean=np.arange(n_channels) + 9.0)
+    y, system = np.atleast_2d(model.simulate(301, rng=0)), model.state_space()
+    once = complete_loglik(model._layout.matrices(model._layout.vector), Epoch(y))
+    assert (once is not None) == (kernel == "steady")
+    for time in (None, 0, 200, 300):
+        gappy = y.copy()
+        if time is not None:
+            gappy[-1, time] = np.nan
+        expected = kalman(system, gappy - np.reshape(model.mean, (-1, 1))).loglik
+        assert model.loglik(gappy) == pytest.approx(expected, rel=1e-11)
+    for value, message in ((np.inf, "infinite"), (1e160, "too large")):
+        y[0, 200] = value
+        with pytest.raises(ValueError, match=f"{message}.* at sample 200"):
+            model.loglik(y)

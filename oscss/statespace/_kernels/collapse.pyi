@@ -1,0 +1,3 @@
+from oscss._checks import Array
+
+def collapse(y: Array, offset: Array, weights: Array, projection: Array) -> tuple[Array, float]: ...
