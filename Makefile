@@ -49,6 +49,7 @@ bench: .venv/.bench
 
 rhythms: .venv/.bench
 	$(BENCH) bench/rhythms.py
+	$(BENCH) bench/over_time.py
 
 montage: .venv/.bench
 	$(BENCH) bench/montage.py $(ONLY)

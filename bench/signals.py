@@ -50,9 +50,9 @@ def rhythm(rng, kind, frequency, n_times, fs):
         duration = rng.uniform(6, 18) / own
         if (onset := onset + rng.exponential(2 * duration)) + duration > t[-1]:
             return z
-        at = (t >= onset) & (t < onset + duration)
+        at = slice(*np.searchsorted(t, [onset, onset + duration]))
         z[at] = (
-            np.hanning(at.sum())
+            np.hanning(len(t[at]))
             * np.exp(2j * np.pi * (own * t[at] + rng.random()))
             * rng.uniform(0.6, 1.4)
         )
@@ -84,6 +84,62 @@ def simulate(seed, n_rhythms=None, seconds=None):
     return Simulated(
         y + sum(z.real for z in analytic), fs, exponent, list(frequencies), kinds, analytic
     )
+
+
+def night(hours=8.0, artefacts=0, seed=0):
+    """At 256 Hz: a 1/f background, alpha and sigma, and huge artefacts of up to three seconds."""
+    rng, fs, exponent, frequencies = np.random.default_rng(seed), 256.0, 1.6, [9.5, 14.0]
+    n_times, kinds = int(hours * 3600 * fs), ["band-limited", "bursts"]
+    shape = power_law(np.fft.rfftfreq(n_times, 1 / fs), exponent, 0.3, False)
+    y = np.fft.irfft(np.fft.rfft(rng.standard_normal(n_times)) * np.sqrt(shape), n_times)
+    for frequency, kind in zip(frequencies, kinds, strict=True):
+        wave = rhythm(rng, kind, frequency, n_times, fs).real
+        top = signal.welch(wave[: 2**18], fs, nperseg=int(4 * fs))[1].max() * fs / 2
+        wanted = 12 * power_law(frequency, exponent, 0.3, False)
+        y += wave * np.sqrt(wanted / top)
+    y *= 25 / y.std()
+    for start in rng.integers(n_times, size=artefacts):
+        y[start : start + int(rng.uniform(0.2, 3) * fs)] += 900
+    return Simulated(y, fs, exponent, frequencies, kinds, [])
+
+
+class Changing(NamedTuple):
+    """The truth is for each window: (n_windows,), or (2, n_windows)."""
+
+    y: np.ndarray
+    fs: float
+    exponent: np.ndarray
+    frequency: np.ndarray
+    power: np.ndarray
+
+
+def changing(seed, n_windows=40, window=30.0):
+    """Two rhythms that wax, vanish and drift, over a background whose level and exponent change."""
+    rng = np.random.default_rng(seed)
+    fs, knee = float(rng.choice([128, 200, 256, 500])), rng.choice([0, rng.uniform(0.5, 3)])
+    n_times, turns = int(window * fs), np.linspace(0, 2 * np.pi, n_windows)
+
+    def course(low, high):
+        return low + (high - low) * (1 + np.sin(rng.uniform(1, 3) * turns + rng.uniform(0, 7))) / 2
+
+    exponent, level = course(1.0, 2.2), np.exp(course(-0.5, 0.5))
+    frequency = np.array([f * course(0.94, 1.06) for f in rng.uniform([6, 17], [11, 25])])
+    heights, kinds = [course(-8, 30).clip(0) for _ in frequency], rng.choice(KINDS, 2)
+    grid, parts, power = np.fft.rfftfreq(4 * n_times, 1 / fs), [], np.zeros((2, n_windows))
+    for i in range(n_windows):
+
+        def law(f, i=i):
+            return level[i] * power_law(f / 10, exponent[i], knee / 10, False)
+
+        white = np.fft.rfft(rng.standard_normal(4 * n_times))
+        parts.append(np.fft.irfft(white * np.sqrt(np.r_[0, law(grid[1:])]))[:n_times])
+        parts[i] += i and parts[i - 1][-1] - parts[i][0]  # no jump between windows
+        for k, f in enumerate(frequency[:, i]):
+            wave = rhythm(rng, kinds[k], f, n_times, fs).real
+            frequency[k, i] = np.average(grid[::4], weights=np.abs(np.fft.rfft(wave)) ** 2)
+            power[k, i] = heights[k][i] * law(frequency[k].mean()) * 0.15 * f * 2 / fs
+            parts[i] += wave * np.sqrt(power[k, i]) / wave.std()
+    return Changing(np.concatenate(parts), fs, exponent, frequency, power)
 
 
 def as_acquired(y, fs, seed):

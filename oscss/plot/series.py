@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from oscss import _checks as checks
 from oscss._checks import Array
+from oscss.data.epochs import Epoch
 from oscss.model.extraction import Indices
 from oscss.model.prediction import predict
 from oscss.model.readout import Quantity
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 Span = tuple[float, float] | None
 Z = 1.96
 CLOSE_UP = 1000  # samples
+LEAST_MARGIN, MEMORIES = 2**15, 10  # samples; over the narrowest bandwidth
 
 
 class _Stretch:
@@ -51,7 +53,15 @@ class _Stretch:
         self.t = np.arange(first, last) / fit.model.fs if whole.t is None else whole.t[first:last]
 
     def get(self, quantity: Quantity, which: list[int]) -> Array:
-        return self.view.extract(self.dataset, quantity, which, self.samples)
+        """From the data around it: what lies farther off changes nothing that a figure shows."""
+        dataset, (first, last) = self.dataset, self.samples
+        widths = [row["bandwidth"] for row in self.view.rows[: self.view.n_rows]]
+        if dataset.regular and dataset.error_variances is None and widths and all(widths):
+            margin = max(LEAST_MARGIN, int(MEMORIES * dataset.fs / np.min(np.array(widths))))
+            start = max(first - margin, 0)
+            around = Epoch(dataset.epochs[0].data[:, start : last + margin], private=True)
+            dataset, first, last = replace(dataset, epochs=(around,)), first - start, last - start
+        return self.view.extract(dataset, quantity, which, (first, last))
 
 
 def _label(ax: Axes, name: str) -> None:

@@ -96,17 +96,15 @@ def measure(spectrum: Spectrum, members: Sequence[int], grid: Grid) -> Measures:
 
     A flat top is fitted as lumps side by side, so the top is the mean from the first to the last.
     """
-    parts, angles = spectrum.parts(grid), grid.angles
+    parts, angles, steps = spectrum.parts(grid), grid.angles, grid.weights
     power = parts.peaks[members].sum(axis=0)
-    padded = np.r_[0, power, 0]
-    lumps = np.flatnonzero(power >= np.maximum(padded[:-2], padded[2:]).clip(power.max() / 2))
+    padded = np.concatenate([[0], power, [0]])
+    (lumps,) = np.nonzero(power >= np.maximum(np.maximum(padded[:-2], padded[2:]), power.max() / 2))
     crest = slice(lumps[0], lumps[-1] + 1)
-    top, background = (
-        np.average(curve[crest], weights=np.gradient(angles)[crest])
-        for curve in (power, parts.background)
-    )
-    weights = np.maximum(power - top / 4, 0)
-    centre = np.trapezoid(weights * angles, angles) / np.trapezoid(weights, angles)
+    shares = steps[crest] / steps[crest].sum()
+    top, background = power[crest] @ shares, parts.background[crest] @ shares
+    weights = np.maximum(power - top / 4, 0) * steps
+    centre = weights @ angles / weights.sum()
     above = np.flatnonzero(power >= top / 2)
     pairs = [max(above[0] - 1, 0), above[0]], [min(above[-1] + 1, len(angles) - 1), above[-1]]
     low, high = (np.interp(top / 2, power[pair], angles[pair]) for pair in pairs)

@@ -1,6 +1,6 @@
 """What is measured of each rhythm and of the background, with standard errors."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple, Self
 
@@ -101,15 +101,22 @@ class Errors:
         self.inverse = np.linalg.inv(slopes @ slopes.T + np.eye(len(slopes)) / PRIOR_SCALE**2)
         self.scores = slopes * errors
 
-    def of(self, function: Callable[[Spectrum], ArrayLike]) -> list[Estimate]:
-        spectrum, steps = (
-            self.spectrum,
-            1e-4 * np.eye(len(self.spectrum.x))[self.free] * self.unit[:, None],
+    def of(
+        self, function: Callable[[Spectrum], ArrayLike], peaks: Sequence[int] = ()
+    ) -> list[Estimate]:
+        """For a function of the background without its filters, and of these peaks."""
+        x, orders = self.spectrum.x, tuple(self.spectrum.orders[k] for k in peaks)
+        own = [sp.N_BACKGROUND + 3 * k + j for k in peaks for j in range(3)]
+        entries, terms = (
+            np.r_[: sp.N_BACKGROUND, own].astype(int),
+            self.spectrum.terms & {"drift", "bend"},
         )
-        values = np.array(function(spectrum))
-        slopes = (
-            np.array([function(spectrum.at(spectrum.x + step)) - values for step in steps]).T / 1e-4
-        )
+        values = np.array(function(Spectrum(x[entries], orders, terms)))
+        slopes = np.zeros((len(values), len(self.unit)))
+        for column, i in enumerate(np.flatnonzero(self.free)):
+            if i < sp.HIGH_PASS or i in own:
+                moved = x[entries] + 1e-4 * self.unit[column] * (entries == i)
+                slopes[:, column] = (function(Spectrum(moved, orders, terms)) - values) / 1e-4
         pulled = slopes @ self.inverse
         variances = np.maximum(
             np.vecdot(pulled, slopes), np.sum((pulled @ self.scores) ** 2, axis=1)
@@ -122,7 +129,7 @@ class Errors:
     def rhythm(self, members: list[int], fs: float) -> Rhythm:
         grid, hertz = fine_grid(self.spectrum, members), fs / (2 * np.pi)
         frequency, width, height = self.of(
-            lambda s: np.multiply(measure(s, members, grid), [hertz, hertz, 1])
+            lambda s: np.multiply(measure(s, range(len(members)), grid), [hertz, hertz, 1]), members
         )
         return Rhythm(len(members), frequency, width, height)
 
@@ -136,7 +143,7 @@ class Errors:
             return (
                 spectrum.x[sp.EXPONENT],
                 spectrum.x[sp.KNEE],
-                np.log(np.trapezoid(law, grid.angles)),
+                np.log(law @ grid.weights),
             )
 
         exponent, (_, knee), (_, size) = self.of(measures)

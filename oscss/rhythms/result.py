@@ -24,6 +24,7 @@ from oscss.results.fit import Fit, Series
 from oscss.results.records import Header
 from oscss.results.table import Row
 from oscss.rhythms.applying import applied
+from oscss.rhythms.over_time import RhythmsOverTime, over_time
 from oscss.rhythms.report import Report
 from oscss.rhythms.view import RhythmView, interval
 from oscss.tracking import PhaseTracker
@@ -123,6 +124,22 @@ class Rhythms(Fit[Series]):
     def table(self) -> list[Row]:
         """A row for each rhythm: a Fit's columns, its height, 95% interval and any fundamental."""
         return list(self._view.rows)
+
+    def over_time(
+        self, window: float = 30.0, step: float | None = None, level: float = 0.95
+    ) -> RhythmsOverTime:
+        """Each rhythm's power and frequency, and the background's exponent, in sliding windows.
+
+        ``window`` and ``step`` are in units of time, and the step defaults to the window. An
+        incomplete last window is left out. With epochs, time is that within an epoch, and each
+        window takes from all of them. ``level`` is that of the confidence limits.
+
+        Examples
+        --------
+        >>> oscss.find_rhythms(*oscss.datasets.eeg()).over_time(window=30.0).power.shape
+        (1, 23)
+        """
+        return over_time(self._view, window, step, level)
 
     def tracker(self) -> PhaseTracker:
         """A :class:`PhaseTracker` for new samples, with a row for each rhythm."""

@@ -48,7 +48,7 @@ class Search:
         # A high-pass has done its work by where the power, peaks aside, is first near its highest.
         starts = np.arange(self.first, max(self.last - 0.7, self.first + 0.1), 0.2)
         ends = np.searchsorted(np.log(target.angles), [starts, starts + 0.7], side="left")
-        floors = np.array([np.quantile(target.power[a : b + 1], FLOOR_QUANTILE) for a, b in ends.T])
+        floors = np.array([_floor(target.power[a : b + 1]) for a, b in ends.T])
         self.crest = starts[np.argmax(floors > floors.max() / 2)]
 
     def criterion(self, fit: Fitted) -> float:
@@ -283,6 +283,13 @@ def without_peak(fit: Fitted, k: int) -> Fitted:
     x, lower, upper = (np.delete(vector, entries) for vector in (spectrum.x, fit.lower, fit.upper))
     return Fitted(
         Spectrum(x, spectrum.orders[:k] + spectrum.orders[k + 1 :], spectrum.terms), lower, upper
+    )
+
+
+def _floor(power: Array) -> float:
+    """np.quantile would take ten times as long."""
+    return float(
+        np.interp(FLOOR_QUANTILE * (len(power) - 1), np.arange(len(power)), np.sort(power))
     )
 
 

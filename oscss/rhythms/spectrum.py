@@ -13,6 +13,7 @@ from typing import Literal, NamedTuple, Self, TypeAlias
 import numpy as np
 
 from oscss._checks import Array
+from oscss._lazy import lazy
 
 (
     LEVEL, EXPONENT, KNEE, NOISE,  # the level is the power law's at the angle PIVOT
@@ -40,6 +41,12 @@ class Grid:
     def __init__(self, angles: Array) -> None:
         self.angles, self.logs, self.squares = angles, np.log(angles), angles**2
         self.sine, self.cosine = np.sin(angles / 2), np.cos(angles / 2)
+
+    @lazy
+    def weights(self) -> Array:
+        """Of the trapezoid rule."""
+        halves = np.diff(self.angles) / 2
+        return np.r_[halves, 0] + np.r_[0, halves]
 
 
 class Parts(NamedTuple):

@@ -19,6 +19,7 @@ from oscss.results.table import Row
 from oscss.results.view import View
 from oscss.rhythms.report import Estimate, Report
 from oscss.rhythms.spectrum import Grid
+from oscss.rhythms.windows import Series
 from oscss.tracking import PhaseTracker, tracker_of
 
 if TYPE_CHECKING:
@@ -87,6 +88,10 @@ class RhythmView(View):
         unused = [info.ch_names[c] for c in np.flatnonzero(~self.loadings.any(axis=0))]
         info["bads"] = list(dict.fromkeys([*info["bads"], *unused]))
         return info
+
+    def series(self) -> list[Series]:
+        """That which has the background; then one for each rhythm, unless it has those too."""
+        return [Series([self.solution.samples], self.solution.model, self.report.rhythms)]
 
     def tracker(self) -> PhaseTracker:
         return tracker_of(self.solution.model, self.layout, self.shown, self.solution.n_shown)

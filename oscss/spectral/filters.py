@@ -7,6 +7,8 @@ Power far below what some octave implies has been filtered out, and so has a dee
 Unless a reason is given, a constant was set on simulated EEG under the filters in the tests.
 """
 
+from math import ceil
+
 import numpy as np
 
 from oscss._checks import Array
@@ -71,26 +73,29 @@ class CellSpectrum:
     def __init__(self, power: Array, count: float) -> None:
         self.count, self.n = count, len(power)
         self.sums = np.r_[0, np.cumsum(power[::-1])][::-1]  # from the top, where power is least
-        edges = [1]
+        edges, (fewest, most) = [1], CELL_VALUES
         while edges[-1] < self.n:
-            least = np.clip(edges[-1] * count / VALUES_TO_A_CELL, *CELL_VALUES) / count
+            least = min(max(edges[-1] * count / VALUES_TO_A_CELL, fewest), most) / count
             relative = min(CELL_WIDTH * edges[-1], self.n / MOST_CELLS)
-            edges.append(edges[-1] + int(np.ceil(max(least, relative))))
+            edges.append(edges[-1] + ceil(max(least, relative)))
         self.starts, self.stops = np.array(edges[:-2] or [1]), np.array([*edges[1:-2], self.n])
         self.centres = (self.starts + self.stops - 1) / 2
-        self.level, self.ceiling = self.mean(self.starts, self.stops)
+        self.level = self.mean(self.starts, self.stops)
+        self.ceiling = self.level * self.slack(self.stops - self.starts)
         distance, top = np.abs(self.centres - np.argmax(power)) + 1, power.max()
         self.genuine = (self.level > LEAKAGE * top / distance**6) | (
             top < LEAKAGE_RANGE * self.level
         )
 
-    def mean(self, start: Array, stop: Array) -> tuple[Array, Array]:
-        """The mean power over ordinates, and the most that its expectation could well be."""
+    def mean(self, start: Array, stop: Array) -> Array:
+        """The mean power over ordinates."""
+        return np.maximum(self.sums[start] - self.sums[stop], np.finfo(float).tiny) / (stop - start)
+
+    def slack(self, width: Array | int) -> Array:
+        """The most that the expectation of a mean over so many could well be, relative to it."""
         from scipy.special import gammaincinv
 
-        mean = np.maximum(self.sums[start] - self.sums[stop], np.finfo(float).tiny) / (stop - start)
-        values, where = np.unique(self.count * (stop - start), return_inverse=True)
-        return mean, mean * (values / gammaincinv(np.maximum(values, 0.5), FALSE_ALARM))[where]
+        return self.count * width / gammaincinv(np.maximum(self.count * width, 0.5), FALSE_ALARM)
 
     def band(self) -> tuple[float, float, list[tuple[float, float]]]:
         low = self.high_pass()
@@ -180,11 +185,14 @@ class CellSpectrum:
         while 2 * (reach := max(FLANKS) * width) < high - low:
             starts = np.arange(low + reach, high - reach - width, max(width // 2, 1))
             starts = starts[starts > 2 * reach]
-            flanks = [self.mean(starts + k * width, starts + (k + 1) * width)[0] for k in FLANKS]
-            ceiling = self.mean(starts, starts + width)[1]
-            for i in np.flatnonzero(ceiling * DIP < np.min(flanks, axis=0)):
-                if not any(a <= starts[i] <= b for a, b in found):
-                    found.append(self.extent(starts[i] + width // 2, width))
+            limits = self.mean(starts, starts + width) * self.slack(width) * DIP
+            for k in FLANKS:
+                if len(starts):
+                    below = limits < self.mean(starts + k * width, starts + (k + 1) * width)
+                    starts, limits = starts[below], limits[below]
+            for start in starts.tolist():
+                if not any(a <= start <= b for a, b in found):
+                    found.append(self.extent(start + width // 2, width))
             width *= 2
         return found
 
@@ -192,7 +200,7 @@ class CellSpectrum:
         """Widen a notch until, on both sides, power has stopped recovering."""
         while 4 * width < min(centre / 2, self.n - centre):
             near, far = (
-                np.prod(self.mean(centre + np.array([a, -b]), centre + np.array([b, -a]))[0])
+                np.prod(self.mean(centre + np.array([a, -b]), centre + np.array([b, -a])))
                 for a, b in ((width, 2 * width), (2 * width, 4 * width))
             )
             if near > NOTCH_RECOVERY * far and width * self.count >= RECOVERY_VALUES:

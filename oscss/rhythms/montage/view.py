@@ -19,6 +19,7 @@ from oscss.rhythms.montage.tracking import MontageTracker
 from oscss.rhythms.montage.virtual import VirtualChannel
 from oscss.rhythms.report import Report
 from oscss.rhythms.view import RhythmRow, RhythmView
+from oscss.rhythms.windows import Series
 from oscss.spectral.periodogram import Periodogram
 from oscss.statespace.system import explained
 from oscss.tracking import PhaseTracker
@@ -91,6 +92,13 @@ class MontageView(RhythmView):
             replace(dataset, epochs=tuple(Epoch(y[k : k + 1], private=True) for y in epochs))
             for k in range(self.n_rows)
         ]
+
+    def series(self) -> list[Series]:
+        samples, used = self.solution.samples, self.beamformer.used.tolist()
+        channels = [Dataset.of(*(epoch.channel(c) for epoch in samples.epochs)) for c in used]
+        each = zip(self.virtual_data(samples), self.virtual, self.report.rhythms, strict=True)
+        own = [Series([data], virtual.model, [rhythm]) for data, virtual, rhythm in each]
+        return [Series(channels, self.solution.model, []), *own]
 
     def readout(self, epoch: Dataset) -> Rows:
         parts = list(map(VirtualChannel.readout, self.virtual, self.virtual_data(epoch)))

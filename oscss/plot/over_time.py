@@ -1,0 +1,57 @@
+"""The figure of rhythms through a recording."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from oscss.plot import canvas
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from oscss.rhythms.over_time import Backdrop, RhythmsOverTime
+
+HEADROOM = 1.8  # times the highest rhythm's frequency, where the spectrogram ends
+MOST_PANELS = 5  # for powers; any more rhythms share one
+
+
+def rhythms_over_time(track: RhythmsOverTime, backdrop: Backdrop) -> Figure:
+    edges, density, step, names = backdrop
+    n_panels, t = len(names) if len(names) <= MOST_PANELS else 1, track.times
+    heights = [2.8, *[1.1 if n_panels == len(names) else 2.5] * n_panels, 1.1]
+    axes = canvas.new_figure(9, sum(heights) + 0.5).subplots(
+        len(heights), sharex=True, height_ratios=heights
+    )
+    top, *middle, bottom = canvas.panels(axes, len(heights))
+
+    shown = len(density)
+    if np.isfinite(track.frequency).any():
+        shown = min(int(np.searchsorted(edges, HEADROOM * np.nanmax(track.frequency))), shown)
+    decibels = 10 * np.log10(density[:shown])
+    low, high = np.nanquantile(decibels, [0.03, 0.97])
+    image = top.pcolorfast(
+        np.r_[t - step / 2, t[-1] + step / 2], edges[: shown + 1], decibels, cmap="gray_r",
+        vmin=low, vmax=high + (high - low) / 4,
+    )  # fmt: skip
+    top.figure.colorbar(image, ax=top, label="power density (dB)", pad=0.01, aspect=12)
+    top.set_ylabel("frequency")
+
+    for k, name in enumerate(names):
+        colour, ax, evident = canvas.colour(k), middle[k % n_panels], track.power_low[k] > 0
+        limits = track.frequency_low[k, evident], track.frequency_high[k, evident]
+        top.vlines(t[evident], *limits, color=colour, linewidth=0.7, alpha=0.5)
+        top.plot(t[evident], track.frequency[k, evident], ".", color=colour, markersize=3)
+        canvas.fill(ax, t, track.power_low[k], track.power_high[k], color=colour, alpha=0.3)
+        canvas.trace(ax, t, track.power[k], colour, label=name)
+    for k, ax in enumerate(middle):
+        ceiling = 1.3 * np.quantile(np.nan_to_num(track.power[k::n_panels]), 0.995)
+        ax.set(ylabel="power", ylim=(0, ceiling or None))
+        ax.legend(
+            frameon=False, fontsize="small", loc="lower left", bbox_to_anchor=(0, 0.9), ncols=5
+        )
+    canvas.fill(bottom, t, track.exponent_low, track.exponent_high, color="0.3", alpha=0.3)
+    canvas.trace(bottom, t, track.exponent, "0.2")
+    bottom.set(xlabel="time", ylabel="exponent")
+    return canvas.figure_of(top)

@@ -1,0 +1,188 @@
+"""Following each rhythm, and the background's exponent, through a recording's windows."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from oscss._checks import Array
+from oscss.components.aperiodic import BentAperiodic
+from oscss.data.dataset import Dataset
+from oscss.model.densities import Bins
+from oscss.model.model import Model
+from oscss.rhythms.report import Report, Rhythm
+from oscss.rhythms.spectrum import Grid
+from oscss.rhythms.window_fit import Peak, Shapes, WindowFit
+from oscss.spectral.band import Band
+from oscss.spectral.windows import WindowSpectra, window_spectra
+
+FIRST_RESOLVED = 2.5  # resolutions: below this a window's spectrum is mostly leakage
+FEWEST_CYCLES, FEWEST_BINS = 4, 8  # of a rhythm in a window; to fit a background
+BIN_WIDTH, BINS_TO_A_PEAK = 0.06, 8  # of its frequency; or so many to a rhythm's width, near one
+LINE_SKIRT, WIDEST_SKIRT = 20.0, 0.1  # resolutions to each side of a line; of its frequency
+REACH = (1.5, 0.15)  # how far a rhythm may move: in its widths or of its frequency, if that is more
+# Under a rhythm the background must be right, whatever its exponent. So there it may also bend, in
+# bumps this many octaves apart and with this deviation in the log of its power.
+BUMP_SPACING, BUMP = 1.0, 0.5
+LEVEL, TILT = 10.0, 3.0  # prior deviations so wide that they only keep the fit defined
+EXPONENTS = (0, 4)  # as for a whole recording
+LEAST_PART = 0.05  # of the density: a part that is nowhere more is left as it is
+
+
+class Series(NamedTuple):
+    """Channels that one model describes. Its first components are the members of `rhythms`."""
+
+    channels: Sequence[Dataset]
+    model: Model
+    rhythms: Sequence[Rhythm]
+
+
+class Estimates(NamedTuple):
+    """Each is (n_windows,), or (n_rhythms, n_windows)."""
+
+    value: Array
+    low: Array
+    high: Array
+
+
+class Windows:
+    """`present` marks those with enough data. The estimates are NaN in the others."""
+
+    def __init__(
+        self, series: Series, report: Report, band: Band | None, starts: Array, length: int
+    ) -> None:
+        self.series, self.hertz = series, series.model.fs / (2 * np.pi)
+        self.aperiodic = series.model.components[sum(each.n_members for each in series.rhythms)]
+        self.resolution, band = 2 * np.pi / length, band or Band(0, series.model.fs / 2)
+        frequencies = np.array([each.frequency.value for each in series.rhythms])
+        self.resolved = frequencies / self.hertz >= FEWEST_CYCLES * self.resolution
+        self.edges = self._edges(band)
+        self.angles = (self.edges[1:] + self.edges[:-1]) / 2
+        lines = np.array(report.lines) / self.hertz
+        skirts = np.clip(LINE_SKIRT * self.resolution, 0.01 * lines, WIDEST_SKIRT * lines)
+        gaps = np.c_[
+            np.array([lines - skirts, lines + skirts]),
+            np.reshape(band.notches, (-1, 2)).T / self.hertz,
+        ]
+        fitted = ~np.any(
+            (self.edges[1:, None] > gaps[0]) & (self.edges[:-1, None] < gaps[1]), axis=1
+        )
+        if (n_bins := np.count_nonzero(fitted)) < FEWEST_BINS:
+            raise ValueError(
+                f"window is in units of time, and is so short that it has {n_bins} frequencies to "
+                f"fit, where a background needs {FEWEST_BINS}: make it longer"
+            )
+
+        parts = report.spectrum.parts(Grid(self.angles))
+        self.shapes = self._shapes(parts.gain, parts.floor * report.variance)
+        self.spectra = self._spectra(starts, length)
+        self.present = (self.spectra.counts @ fitted) > 0
+        if not self.present.any():
+            raise ValueError("every window is over three quarters missing: make them shorter")
+        power, counts = (each[self.present] for each in self.spectra)
+        self.fitted = WindowSpectra(power, counts * fitted)
+
+    def _edges(self, band: Band) -> Array:
+        places = np.array([[r.frequency.value, r.bandwidth.value] for r in self.series.rhythms])
+        centres, widths = places.reshape(-1, 2).T / self.hertz
+        edges = [max(band.low / self.hertz, FIRST_RESOLVED * self.resolution)]
+        while edges[-1] < band.high / self.hertz:
+            near = (
+                np.maximum(widths, np.abs(edges[-1] - centres) - REACH[1] * centres)
+                / BINS_TO_A_PEAK
+            )
+            edges.append(edges[-1] + max(near.min(initial=BIN_WIDTH * edges[-1]), self.resolution))
+        return np.array(edges[:-1] or edges)
+
+    def _densities(self, lower: Array, upper: Array) -> tuple[Array, float]:
+        layout = self.series.model._layout
+        w, _, noise = layout.densities(layout.vector, Bins(lower, upper))
+        return w.mean(axis=1), float(noise[0])
+
+    def _shapes(self, gain: Array, floor: float) -> Shapes:
+        rhythms, hertz, peaks, first = self.series.rhythms, self.hertz, [], 0
+        centres = np.array([each.frequency.value for each in rhythms]) / hertz
+        w, noise = self._densities(self.edges[:-1], self.edges[1:])
+        slow = []
+        for rhythm, centre, resolved in zip(rhythms, centres, self.resolved, strict=True):
+            members = slice(first, first := first + rhythm.n_members)
+            if not resolved:
+                slow.append(w[members].sum(axis=0))
+                continue
+            width = max(rhythm.bandwidth.value / hertz, self.resolution)
+            angles = centre + width * np.sinh(np.linspace(-8, 8, 641)) / 2
+            angles = angles[(angles > 0) & (angles < np.pi)]
+            # A window blurs a peak over about one resolution.
+            ends = np.clip(angles + self.resolution * np.array([[-0.5], [0.5]]), 0, np.pi)
+            own = self._densities(*ends)[0][members].sum(axis=0)
+            reach = min(max(REACH[0] * width, REACH[1] * centre), centre / 2)
+            halves = (centres - centre) / 2
+            limits = halves[halves < 0].max(initial=-reach), halves[halves > 0].min(initial=reach)
+            logs = np.log(own + 1e-30 * own.max())
+            peaks.append(Peak(angles, logs, np.gradient(logs, angles), centre, limits))
+        others = np.vstack([*slow, w[first + 1 :], np.full(len(gain), noise), floor / gain])
+        small = np.max(others / (w.sum(axis=0) + others[-2:].sum(axis=0)), axis=1) < LEAST_PART
+        rest = others[small].sum(axis=0)
+        return Shapes(self.angles, gain, w[first], *self._basis(), others[~small], rest, peaks)
+
+    def _basis(self) -> tuple[Array, Array]:
+        """The law's level and exponent, and the steepening of a bend whose corner is not seen."""
+        law, corners, deviations = self.aperiodic, [self.aperiodic.knee], [LEVEL, TILT]
+        if isinstance(law, BentAperiodic) and law.bend > self.edges[-1] * self.hertz:
+            corners, deviations = [law.knee, law.bend], [LEVEL, TILT, TILT]
+        tilts = -np.log(np.square(corners)[:, None] + (self.angles * self.hertz) ** 2) / 2
+        tilts -= tilts.mean(axis=1, keepdims=True)
+        return np.vstack([np.ones(len(self.angles)), tilts]), np.array(deviations)
+
+    def _spectra(self, starts: Array, length: int) -> WindowSpectra:
+        """Of several channels, the geometric mean: as for a montage's typical channel."""
+        from scipy.special import digamma
+
+        shapes, (logs, sizes, counts) = self.shapes, np.zeros((3, len(starts), len(self.angles)))
+        weights = shapes.gain * shapes.background * np.diff(self.edges)
+        whitening = max(float(np.average(np.cos(self.angles), weights=weights)), 0)
+        for dataset in self.series.channels:
+            power, own = window_spectra(dataset, starts, length, self.edges, whitening)
+            if len(self.series.channels) == 1:
+                return WindowSpectra(power, own)
+            values = np.maximum(own, 1)
+            bias = (digamma(values) - np.log(values)) * (1 - 1 / len(self.series.channels))
+            logs = logs + np.log(power, out=bias.copy(), where=power > 0) - bias
+            sizes, counts = sizes + (power > 0), np.maximum(counts, own)
+        return WindowSpectra(np.exp(logs / np.maximum(sizes, 1)), counts)
+
+    def _over_time(self, *estimates: Array) -> Estimates:
+        out = np.full((3, *estimates[0].shape[1:], len(self.present)), np.nan)
+        out[..., self.present] = [each.T for each in estimates]
+        return Estimates(*out)
+
+    def exponent(self, z: float, shared: float) -> Estimates:
+        """With limits at `z` standard errors. `shared` is the error of the recording's own."""
+        fit = WindowFit(self.shapes, self.fitted)
+        errors = np.hypot(fit.errors[:, 1], shared)
+        ends = self.aperiodic.exponent + fit.x[:, 1] + z * np.outer([0, -1, 1], errors)
+        return self._over_time(*np.clip(ends, *EXPONENTS))
+
+    def rhythms(self, z: float) -> tuple[Estimates, Estimates]:
+        """Each one's power, as a multiple of that in the whole recording, and its frequency."""
+        shapes, octaves = self.shapes, np.log2(self.angles) / BUMP_SPACING
+        places = np.arange(np.floor(octaves[0]), octaves[-1] + 1)
+        bumps = np.exp(-((octaves - places[:, None]) ** 2) / 2 / 0.8**2)
+        flexible = shapes._replace(
+            basis=np.vstack([shapes.basis, bumps]),
+            deviations=np.r_[shapes.deviations, np.full(len(bumps), BUMP)],
+        )
+        fit = WindowFit(flexible, self.fitted)
+        # A size's error grows with all the power at its peak, so limits are even in its log.
+        sizes = fit.x[:, fit.sizes]
+        ratio = np.exp(np.minimum(z * fit.errors[:, fit.sizes] / fit.floors, 50))
+        low, high = (sizes + fit.floors * (factor - 1) for factor in (1 / ratio, ratio))
+        centres = np.array([peak.centre for peak in shapes.peaks])
+        shifts, margins = fit.x[:, fit.shifts], z * fit.errors[:, fit.shifts]
+        frequencies = (self.hertz * (centres + shifts + side * margins) for side in (0, -1, 1))
+        both = np.full((2, 3, len(self.resolved), len(self.present)), np.nan)
+        both[:, :, self.resolved] = (
+            self._over_time(sizes, low.clip(0), high),
+            self._over_time(*frequencies),
+        )
+        return Estimates(*both[0]), Estimates(*both[1])
