@@ -2,9 +2,15 @@
 
 import ctypes
 import multiprocessing
+import os
 import platform
 import re
+import shutil
+import subprocess
+import sys
+import tempfile
 import time
+from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
 
@@ -73,6 +79,21 @@ def peak_memory(function):
     peak = ours.recv()
     child.join()
     return peak
+
+
+@contextmanager
+def installed():
+    """Runs Python on a plain copy of oscss: an editable install checks its build at each import."""
+    with tempfile.TemporaryDirectory() as folder:
+        shutil.copytree(Path(oscss.__file__).parent, Path(folder, "oscss"))
+        for name, module in sys.modules.items():
+            if name.startswith("oscss.") and module.__file__.endswith(".so"):
+                shutil.copy(module.__file__, Path(folder, *name.split(".")[:-1]))
+        variables = os.environ | {"PYTHONPATH": str(Path(np.__file__).parents[1])}
+        variables.pop("PYTHONDONTWRITEBYTECODE", None)
+        yield lambda *arguments: subprocess.check_output(
+            [sys.executable, "-S", *arguments], cwd=folder, env=variables
+        )
 
 
 def celerite(terms, t, y, diag):
@@ -164,9 +185,9 @@ def cited(work, ours, peer, theirs):
     row(work, duration(ours), f"{peer}, {duration(theirs)} (cited)", "", "")
 
 
-def within(work, ours, base, theirs, target):
+def within(work, ours, base, theirs, target=None):
     ratio = ours / theirs
-    verdict = f"at most {target:g}" + ("" if ratio <= target else ", missed")
+    verdict = f"at most {target:g}" + ", missed" * (ratio > target) if target else ""
     row(work, duration(ours), f"{base}, {duration(theirs)}", f"{ratio:.2g} of them", verdict)
 
 

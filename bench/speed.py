@@ -1,8 +1,6 @@
 """Speed and memory beside the peers: `make bench`, or name the sections to run."""
 
 import math
-import shutil
-import subprocess
 import sys
 import tempfile
 import time
@@ -15,6 +13,7 @@ import harness as h
 import joblib
 import numpy as np
 from chaos import ARMA_SOURCES
+from job import job
 
 import oscss
 
@@ -256,16 +255,8 @@ def imports():
         "from time import perf_counter as now; start = now(); import numpy, scipy.linalg;"
         "base = now(); import oscss; print(now() - start, base - start)"
     )
-    # An editable install compiles its source at every import, so a plain copy stands in for it.
-    with tempfile.TemporaryDirectory() as folder:
-        shutil.copytree(Path(oscss.__file__).parent, Path(folder, "oscss"))
-        for name, module in sys.modules.items():
-            if name.startswith("oscss.") and module.__file__.endswith(".so"):
-                shutil.copy(module.__file__, Path(folder, *name.split(".")[:-1]))
-        variables = {"PYTHONPATH": str(Path(np.__file__).parents[1])}
-        command = [sys.executable, "-S", "-c", code]
-        run = partial(subprocess.check_output, command, cwd=folder, env=variables)
-        ours, base = np.array([run().split() for _ in range(8)], float).min(axis=0)
+    with h.installed() as python:
+        ours, base = np.array([python("-c", code).split() for _ in range(8)], float).min(axis=0)
     h.within("`import oscss`", ours, "numpy and scipy.linalg", base, 1.5)
 
 
@@ -274,7 +265,7 @@ def peak_memory(function):
     return h.peak_memory(function) / 1e6
 
 
-SECTIONS = {f.__name__: f for f in (engine, searches, long, parallel, processes, em, imports)}
+SECTIONS = {f.__name__: f for f in (job, engine, searches, long, parallel, processes, em, imports)}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", oscss.DataWarning)

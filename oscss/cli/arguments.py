@@ -93,7 +93,7 @@ def parser() -> argparse.ArgumentParser:
     model("--max-frequency", type=float, metavar="F", help="the highest frequency to start from")
 
     demo = commands.add_parser("demo", help="find the rhythms of a bundled EEG channel")
-    _output(demo)
+    _output(demo, True)
     demo.set_defaults(jobs=None, scheduler=None)
     return top
 
@@ -112,16 +112,24 @@ def _command(commands: "argparse._SubParsersAction[_Parser]", name: str, summary
     add("--date-format", metavar="FORMAT", help="such as %%d/%%m/%%Y")
     add("--decimal", choices=[".", ","], metavar="MARK", help="a table's decimal mark")
     add("--encoding", metavar="NAME", help="a table's text encoding")
-    add = _output(command)
+    add = _output(command, {"rhythms": False, "bursts": None}.get(name, True))
     add("--jobs", type=int, metavar="N", help="processes to use; -1 for all cores")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
     # An option that is not given is left to the Python function's default.
     return command.add_argument_group("model", argument_default=argparse.SUPPRESS).add_argument
 
 
-def _output(command: argparse.ArgumentParser) -> AddFlag:
+def _output(command: argparse.ArgumentParser, arrays: bool | None) -> AddFlag:
+    """`arrays` says whether those over time are written by default; None if there are none."""
     add = command.add_argument_group("running").add_argument
-    add("--out", metavar="DIR", help="write fits, tables, arrays and reports here; rerun to resume")
+    add("--out", metavar="DIR", help="write fits, tables and reports here; rerun to resume")
+    if arrays is not None:
+        add(
+            "--arrays",
+            action=argparse.BooleanOptionalAction,
+            default=arrays,
+            help=f"whether --out gets the arrays over time; default: {'yes' if arrays else 'no'}",
+        )
     add("--overwrite", action="store_true", help="replace earlier results in --out")
     add("--json", action="store_true", help="print JSON instead of tables")
     return add

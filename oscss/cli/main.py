@@ -20,7 +20,7 @@ from oscss.cli import arguments, outputs
 from oscss.cli.tasks import METHODS, Report, Task, folder_name, run, tasks_in
 from oscss.events.bursts import check_burst_options
 
-RUNNING = ("command", "files", "joint", "out", "overwrite", "json", "jobs", "scheduler")
+RUNNING = ("command", "files", "joint", "out", "arrays", "overwrite", "json", "jobs", "scheduler")
 GROUP_BYTES = 2**29  # files are read this much at a time
 
 
@@ -123,7 +123,12 @@ class _Batch:
             name = folder_name(task.channel, task.channel if twin else None)
             if joint:
                 name = "sources" if options.command == "separate" else "joint"
-            return replace(task, folder=parent / name, overwrite=options.overwrite)
+            return replace(
+                task,
+                folder=parent / name,
+                overwrite=options.overwrite,
+                long_arrays=getattr(options, "arrays", False),
+            )
 
         return [place(task) for task in tasks]
 

@@ -13,15 +13,23 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from oscss import plot
+from oscss._files import atomic
 from oscss.events.burst_result import Bursts, columns_of
 from oscss.model.readout import Quantity
 from oscss.plot.maps import can_map
 from oscss.results.fit import Fit, view_of
+from oscss.rhythms.result import Rhythms
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FIT, FINGERPRINT = "fit.oscss", ".fingerprint"
+ARRAY_VALUES = 2**24  # held at a time. A memory map would hold none, but dies on a full disk.
+FEWEST_WINDOWS, MOST_WINDOWS, CYCLES = (
+    8,
+    1000,
+    100,
+)  # in a report; a window's, of the slowest rhythm
 PAGE = """<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
@@ -43,6 +51,7 @@ img {{ width: 100% }}
 """
 CAPTIONS = {
     "spectrum": "The model should follow the data except in any range that is shaded.",
+    "over time": "The rhythms and the background through the recording, with 95% limits.",
     "components": "The first stretch of the data and of each component, with 95% credible bands.",
     "sources": "The first stretch of one channel and of each source, with 95% credible bands.",
     "prediction": "The data, and the signal that the model infers from it.",
@@ -64,7 +73,13 @@ def fingerprint_of(folder: Path) -> str | None:
 
 
 def write(
-    fit: Fit | Bursts, folder: Path, file: str, channel: str, fingerprint: str, overwrite: bool
+    fit: Fit | Bursts,
+    folder: Path,
+    file: str,
+    channel: str,
+    fingerprint: str,
+    overwrite: bool,
+    arrays: bool,
 ) -> None:
     if folder.exists() and fingerprint_of(folder) is None:
         raise FileExistsError(
@@ -75,8 +90,8 @@ def write(
     partial.mkdir(parents=True)
     try:
         _write_table(fit, partial / "table.csv", file, channel)
-        if isinstance(fit, Fit):
-            _write_arrays(fit, partial)
+        if arrays and isinstance(fit, Fit):
+            add_arrays(fit, partial)
         if can_plot():
             m = fit.gains.shape[1] if isinstance(fit, Fit) else 1
             title = f"{file}: {channel if m < 4 else f'{m} channels'}"
@@ -120,17 +135,20 @@ def _turns(fit: Fit) -> bool:
     return len(fit.frequencies) > 0 or not view_of(fit).n_rows
 
 
-def _write_arrays(fit: Fit, folder: Path) -> None:
+def add_arrays(fit: Fit, folder: Path) -> None:
+    """Those that the folder lacks."""
     view = view_of(fit)
-    shape = view.n_rows, view.solution.samples.n_times
     quantities: tuple[Quantity, ...] = "components", "phase", "amplitude"
     for quantity in quantities[: 3 if _turns(fit) else 1]:
-        if not view.n_rows:  # a file of no values cannot be mapped
-            np.save(folder / f"{quantity}.npy", np.empty(shape))
-            continue
-        out = np.lib.format.open_memmap(folder / f"{quantity}.npy", "w+", float, shape)
-        fit.extract(quantity, out=out)
-        out.flush()
+        if not (path := folder / f"{quantity}.npy").exists():
+            with atomic(path, overwrite=False) as file:
+                shape = view.n_rows, view.solution.samples.n_times
+                header = {"descr": np.dtype(float).str, "fortran_order": False, "shape": shape}
+                np.lib.format.write_array_header_1_0(file, header)
+                at_once = max(ARRAY_VALUES // shape[1], 1)
+                for first in range(0, view.n_rows, at_once):
+                    rows = range(first, min(first + at_once, view.n_rows))
+                    file.write(fit.extract(quantity, components=rows).data)
 
 
 def report(fit: Fit | Bursts, title: str) -> str:
@@ -159,10 +177,22 @@ def _figures(fit: Fit) -> Iterator[tuple[str, "Figure"]]:
         "phases": regular and len(fit.frequencies) > 0,
         "loadings": fit.gains.shape[1] > 1 and len(fit.gains) > 0 and not mapped,
         "criterion": len(getattr(fit, "candidates", ())) > 1,
-        "diagnostics": fit.gains.shape[1] == 1 or len(fit.gains) > 0,
+        # The model of rhythms has no filters, so its innovations need not be white.
+        "diagnostics": not isinstance(fit, Rhythms)
+        and (fit.gains.shape[1] == 1 or len(fit.gains) > 0),
     }
     for kind in filter(wanted.get, wanted):
         yield kind, (plot.sources if kind == "components" else getattr(plot, kind))(fit)
+        if kind == "spectrum" and isinstance(fit, Rhythms) and (window := _window(fit)):
+            yield "over time", fit.over_time(window).plot()
+
+
+def _window(found: Rhythms) -> float | None:
+    """One for the report, if the recording holds enough of them."""
+    dataset = view_of(found).solution.samples
+    window = CYCLES / found.frequencies.min(initial=dataset.fs / 10)
+    length = max(epoch.n_times for epoch in dataset.epochs) / dataset.fs
+    return max(window, length / MOST_WINDOWS) if length > FEWEST_WINDOWS * window else None
 
 
 def _image(figure: "Figure") -> str:

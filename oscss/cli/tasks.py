@@ -54,6 +54,7 @@ class Task:
     labels: Labels = field(default_factory=Labels)
     folder: Path | None = None
     overwrite: bool = False
+    long_arrays: bool = False
 
     def fingerprint(self) -> str:
         """Of everything that decides the result. A batch resumes only while this stays the same."""
@@ -138,7 +139,17 @@ def run(task: Task) -> Report:
     fit = load(folder / outputs.FIT) if folder and done else task.fit()
     report = _of_bursts(fit) if isinstance(fit, Bursts) else _of_fit(fit)
     if folder and not done:
-        outputs.write(fit, folder, Path(task.file).name, task.channel, fingerprint, task.overwrite)
+        outputs.write(
+            fit,
+            folder,
+            Path(task.file).name,
+            task.channel,
+            fingerprint,
+            task.overwrite,
+            task.long_arrays,
+        )
+    elif folder and task.long_arrays and isinstance(fit, Fit):
+        outputs.add_arrays(fit, folder)
     return report | {"out": folder and str(folder), "resumed": done, "summary": fit.summary()}
 
 

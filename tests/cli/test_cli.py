@@ -9,6 +9,7 @@ import pytest
 from examples import SOURCES, THREE_CHANNELS, TWO
 
 import oscss
+from oscss.cli import outputs
 from oscss.cli.main import main
 
 QUICK = ["--fs", "100", "--max-oscillators", "2"]
@@ -79,6 +80,22 @@ def test_outputs_are_kept_resumed_and_replaced_only_when_asked(capsys, tmp_path)
     assert run(capsys, *command, "--n-oscillators", "1", "--overwrite")[0] == 0
     assert len(oscss.load(folder / "fit.oscss").frequencies) == 1
     assert (folder / "notes.txt").exists()
+
+
+@pytest.mark.parametrize(("command", "flags"), [("rhythms", []), ("decompose", ["--no-arrays"])])
+def test_arrays_over_time_are_written_only_when_wanted(
+    capsys, tmp_path, monkeypatch, command, flags
+):
+    monkeypatch.setattr(outputs, "can_plot", lambda: False)
+    monkeypatch.setattr(outputs, "ARRAY_VALUES", 1)
+    command = [command, table("a.csv", ["Oz"], TWO.simulate(3000, rng=0)), "--fs=100", "--out=out"]
+    folder = tmp_path / "out/a.csv/Oz"
+    assert run(capsys, *command, *flags)[0] == 0
+    assert not list(folder.glob("*.npy"))
+    assert "Already done" in run(capsys, *command, "--arrays")[1]
+    fit = oscss.load(folder / "fit.oscss")
+    for name in ("components", "phase", "amplitude"):
+        np.testing.assert_allclose(np.load(folder / f"{name}.npy"), getattr(fit, name), atol=1e-9)
 
 
 def test_a_killed_batch_resumes(capsys, tmp_path):

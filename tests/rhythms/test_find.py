@@ -227,7 +227,14 @@ def test_a_batch_and_the_command(tmp_path, capsys):
     assert frame.recording.tolist() == [0, 0, 1]
     assert frame.height.isna().tolist() == [False, False, True]
     np.save(tmp_path / "y.npy", both)
-    arguments = ["rhythms", str(tmp_path / "y.npy"), "--fs=200", "--json", f"--out={tmp_path}/out"]
+    arguments = [
+        "rhythms",
+        str(tmp_path / "y.npy"),
+        "--fs=200",
+        "--json",
+        "--arrays",
+        f"--out={tmp_path}/out",
+    ]
     assert main(arguments) == 0
     first, second = json.loads(capsys.readouterr().out)
     assert first["frequencies"] == pytest.approx([10, 23], abs=0.3)
