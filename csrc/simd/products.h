@@ -84,7 +84,14 @@ INLINE vec some_blocks(const int blocks, const double *data, const double *table
     FOR(k, BLOCK_VALUES) FOR(v, ALL) if ((v + 1) * LANES > k) /* none depends on a later value */
         FOR(b, blocks) sum[b][v] += data[b * BLOCK_VALUES + k] * ROW(table + k * BLOCK_ROW)[v];
     FOR(b, blocks) {
-        FOR(j, PAD) FOR(v, ALL) sum[b][v] += x[j] * ROW(table + (BLOCK_VALUES + j) * BLOCK_ROW)[v];
+        /* The next state comes first and in parts, since every later block waits for it. */
+        const double *of_state = table + BLOCK_VALUES * BLOCK_ROW;
+        FOR(v, ALL - ERRORS) {
+            vec part[4] = {sum[b][ERRORS + v]};
+            FOR(j, PAD) part[j % 4] += x[j] * ROW(of_state + j * BLOCK_ROW)[ERRORS + v];
+            sum[b][ERRORS + v] = (part[0] + part[1]) + (part[2] + part[3]);
+        }
+        FOR(j, PAD) FOR(v, ERRORS) sum[b][v] += x[j] * ROW(of_state + j * BLOCK_ROW)[v];
         FOR(v, ALL - ERRORS) ROW(x)[v] = sum[b][ERRORS + v];
         __asm__ volatile("" : : "r"(x) : "memory");
         FOR(v, ERRORS) squares += sum[b][v] * sum[b][v];

@@ -36,7 +36,7 @@ QUANTITIES = {
     "components": Reading(lambda x: x, 1),
     "amplitude": Reading(phase.modulus),
     "phase": Reading(phase.angle),
-    "component_variance": Reading(lambda xx: np.maximum(xx, 0), 0, 1),
+    "component_variance": Reading(lambda xx: xx, 0, 1),
     "phase_std": Reading(phase.spread, 2, 3),
     "phase_margin": Reading(partial(phase.half_width, 0.95), 2, 3),
 }
@@ -163,4 +163,6 @@ class Readout(Rows):
         return tuple(self._read(Reading(lambda *point: point, 2, 3), 5))
 
     def get(self, quantity: Quantity) -> Array:
+        if quantity == "components" and len(self.planes.first):  # straight to their place
+            return self.dataset.in_callers_order(self.states.means_of(self.planes.first))
         return self._read(QUANTITIES[quantity])

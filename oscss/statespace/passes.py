@@ -243,12 +243,12 @@ class Passes:
         """Stretches' starts and stops, each with some smoothed means and a few covariances."""
         means = self.smooth(epoch, pieces, states)
         covariances = self._few_covariances(epoch, pieces, entries, span)
-        step = max(FORMULA_PIECE // (len(states) + len(entries)), 1)
         for start, stop in pieces.spans():
             none = np.empty((0, stop - start))
             values = next(covariances) if len(entries) else none
             whole = np.broadcast_to(values, (len(entries), stop - start))
             mean = next(means) if len(states) else none
+            step = max(FORMULA_PIECE // (len(states) + len(entries)), 1) if len(states) else stop
             for first in range(0, stop - start, step):
                 part = np.s_[:, first : first + step]
                 yield start + first, min(start + first + step, stop), mean[part], whole[part]

@@ -114,17 +114,26 @@ class Transients:
     def backwards(self, epoch: Epoch, pieces: Checkpoints) -> Iterator[Array]:
         """The entries over each piece, from the end: one column if they are constant."""
         future = kernels.terminal_message(len(self.P))
+        # In the middle of a long run, each piece is the same as the one after it.
+        length, cov, settled = 0, b"", False
         for piece in reversed(pieces):
             kernel, start, stop, before, _ = piece
             if kernel is self.general:
+                settled = False
                 y, values = epoch.read(start, stop), np.empty((len(self.entries), stop - start))
                 future = self.general.smooth_covariances(
                     y, start, before, future, self.entries, values, False
                 )
-            else:
+            elif not (
+                settled
+                and kernel is self.steady
+                and (stop - start, before.cov.tobytes()) == (length, cov)
+            ):
+                length, cov, later = stop - start, before.cov.tobytes(), future.information
                 across = self._across_run if kernel is self.steady else self._across_gap
-                values, N = across(piece, future.information)
+                values, N = across(piece, later)
                 future = kernels.informed_message((N + N.T) / 2)
+                settled = kernel is self.steady and np.array_equal(later, future.information)
             yield values
 
     def _products(self, left: Array, right: Array) -> Array:
