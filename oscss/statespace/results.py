@@ -49,7 +49,6 @@ class States:
 
     def __init__(self, passes: Passes, epoch: Epoch, n_states: int) -> None:
         self._passes, self._shape = passes, (n_states, epoch.n_times)
-        checks.require_room(self._shape, CHEAPER)
         # The kernels have buffers of their own, so take one caller at a time.
         self._epoch, self._lock = epoch.detached(), Lock()
 
@@ -104,7 +103,7 @@ class Filtered(States):
     def __init__(self, passes: Passes, epoch: Epoch, n_states: int) -> None:
         super().__init__(passes, epoch, n_states)
         means, self.innovations = (
-            np.empty((passes.system.n, epoch.n_times)),
+            result_array((passes.system.n, epoch.n_times), CHEAPER),
             np.empty(epoch.data.shape),
         )
         self._means, self.end = means, passes.filter(epoch, means, self.innovations)
@@ -142,7 +141,7 @@ class Smoothed(States):
         self.loglik = epoch_loglik(epoch, self.end)
 
     def means_of(self, states: Array) -> Array:
-        means = np.empty((len(states), self._shape[1]))
+        means = result_array((len(states), self._shape[1]), CHEAPER)
         with self._lock:
             for _ in self._passes.smooth(self._epoch, self._pieces, states, means):
                 pass

@@ -43,6 +43,7 @@ class Segment(NamedTuple):
     start: int
     coefficients: Array
     basis: Array
+    sizes: Array  # the singular value of each row of the basis
 
 
 class Response:
@@ -54,32 +55,37 @@ class Response:
         self.length, self.power = FIRST_SEGMENT, np.linalg.matrix_power(A, FIRST_SEGMENT)
         # Its rows have the same Gram matrix as all the rows so far.
         self.root = np.linalg.qr(table.mT.reshape(-1, len(A)))[1]
-        basis = self._basis(self.root)
-        self.segments = [Segment(0, basis @ table, basis)]
+        basis, sizes = self._basis(self.root)
+        self.segments = [Segment(0, basis @ table, basis, sizes)]
         self.size = np.abs(table).sum(axis=1).max()
 
     @staticmethod
-    def _basis(root: Array) -> Array:
+    def _basis(root: Array) -> tuple[Array, Array]:
         _, values, vectors = np.linalg.svd(root, full_matrices=False)
-        return vectors[values * values[0] > NEGLIGIBLE]
+        kept = values > NEGLIGIBLE / MOST_CANCELLATION**0.5
+        return vectors[kept], values[kept]
 
     def up_to(self, length: int) -> list[Segment]:
         while self.length < length:
             later = self.root @ self.power
-            basis = self._basis(later)
+            basis, sizes = self._basis(later)
             parts = [
                 basis @ (each.basis @ self.power).T @ each.coefficients for each in self.segments
             ]
-            self.segments.append(Segment(self.length, np.concatenate(parts, axis=-1), basis))
+            self.segments.append(Segment(self.length, np.concatenate(parts, axis=-1), basis, sizes))
             self.root = np.linalg.qr(np.vstack([self.root, later]))[1]
             self.length, self.power = 2 * self.length, self.power @ self.power
         return [each for each in self.segments if each.start < length]
 
-    def between(self, first: int, last: int) -> tuple[Array, Array]:
-        """The coefficients and the basis for times that lie within one segment."""
+    def between(self, first: int, last: int, partner: float) -> tuple[Array, Array]:
+        """The coefficients and the basis for times that lie within one segment.
+
+        They keep what matters when they multiply themselves, or something as large as `partner`.
+        """
         index = bisect_right(self.segments, first, key=lambda each: each.start) - 1
-        start, coefficients, basis = self.segments[index]
-        return coefficients[..., first - start : last - start], basis
+        start, coefficients, basis, sizes = self.segments[index]
+        rank = np.count_nonzero(sizes * sizes.max(initial=partner) > NEGLIGIBLE)
+        return coefficients[:, :rank, first - start : last - start], basis[:rank]
 
 
 class Transients:
@@ -156,10 +162,10 @@ class Transients:
             return self.middle, earlier
         cuts = {each.start for each in head.up_to(length)}
         cuts |= {length - each.start for each in tail.up_to(length)}
-        values = np.repeat(self.middle, length, axis=1)
+        values, coupling = np.repeat(self.middle, length, axis=1), np.abs(M[n:, :n]).max()
         for first, last in pairwise(sorted(cuts)):
-            g, of_g = head.between(first, last)
-            B, of_B = tail.between(length - last, length - first)
+            g, of_g = head.between(first, last, coupling * tail.size)
+            B, of_B = tail.between(length - last, length - first, coupling * head.size)
             if len(of_g) + len(of_B):
                 both = np.concatenate([g, B[..., ::-1]], axis=1)
                 half = np.vstack([of_g @ M[:n], of_B @ M[n:]])
