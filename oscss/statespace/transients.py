@@ -149,7 +149,8 @@ class Transients:
         """The entries at each time, and the information at the start."""
         length, n, head, tail = piece.stop - piece.start, len(N), self.head, self.tail
         (A, W), D = self.steady.stretch(length), piece.before.cov - self.P
-        E = np.linalg.inv(np.eye(n) + D @ W) if D.any() else np.eye(n)
+        units = head.scale[:, None] / head.scale  # so that no state's unit decides a pivot
+        E = np.linalg.inv(np.eye(n) + D @ W / units) * units if D.any() else np.eye(n)
         C, AE, Z = E @ D, A @ E, self.W @ A
         X = N @ A @ C
         U = C - (A @ C).T @ X  # the offset's covariance, given all the data

@@ -155,7 +155,7 @@ def test_extract_equals_the_one_pass_result(kernel, quantity, tmp_path):
 def test_a_result_too_large_is_refused_at_once(monkeypatch):
     monkeypatch.setattr("oscss._checks.MAX_RESULT_BYTES", 1000)
     with pytest.raises(MemoryError, match=r"Model\.extract"):
-        TWO.smooth(np.zeros(100))
+        _ = TWO.smooth(np.zeros(100)).mean
     with pytest.raises(ValueError, match="limits are 1 to 512"):
         oscss.Model(TWO.components * 200, 1.0, 100.0)
 
