@@ -36,7 +36,7 @@ def rhythms_over_time(track: RhythmsOverTime, backdrop: Backdrop) -> Figure:
         vmin=low, vmax=high + (high - low) / 4,
     )  # fmt: skip
     top.figure.colorbar(image, ax=top, label="power density (dB)", pad=0.01, aspect=12)
-    top.set_ylabel("frequency")
+    top.set(ylabel="frequency", ylim=edges[[0, shown]])
 
     for k, name in enumerate(names):
         colour, ax, evident = canvas.colour(k), middle[k % n_panels], track.power_low[k] > 0

@@ -41,11 +41,14 @@ class RhythmsOverTime:
     Attributes
     ----------
     times, present : (n_windows,)
-        The windows' centres, counted from the first sample; and which of them had enough data.
+        The windows' centres, counted from the first sample or from the event of MNE's epochs; and
+        which of them had enough data.
     power : (n_rhythms, n_windows)
-        The rhythm's variance, without the background, in the data's units squared.
+        The rhythm's variance, without the background, in the data's units squared. In a montage it
+        is as the rhythm's ``peak_channel`` sees it.
     frequency : (n_rhythms, n_windows)
-        Where a rhythm is absent, its ``power_low`` is zero and its frequency means little.
+        Where a rhythm is absent, its ``power_low`` is zero and its frequency means little. One that
+        has moved by over 15% or so cannot be followed, and its limit on that side is the band's.
     exponent : (n_windows,)
         The background's, with its knee held at that of the whole recording.
     """
@@ -131,7 +134,7 @@ def over_time(view: RhythmView, window: float, step: float | None, level: float)
     }
     density = np.where(whole.present, 2 / fs * whole.spectra.power.T, np.nan)
     return RhythmsOverTime(
-        (starts + length / 2) / fs,
+        (starts + length / 2) / fs + dataset.labels.start * dataset.labels.mne_epochs,
         np.all([each.present for each in (whole, *own)], axis=0),
         **{
             name + side: each[i] for name, each in estimates.items() for i, side in enumerate(SIDES)

@@ -137,9 +137,8 @@ class Errors:
         grid = Grid(np.geomspace(1e-8, np.pi, 300))
 
         def measures(spectrum: Spectrum) -> ArrayLike:
-            law = replace(spectrum, terms=spectrum.terms - {"drift"}).parts(
-                grid
-            ).background - np.exp(spectrum.x[sp.NOISE])
+            x = np.where(np.arange(len(spectrum.x)) == sp.NOISE, -np.inf, spectrum.x)
+            law = Spectrum(x, terms=spectrum.terms - {"drift"}).parts(grid).background
             return (
                 spectrum.x[sp.EXPONENT],
                 spectrum.x[sp.KNEE],

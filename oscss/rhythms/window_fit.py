@@ -16,6 +16,9 @@ from oscss.spectral.windows import WindowSpectra
 
 MODEL_ERROR = 0.08  # of a bin's power: one window follows a fixed shape less well than a recording
 STRETCH, MOST_STRETCH = 0.4, 1.2  # the log of a peak's width: its prior deviation, and its limit
+# How far white noise and other fast parts may grow, beyond the window's slower half. What muscle
+# adds beyond this flattens the law: otherwise it would hide the flat end, and leave a steeper one.
+MOST_NOISE = 1.5
 TOLERANCE, MOST_STEPS = 0.1, 40  # in deviance
 AT_ONCE = 64  # windows
 
@@ -27,6 +30,8 @@ class Peak(NamedTuple):
     logs: Array
     slopes: Array
     centre: float
+    width: float
+    area: float  # in the bins that are fitted
     reach: tuple[float, float]
 
     def at(self, angles: Array, shift: Array, stretch: Array) -> tuple[Array, Array, Array]:
@@ -44,6 +49,7 @@ class Shapes(NamedTuple):
     """
 
     angles: Array
+    widths: Array
     gain: Array
     law: Array
     basis: Array
@@ -80,12 +86,13 @@ class WindowFit:
         for i, peak in enumerate(shapes.peaks, self.shifts.start):
             self.lower[i], self.upper[i] = peak.reach
             self.precision[i] = (4 / np.ptp(peak.reach)) ** 2
-        # For each window: the vector, its standard errors, and all the density at each peak's top.
+        # For each window: the vector, its standard errors, all the density at each peak's top,
+        # and the side on which any limit has stopped that peak.
         self.x, self.errors = np.zeros((2, len(self.power), ends[-1]))
-        self.floors = np.zeros((len(self.power), n_peaks))
+        self.floors, self.stopped = np.zeros((2, len(self.power), n_peaks))
         for first in range(0, len(self.power), AT_ONCE):
             rows = np.arange(first, min(first + AT_ONCE, len(self.power)))
-            self._describe(rows, self._maximise(rows, self._start(rows)))
+            self._describe(rows, self._maximise(rows, *self._start(rows)))
 
     def _evaluate(self, x: Array) -> tuple[Array, Array]:
         """The density, and the derivatives of its log: (n_windows, n_entries, n_bins)."""
@@ -120,13 +127,18 @@ class WindowFit:
         information = slopes * weights[:, None] @ slopes.mT + np.diag(self.precision)
         return deviance, gradient, information
 
-    def _start(self, rows: Array) -> Array:
-        """The background by regression, and each peak where it would gain the most."""
+    def _start(self, rows: Array) -> tuple[Array, Array]:
+        """The background's level, and each peak where it gains the most; with the upper limits."""
         shapes, weights = self.shapes, self.weights[rows]
         x = np.zeros((len(rows), len(self.lower)))
         x[:, self.others] = x[:, self.sizes] = 1
         usual = self._evaluate(x[:1])[0]
-        level = np.vecdot(weights, np.log(self.power[rows] / usual)) / weights.sum(axis=1)
+        logs, upper = np.log(self.power[rows] / usual), np.tile(self.upper, (len(rows), 1))
+        level = np.vecdot(weights, logs) / weights.sum(axis=1)
+        half = len(shapes.angles) // 2
+        fast = np.argmax(shapes.others / shapes.background, axis=1) >= half
+        most = MOST_NOISE * np.exp(np.maximum(np.median(logs[:, :half], axis=1), 0))
+        upper[:, self.others] = np.where(fast, most[:, None], np.inf)
         x[:, 0], x[:, self.others] = level, np.exp(level)[:, None]
         rest = np.exp(level)[:, None] * shapes.background
         for k, peak in enumerate(shapes.peaks):
@@ -141,22 +153,22 @@ class WindowFit:
                 sizes[:, 0].clip(0),
                 shifts[best],
             )
-        return x
+        return np.minimum(x, upper), upper
 
-    def _maximise(self, rows: Array, x: Array) -> Array:
+    def _maximise(self, rows: Array, x: Array, upper: Array) -> Array:
         """Each window has its own damping, and stops in its own time."""
         state = self._linearise(rows, x)
         (deviance, gradient, information), at = state, np.arange(len(rows))
         damping = np.full(len(rows), 0.01)
         for _ in range(MOST_STEPS):
             slope = gradient[at]
-            free = np.where(slope < 0, x[at] > self.lower, x[at] < self.upper)
+            free = np.where(slope < 0, x[at] > self.lower, x[at] < upper[at])
             masked = information[at] * free[:, None] * free[..., None]
             step = _solve(masked, damping[at, None], (slope * free)[..., None])[..., 0]
             going = np.vecdot(step, slope) > TOLERANCE
             if not len(at := at[going]):
                 break
-            trial = np.clip(x[at] + step[going], self.lower, self.upper)
+            trial = np.clip(x[at] + step[going], self.lower, upper[at])
             after = self._linearise(rows[at], trial)
             better = after[0] < deviance[at]
             damping[at] = np.where(better, damping[at] / 4, 8 * damping[at] + 0.1)
@@ -177,20 +189,34 @@ class WindowFit:
         variances = np.maximum(*(np.vecdot(pulled, each[:, None]) for each in chance))
         variances += inverse**2 @ self.precision
 
-        # Where a peak is most of the density, what its fixed shape has missed is the peak's too.
-        sizes, units, tiny = x[:, self.sizes], slopes[:, self.sizes], np.finfo(float).tiny
-        areas = self.counts[rows, None] * density[:, None]
-        pulls = (
-            (sizes[..., None] * units) ** 2 * areas / (np.vecdot(units, areas) + tiny)[..., None]
+        shifts, tiny = x[:, self.shifts], np.finfo(float).tiny
+        self.stopped[rows] = 1.0 * (shifts >= self.upper[self.shifts]) - (
+            shifts <= self.lower[self.shifts]
         )
-        sizes[:] = np.maximum(sizes + np.vecdot(pulls, misfit[:, None]), sizes / 2)
-        centres = np.array([peak.centre for peak in self.shapes.peaks]) + x[:, self.shifts]
-        pulls *= (self.shapes.angles - centres[..., None]) / (sizes[..., None] + tiny)
-        x[:, self.shifts] += np.vecdot(pulls, misfit[:, None])
+
+        # Where a peak is most of the density, what its fixed shape has missed is the peak's too.
+        # So its size is that of its expected spectrum given the data, which the data bounds.
+        sizes, units = x[:, self.sizes], slopes[:, self.sizes]
+        shares, areas = (
+            sizes[..., None] * units,
+            (self.shapes.widths * density * (weights > 0))[:, None],
+        )
+        whole = np.vecdot(units, areas) + tiny
+        pulls = shares**2 * areas / whole[..., None]
+        found = np.maximum(sizes + np.vecdot(pulls, misfit[:, None]), 0)
+        found *= whole / [peak.area for peak in self.shapes.peaks]
+        centres = np.array([peak.centre for peak in self.shapes.peaks]) + shifts
+        pulls *= (self.shapes.angles - centres[..., None]) / (
+            np.maximum(found, sizes)[..., None] + tiny
+        )
+        shifts += np.vecdot(pulls, misfit[:, None])
         spread = np.vecdot(pulls**2, 1 / (weights[:, None] + tiny))
         variances[:, self.shifts] = np.maximum(variances[:, self.shifts], spread)
+        floors = 1 / (units.max(axis=-1, initial=0) + tiny)
+        self.floors[rows] = np.maximum(floors - sizes, 0) + found + tiny
+        variances[:, self.sizes] *= (self.floors[rows] / floors) ** 2
+        sizes[:] = found
         self.x[rows], self.errors[rows] = x, np.sqrt(variances)
-        self.floors[rows] = 1 / (units.max(axis=-1, initial=0) + tiny)
 
 
 def _solve(information: Array, ridge: Array | float, columns: Array) -> Array:

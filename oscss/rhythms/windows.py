@@ -1,6 +1,7 @@
 """Following each rhythm, and the background's exponent, through a recording's windows."""
 
 from collections.abc import Sequence
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,9 @@ REACH = (1.5, 0.15)  # how far a rhythm may move: in its widths or of its freque
 # bumps this many octaves apart and with this deviation in the log of its power.
 BUMP_SPACING, BUMP = 1.0, 0.5
 LEVEL, TILT = 10.0, 3.0  # prior deviations so wide that they only keep the fit defined
+TAPER_REACH = (
+    6.0  # resolutions: leakage falls as the square of the distance, and beyond as the sixth
+)
 EXPONENTS = (0, 4)  # as for a whole recording
 LEAST_PART = 0.05  # of the density: a part that is nowhere more is left as it is
 
@@ -74,7 +78,7 @@ class Windows:
             )
 
         parts = report.spectrum.parts(Grid(self.angles))
-        self.shapes = self._shapes(parts.gain, parts.floor * report.variance)
+        self.shapes = self._shapes(fitted, parts.gain, parts.floor * report.variance)
         self.spectra = self._spectra(starts, length)
         self.present = (self.spectra.counts @ fitted) > 0
         if not self.present.any():
@@ -99,7 +103,14 @@ class Windows:
         w, _, noise = layout.densities(layout.vector, Bins(lower, upper))
         return w.mean(axis=1), float(noise[0])
 
-    def _shapes(self, gain: Array, floor: float) -> Shapes:
+    def _leakage(self, angles: Array, cuts: Array) -> Array:
+        """The share of the density between each two cuts that a window shows at each angle."""
+        distances = (cuts - angles[:, None]) / self.resolution
+        nearest = np.minimum(np.abs(distances[:, 1:]), np.abs(distances[:, :-1]))
+        shares = np.diff(np.arctan(np.pi * distances)) / (1 + (nearest / TAPER_REACH) ** 2) ** 2
+        return shares / shares.sum(axis=1, keepdims=True)
+
+    def _shapes(self, fitted: Array, gain: Array, floor: float) -> Shapes:
         rhythms, hertz, peaks, first = self.series.rhythms, self.hertz, [], 0
         centres = np.array([each.frequency.value for each in rhythms]) / hertz
         w, noise = self._densities(self.edges[:-1], self.edges[1:])
@@ -110,20 +121,37 @@ class Windows:
                 slow.append(w[members].sum(axis=0))
                 continue
             width = max(rhythm.bandwidth.value / hertz, self.resolution)
-            angles = centre + width * np.sinh(np.linspace(-8, 8, 641)) / 2
-            angles = angles[(angles > 0) & (angles < np.pi)]
-            # A window blurs a peak over about one resolution.
-            ends = np.clip(angles + self.resolution * np.array([[-0.5], [0.5]]), 0, np.pi)
-            own = self._densities(*ends)[0][members].sum(axis=0)
+            cuts = np.unique(
+                np.clip(centre + width * np.sinh(np.linspace(-8, 8, 402)) / 2, 0, np.pi)
+            )
+            angles = (cuts[1:] + cuts[:-1]) / 2
+            own = self._leakage(angles, cuts) @ self._densities(cuts[:-1], cuts[1:])[0][
+                members
+            ].sum(axis=0)
             reach = min(max(REACH[0] * width, REACH[1] * centre), centre / 2)
             halves = (centres - centre) / 2
-            limits = halves[halves < 0].max(initial=-reach), halves[halves > 0].min(initial=reach)
+            low, high = np.clip([-reach, reach], *(self.angles[[0, -1]] - centre))
+            limits = (
+                halves[halves < 0].max(initial=min(low, -width / 8)),
+                halves[halves > 0].min(initial=max(high, width / 8)),
+            )
+            below = np.interp(self.edges, cuts, np.r_[0, np.cumsum(own * np.diff(cuts))])
+            area = max(float(np.diff(below) @ fitted), float(below[-1]) / 10)
             logs = np.log(own + 1e-30 * own.max())
-            peaks.append(Peak(angles, logs, np.gradient(logs, angles), centre, limits))
-        others = np.vstack([*slow, w[first + 1 :], np.full(len(gain), noise), floor / gain])
+            peaks.append(Peak(angles, logs, np.gradient(logs, angles), centre, width, area, limits))
+        others = np.vstack([*slow, w[first + 1 :], floor / gain, np.full(len(gain), noise)])
         small = np.max(others / (w.sum(axis=0) + others[-2:].sum(axis=0)), axis=1) < LEAST_PART
         rest = others[small].sum(axis=0)
-        return Shapes(self.angles, gain, w[first], *self._basis(), others[~small], rest, peaks)
+        return Shapes(
+            self.angles,
+            np.diff(self.edges),
+            gain,
+            w[first],
+            *self._basis(),
+            others[~small],
+            rest,
+            peaks,
+        )
 
     def _basis(self) -> tuple[Array, Array]:
         """The law's level and exponent, and the steepening of a bend whose corner is not seen."""
@@ -160,8 +188,8 @@ class Windows:
         """With limits at `z` standard errors. `shared` is the error of the recording's own."""
         fit = WindowFit(self.shapes, self.fitted)
         errors = np.hypot(fit.errors[:, 1], shared)
-        ends = self.aperiodic.exponent + fit.x[:, 1] + z * np.outer([0, -1, 1], errors)
-        return self._over_time(*np.clip(ends, *EXPONENTS))
+        value = np.clip(self.aperiodic.exponent + fit.x[:, 1], *EXPONENTS)
+        return self._over_time(*np.clip(value + z * np.outer([0, -1, 1], errors), *EXPONENTS))
 
     def rhythms(self, z: float) -> tuple[Estimates, Estimates]:
         """Each one's power, as a multiple of that in the whole recording, and its frequency."""
@@ -173,16 +201,28 @@ class Windows:
             deviations=np.r_[shapes.deviations, np.full(len(bumps), BUMP)],
         )
         fit = WindowFit(flexible, self.fitted)
+        sizes, errors, peaks = fit.x[:, fit.sizes], fit.errors[:, fit.sizes], shapes.peaks
         # A size's error grows with all the power at its peak, so limits are even in its log.
-        sizes = fit.x[:, fit.sizes]
-        ratio = np.exp(np.minimum(z * fit.errors[:, fit.sizes] / fit.floors, 50))
-        low, high = (sizes + fit.floors * (factor - 1) for factor in (1 / ratio, ratio))
-        centres = np.array([peak.centre for peak in shapes.peaks])
+        low, high, least = (
+            sizes + fit.floors * np.expm1(np.minimum(reach * errors / fit.floors, 50))
+            for reach in (-z, z, -_allowing_for_search(z, peaks))
+        )
+        low[least <= 0] = 0
+        centres, (first, last) = np.array([p.centre for p in peaks]), self.edges[[0, -1]]
         shifts, margins = fit.x[:, fit.shifts], z * fit.errors[:, fit.shifts]
-        frequencies = (self.hertz * (centres + shifts + side * margins) for side in (0, -1, 1))
+        # One that has moved as far as it may could lie any way beyond.
+        ends = centres + shifts - margins, centres + shifts + margins
+        ends = np.where(fit.stopped < 0, first, ends[0]), np.where(fit.stopped > 0, last, ends[1])
+        frequencies = (self.hertz * each.clip(first, last) for each in (centres + shifts, *ends))
         both = np.full((2, 3, len(self.resolved), len(self.present)), np.nan)
         both[:, :, self.resolved] = (
             self._over_time(sizes, low.clip(0), high),
             self._over_time(*frequencies),
         )
         return Estimates(*both[0]), Estimates(*both[1])
+
+
+def _allowing_for_search(z: float, peaks: Sequence[Peak]) -> Array:
+    """The deviations that chance reaches as seldom, at the best of a peak's places and widths."""
+    normal, tries = NormalDist(), [2 + 2 * np.ptp(peak.reach) / peak.width for peak in peaks]
+    return np.array([-normal.inv_cdf(normal.cdf(-z) / n) for n in tries])

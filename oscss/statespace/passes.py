@@ -259,7 +259,7 @@ class Passes:
         if self.steady and self.gap:
             transients = Transients(self.general, self.steady, self.gap, entries)
             if transients.precise:
-                yield from transients.backwards(epoch, pieces)
+                yield from transients.backwards(epoch, pieces, span[1] if span else epoch.n_times)
                 return
         covariances = self.smoothed_covariances(epoch, entries, span=span)
         for start, stop in pieces.spans():

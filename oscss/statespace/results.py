@@ -8,7 +8,6 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oscss import _checks as checks
 from oscss._checks import Array, result_array
 from oscss._lazy import lazy
 from oscss.data.epochs import Epoch

@@ -117,8 +117,11 @@ class Transients:
         )
         self.in_gap = np.empty((2, 0, 0, 0))
 
-    def backwards(self, epoch: Epoch, pieces: Checkpoints) -> Iterator[Array]:
-        """The entries over each piece, from the end: one column if they are constant."""
+    def backwards(self, epoch: Epoch, pieces: Checkpoints, last: int) -> Iterator[Array]:
+        """The entries over each piece, from the end: one column if they are constant.
+
+        They are right only before the sample `last`.
+        """
         future = kernels.terminal_message(len(self.P))
         # In the middle of a long run, each piece is the same as the one after it.
         length, cov, settled = 0, b"", False
@@ -137,28 +140,34 @@ class Transients:
             ):
                 length, cov, later = stop - start, before.cov.tobytes(), future.information
                 across = self._across_run if kernel is self.steady else self._across_gap
-                values, N = across(piece, later)
+                values, N = across(piece, later, start < last)
                 future = kernels.informed_message((N + N.T) / 2)
-                settled = kernel is self.steady and np.array_equal(later, future.information)
+                settled = (
+                    start < last
+                    and kernel is self.steady
+                    and np.array_equal(later, future.information)
+                )
             yield values
 
     def _products(self, left: Array, right: Array) -> Array:
         return np.array([np.einsum("rt,rt->t", left[i], right[j]) for i, j in self.pairs])
 
-    def _across_run(self, piece: Piece, N: Array) -> tuple[Array, Array]:
+    def _across_run(self, piece: Piece, N: Array, wanted: bool) -> tuple[Array, Array]:
         """The entries at each time, and the information at the start."""
         length, n, head, tail = piece.stop - piece.start, len(N), self.head, self.tail
         (A, W), D = self.steady.stretch(length), piece.before.cov - self.P
         units = head.scale[:, None] / head.scale  # so that no state's unit decides a pivot
         E = np.linalg.inv(np.eye(n) + D @ W / units) * units if D.any() else np.eye(n)
         C, AE, Z = E @ D, A @ E, self.W @ A
+        earlier = W @ E + AE.T @ N @ AE
+        if not wanted:
+            return self.middle, earlier
         X = N @ A @ C
         U = C - (A @ C).T @ X  # the offset's covariance, given all the data
         cross = Z @ U - X
         M = np.block([[U, cross.T], [cross, self.W - N + cross @ Z.T - Z @ X.T]])
         scale = np.r_[head.scale, tail.scale]
         M /= np.outer(scale, scale)
-        earlier = W @ E + AE.T @ N @ AE
         if np.abs(M).max() * (head.size + tail.size) ** 2 < NEGLIGIBLE:
             return self.middle, earlier
         cuts = {each.start for each in head.up_to(length)}
@@ -174,12 +183,14 @@ class Transients:
                 values[:, first:last] += self.units * self._products(reduced @ both, both)
         return values, earlier
 
-    def _across_gap(self, piece: Piece, N: Array) -> tuple[Array, Array]:
+    def _across_gap(self, piece: Piece, N: Array, wanted: bool) -> tuple[Array, Array]:
         length, F, stationary = piece.stop - piece.start, self.F, self.stationary
         if self.in_gap.shape[-1] < length:
             starts = (np.eye(len(F)), F), (stationary @ F.T, F.T)
             self.in_gap = np.array([powers(rows[self.states], A, length) for rows, A in starts])
         (g, B), A = self.in_gap[..., :length], self.gap.power(length)
+        if not wanted:
+            return self.middle, A.T @ N @ A
         Dg = (piece.before.cov - stationary) @ g
         J = A @ Dg + B[..., ::-1]
         values = self._products(Dg, g) - self._products(N @ J, J)

@@ -133,3 +133,27 @@ def test_what_is_wrong_with_a_window_is_said(found):
     with pytest.warns(oscss.DataWarning, match="holds under 4 cycles"):
         track = found.over_time(0.3, step=60.0)
     assert np.isnan(track.power).all(axis=1).tolist() == [True, False]
+
+
+@pytest.mark.parametrize("amplitude", [5, 300])
+@pytest.mark.parametrize("window", [10.0, 30.0])
+def test_a_sinusoid_whose_leakage_dwarfs_the_background(amplitude, window):
+    rng, t = np.random.default_rng(0), np.arange(30_000) / 100
+    y = signal.lfilter([1], [1, -0.95], rng.standard_normal(len(t))) + amplitude * np.sin(65.2 * t)
+    track = oscss.find_rhythms(y, 100, band=None, include=[(8, 12)]).over_time(window)
+    np.testing.assert_allclose(track.power[0], amplitude**2 / 2, rtol=0.15)
+    np.testing.assert_allclose(track.frequency[0], 65.2 / (2 * np.pi), atol=0.05)
+    assert track.power_low.min() > 0
+
+
+def test_muscle_flattens_the_background_and_no_power_exceeds_the_datas():
+    rng, tense = np.random.default_rng(1), np.arange(180_000) >= 165_000
+    muscle = signal.sosfilt(
+        signal.butter(2, 15, "high", fs=100, output="sos"), rng.standard_normal(180_000)
+    )
+    y = signal.lfilter([1], [1, -0.98], rng.standard_normal(180_000)) + 6 * tense * muscle
+    track = oscss.find_rhythms(y, 100).over_time(30.0)
+    assert track.exponent[-5:].max() < track.exponent[:-5].min()
+    assert np.all(track.exponent_low < track.exponent_high)
+    assert track.power.max(initial=0) < y[tense].var()
+    assert track.frequency_high.max(initial=0) <= 50
