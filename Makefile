@@ -78,5 +78,5 @@ annotate: .venv/.built
 	touch $@
 
 .venv/.bench: .venv/.built
-	$(PIP) --no-build-isolation --editable ".[mne,plot]" --group bench
+	$(PIP) --no-build-isolation --editable ".[mne,plot,tables]" --group bench
 	touch $@

@@ -13,6 +13,7 @@ import harness as h
 import joblib
 import numpy as np
 from chaos import ARMA_SOURCES
+from files import files
 from job import job
 
 import oscss
@@ -265,7 +266,9 @@ def peak_memory(function):
     return h.peak_memory(function) / 1e6
 
 
-SECTIONS = {f.__name__: f for f in (job, engine, searches, long, parallel, processes, em, imports)}
+SECTIONS = {
+    f.__name__: f for f in (job, files, engine, searches, long, parallel, processes, em, imports)
+}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", oscss.DataWarning)

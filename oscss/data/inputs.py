@@ -16,7 +16,9 @@ from oscss.data.arrays import Samples, as_dataset
 from oscss.data.dataset import Dataset, Labels
 from oscss.data.epochs import Epochs
 from oscss.data.mne_objects import from_mne
+from oscss.data.neo_objects import from_neo
 from oscss.data.pandas_objects import from_pandas
+from oscss.data.signals import from_signals
 from oscss.io.signal import Signal
 
 
@@ -35,7 +37,7 @@ class Epoched(Labelled, Protocol):
 
 
 # A pandas object is an ArrayLike.
-Recording: TypeAlias = ArrayLike | Epochs | Signal | Labelled
+Recording: TypeAlias = ArrayLike | Epochs | Signal | Sequence[Signal] | Labelled
 Picks: TypeAlias = str | int | slice | Sequence[str] | Sequence[int] | Array | None
 
 
@@ -49,7 +51,7 @@ def read_input(
 def channel_readers(
     y: Recording, fs: float | None, picks: Picks
 ) -> dict[Hashable, Callable[[], Dataset]]:
-    """For each channel of an MNE or pandas object, by name, what gives it as a dataset."""
+    """For each channel of an MNE, Neo or pandas object, by name, what gives it as a dataset."""
     values, rate, labels = _unwrap(y, fs, picks)
 
     def read(c: int, name: Hashable) -> Dataset:
@@ -65,8 +67,12 @@ def channel_readers(
 
 
 def library_of(y: object) -> str | None:
-    """Whether `y` is a container of "mne" or of "pandas", found without importing either."""
-    known = {"mne": ("BaseRaw", "BaseEpochs", "Evoked"), "pandas": ("Series", "DataFrame")}
+    """Whether `y` is a container of "mne", "pandas" or "neo", found without importing any."""
+    known = {
+        "mne": ("BaseRaw", "BaseEpochs", "Evoked"),
+        "pandas": ("Series", "DataFrame"),
+        "neo": ("AnalogSignal", "AnalogSignalProxy", "IrregularlySampledSignal"),
+    }
     for cls in type(y).__mro__:
         if cls.__name__ in known.get(library := cls.__module__.partition(".")[0], ()):
             return library
@@ -90,11 +96,14 @@ def _unwrap(
         fs = checks.positive("fs", fs)
     values: Samples
     if library := library_of(y):
-        values, rate, labels = from_mne(y, picks) if library == "mne" else from_pandas(y, fs, picks)
+        unwrap = {"mne": from_mne, "neo": from_neo}.get(library)
+        values, rate, labels = unwrap(y, picks) if unwrap else from_pandas(y, fs, picks)
     elif picks is not None:
-        raise ValueError("picks is for MNE and pandas objects: index an array yourself")
+        raise ValueError("picks is for MNE, Neo and pandas objects: index an array yourself")
     elif isinstance(y, Signal):
-        values, rate, labels = y.data, y.fs or 0, Labels((y.name,), y.passband)
+        values, rate, labels = from_signals([y])
+    elif isinstance(y, list | tuple) and y and all(isinstance(each, Signal) for each in y):
+        values, rate, labels = from_signals(cast(Sequence[Signal], y))
     else:
         values, rate, labels = cast(Samples, y), 0, Labels()
     if fs and rate and not np.isclose(fs, rate, rtol=1e-4, atol=0):

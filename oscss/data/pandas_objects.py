@@ -66,7 +66,7 @@ def _grid(index: pd.Index, fs: float | None) -> Grid:
     elif index.dtype.kind == "m":
         times = index.total_seconds().to_numpy(), 1.0
     else:
-        times = time_unit(str(index.name or ""), index.to_numpy(float))
+        times = time_unit(str(index.name or ""), index.to_numpy(float), fs)
     try:
         return Grid.through(times[0], times[1], fs)
     except ValueError as error:

@@ -1,58 +1,109 @@
-"""NumPy and MATLAB files."""
+"""NumPy and MATLAB files, with the structures of FieldTrip and EEGLAB."""
 
-import math
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from oscss._checks import Array
 from oscss._optional import require
-from oscss.io.grid import Grid, time_unit
-from oscss.io.messages import listing, option, parsing, warn
-from oscss.io.signal import Signal, find, holds_events, pick, unique_names
+from oscss.io.grid import Grid, doubt_about_unit, time_unit
+from oscss.io.messages import option, parsing, warn
+from oscss.io.options import Options
+from oscss.io.signal import Signal, holds_events, pick, unique_names
+from oscss.io.stretches import Stretches
+from oscss.io.variables import Variables
 
-SUFFIXES = (".npy", ".npz", ".mat")
-
-_RATE = re.compile(r"(fs|sf|sr|srate|sfreq|fsample|sampl(e|ing)_?(rate|freq(uency)?))(_?hz)?")
-_TIME = re.compile(r"(t|times?|timestamps?)(_(s|sec|ms|us|ns))?")
-_LABELS = re.compile(r"labels?|channels|(ch|chan|channel)_?(names|labels)")
-
-Variables = dict[str, NDArray[Any]]
+Arrays = dict[str, Array]
 
 
-def read(
-    path: Path,
-    channels: Sequence[str] | None,
-    fs: float | None,
-    variable: str | None,
-    transpose: bool,
-    time: str | None,
-) -> list[Signal]:
-    """Read one array, with the rate and channel names that are stored beside it."""
-    variables = _load(path)
-    key = _choose(variables, None if path.suffix.lower() == ".npy" else variable)
-    rows = _as_rows(variables[key], transpose)
+def read(path: Path, options: Options) -> list[Signal]:
+    """One array, or one structure's trials, with the rate, names and times that belong to it."""
+    variables = Variables(path, arrays := _load(path))
+    if {"data", "datastart", "dataend", "titles", "samplerate"} <= arrays.keys():
+        return _labchart(arrays, options)
+    keys = variables.choose(None if path.suffix.lower() == ".npy" else options.variable)
+    trials = [(key, rows) for key in keys for rows in _trials(variables, key, options.transpose)]
+    key, n_rows = keys[0], len(trials[0][1])
+    if any(len(rows) != n_rows for _, rows in trials):
+        raise ValueError(
+            f"its trials differ in their channels; pass one, as in {option('variable', key)}"
+        )
+    names = unique_names(variables.labels(key, n_rows) or [key if n_rows == 1 else ""] * n_rows)
+    picks = pick(
+        names, options.channels, [i for i, name in enumerate(names) if not holds_events(name)]
+    )
 
-    labels = [key if len(rows) == 1 and key else ""] * len(rows)
-    for array in _beside(variables, key, _LABELS).values():
-        if array.dtype.kind in "US" and array.size == len(rows):
-            labels = array.astype(str).ravel().tolist()
-    names = unique_names(labels)
-    picks = pick(names, channels, [i for i, name in enumerate(names) if not holds_events(name)])
+    grids = [_grid(variables, key, rows.shape[1], options) for key, rows in trials]
+    fs = grids[0].fs if grids[0] else variables.rate(key, options.fs)
 
-    rate = _stored_rate(_beside(variables, key, _RATE))
-    if rate is None and time != "none":
-        for name, times in _beside(variables, key, _TIME).items():
-            if name != key and times.dtype.kind in "iuf" and times.shape == rows.shape[1:]:
-                grid = Grid.through(*time_unit(name, times.astype(float)), fs)
-                return [Signal(names[i], grid.place(rows[i]), grid.fs) for i in picks]
-    return [Signal(names[i], rows[i], rate) for i in picks]
+    def parts(i: int) -> list[Array]:
+        each = zip(grids, trials, strict=True)
+        return [grid.place(rows[i]) if grid else rows[i] for grid, (_, rows) in each]
+
+    if len(trials) == 1 and variables.has_joins(key):
+        warn(path, "has boundary events, where phases jump; save it as .set to see where")
+    if len(trials) == 1:
+        return [Signal(names[i], parts(i)[0], fs) for i in picks]
+    stretches = Stretches.as_epochs(list(map(len, parts(0))), fs)
+    return [Signal(names[i], stretches.join(parts(i)), fs, epochs=stretches.epochs) for i in picks]
 
 
-def _load(path: Path) -> Variables:
+def _labchart(arrays: Arrays, options: Options) -> list[Signal]:
+    """Its export is one vector, with each channel's place in it for each block."""
+    names, signals = unique_names(np.ravel(arrays["titles"]).tolist()), []
+    starts, ends, rates = (
+        arrays[k].reshape(len(names), -1) for k in ("datastart", "dataend", "samplerate")
+    )
+    offsets, gains = (
+        np.broadcast_to(
+            np.reshape(arrays[key], starts.shape) if key in arrays else usual, starts.shape
+        )
+        for key, usual in (("scaleoffset", 0), ("scaleunits", 1))
+    )
+    for i in pick(names, options.channels, np.flatnonzero(starts.max(axis=1) > 0).tolist()):
+        blocks = np.flatnonzero(starts[i] > 0)
+        if len(set(rates[i, blocks])) != 1:
+            raise ValueError(
+                f"{names[i]!r} is empty, or its blocks differ in rate; export one block"
+            )
+        parts = [
+            (arrays["data"][int(starts[i, b]) - 1 : int(ends[i, b])] + float(offsets[i, b]))
+            * gains[i, b]
+            for b in blocks
+        ]
+        stretches = Stretches.as_epochs(list(map(len, parts)), fs := float(rates[i, blocks[0]]))
+        signals.append(Signal(names[i], stretches.join(parts), fs, epochs=stretches.epochs))
+    return signals
+
+
+def _grid(variables: Variables, key: str, n_times: int, options: Options) -> Grid | None:
+    """From the array's own times, which the user's rate, or else a stored one, must agree with."""
+    if options.time == "none" or (found := variables.times(key, n_times, options.time)) is None:
+        return None
+    (name, times), own = found, variables.own_rate(key)
+    stated = options.fs or own
+    if stated and np.all(np.diff(times) == 1):  # they only number the samples
+        return Grid(np.arange(n_times), variables.rate(key, options.fs) or stated)
+    if not stated and (doubt := doubt_about_unit(name, times)):
+        warn(variables.path, doubt)
+    try:
+        return Grid.through(*time_unit(name, times, stated), options.fs, own)
+    except ValueError:
+        if options.fs and own:  # if the file agrees with itself, the user's rate is refused by name
+            return Grid.through(*time_unit(name, times, own), None, own)
+        raise
+
+
+def _trials(variables: Variables, key: str, transpose: bool) -> list[Array]:
+    """Each as (n_channels, n_times)."""
+    array, axes = variables.arrays[key], variables.axes(key)
+    if axes is None or array.dtype.kind not in "iuf":
+        return [_as_rows(array, transpose)]
+    return list(axes(array))
+
+
+def _load(path: Path) -> Arrays:
     if path.suffix.lower() == ".mat":
         pymatreader = require("pymatreader", "mat")
         with parsing(path, "a MATLAB file"):
@@ -75,7 +126,7 @@ def _load(path: Path) -> Variables:
     return variables
 
 
-def _flatten(value: Any, key: str) -> Iterator[tuple[str, NDArray[Any]]]:
+def _flatten(value: object, key: str) -> Iterator[tuple[str, Array]]:
     """Arrays within MATLAB structs and cells, under names like ``data.trial.1``."""
     if isinstance(value, list) and not all(isinstance(item, str) for item in value):
         value = dict(enumerate(value, 1))
@@ -87,29 +138,7 @@ def _flatten(value: Any, key: str) -> Iterator[tuple[str, NDArray[Any]]]:
         yield key, np.asarray(value)
 
 
-def _choose(variables: Variables, variable: str | None) -> str:
-    if variable is not None:
-        return list(variables)[find(variable, list(variables), "variable")]
-    if len(variables) == 1:
-        return next(iter(variables))
-    keys = [
-        key
-        for key, array in variables.items()
-        if array.dtype.kind in "iufc"
-        and array.size > 1
-        and not any(pattern.fullmatch(_leaf(key)) for pattern in (_TIME, _RATE))
-    ]
-    if not keys:
-        raise ValueError("holds no array of samples; save the recording as a numeric array")
-    if len(keys) > 1:
-        largest = max(keys, key=lambda key: variables[key].size)
-        raise ValueError(
-            f"holds several arrays ({listing(keys)}); pass one, as in {option('variable', largest)}"
-        )
-    return keys[0]
-
-
-def _as_rows(array: NDArray[Any], transpose: bool) -> NDArray[Any]:
+def _as_rows(array: Array, transpose: bool) -> Array:
     if array.dtype.kind not in "iuf":
         raise ValueError(f"the array holds {array.dtype}; save it as plain real numbers")
     if array.ndim not in (1, 2) or array.size == 0:
@@ -124,31 +153,3 @@ def _as_rows(array: NDArray[Any], transpose: bool) -> NDArray[Any]:
             f"{rows.shape[1]} samples, so it looks transposed; {cure} {option('transpose', True)}"
         )
     return rows
-
-
-def _beside(variables: Variables, key: str, pattern: re.Pattern[str]) -> Variables:
-    """Variables with a matching name, from the closest struct around ``key`` that has any."""
-    matches = {name: array for name, array in variables.items() if pattern.fullmatch(_leaf(name))}
-    scope = key
-    while scope := scope.rpartition(".")[0]:
-        if near := {name: a for name, a in matches.items() if name.startswith(scope + ".")}:
-            return near
-    return matches
-
-
-def _stored_rate(variables: Variables) -> float | None:
-    rates = {
-        float(rate)
-        for array in variables.values()
-        if array.dtype.kind in "iuf"
-        for rate in np.unique(array)
-    }
-    if len(rates) > 1 or not all(0 < rate < math.inf for rate in rates):
-        raise ValueError(
-            f"found no single positive rate in {listing(list(variables))}; save it with just one"
-        )
-    return rates.pop() if rates else None
-
-
-def _leaf(key: str) -> str:
-    return key.rpartition(".")[2].lower()

@@ -1,151 +1,183 @@
-"""A text table as named columns of cells."""
+"""From a table's text to its columns. Its two ends show how it is laid out."""
 
 import csv
 import re
 from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import dataclass
-from itertools import pairwise
+from itertools import chain, pairwise, zip_longest
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
-from oscss._lazy import lazy
-from oscss.io import layout, text
+from oscss._checks import Array
+from oscss.io import devices, layout, text
+from oscss.io.columns import SAMPLE, Column, Table
 from oscss.io.messages import option, warn
+from oscss.io.options import Options
+from oscss.io.rows import Form, Parser, Rows, is_row, line_end
 from oscss.io.signal import unique_names
 
-_NEAR_NUMBER = re.compile(r"\W*\d[\d.,' ]*\S*")
 _FILLER = ' \t,;"'  # All that an empty row is made of.
-_SAMPLE = 200  # Rows that are enough to tell what a table or a column is like.
+_ROW = re.compile(rb"(?![#%/])\D*\d|\s*$")
+_HEAD, _TAIL = 2**14, 2**14  # bytes
+_WIDE = 16  # columns: a table with more than this, and than rows, has its channels in rows
 
 
-@dataclass(frozen=True, eq=False)
-class Column:
-    """A column's cells, as text or already as numbers, and the line that each is on."""
-
-    name: str
-    label: str  # The heading as written, which may be empty or repeated.
-    unit: str
-    cells: NDArray[np.float64] | NDArray[np.object_]
-    lines: NDArray[np.int_]
-    decimal: str
-
-    @lazy
-    def _values(self) -> NDArray[np.float64]:
-        """NaN where a cell is missing, and infinite where it is not a number."""
-        if self.cells.dtype != object:
-            return self.cells.astype(float)
-        return np.array([text.to_number(cell, self.decimal) for cell in self.cells], dtype=float)
-
-    @property
-    def missing(self) -> NDArray[np.bool_]:
-        """Which cells hold nothing."""
-        return np.asarray(np.isnan(self._values))
-
-    @lazy
-    def kind(self) -> str:
-        """What most cells hold: "numbers", "dates", "text" or "nothing"."""
-        if self.cells.dtype != object:
-            return "nothing" if self.missing.all() else "numbers"
-        filled = self.cells[~self.missing]
-        sample = filled[:: max(1, len(filled) // _SAMPLE)]
-        if len(sample) == 0:
-            return "nothing"
-        if 2 * sum(map(text.is_date, sample)) > len(sample):
-            return "dates"
-        # "12 uV" counts, so that it is reported as a bad number and not dropped as text.
-        numeric = sum(text.is_number(cell) or bool(_NEAR_NUMBER.fullmatch(cell)) for cell in sample)
-        return "numbers" if 2 * numeric >= len(sample) else "text"
-
-    def numbers(self) -> NDArray[np.float64]:
-        """The cells' values, NaN where missing."""
-        why = f"is not a finite number with decimal mark {self.decimal!r} (decimal, --decimal)"
-        self.reject(np.isinf(self._values), why)
-        return self._values
-
-    def reject(self, wrong: NDArray[np.bool_], why: str, cure: str = "correct or clear it") -> None:
-        """Raise an error that points at the first wrong cell, if there is one."""
-        if wrong.any():
-            i = int(np.argmax(wrong))
-            cell = str(self.cells[i])
-            raise ValueError(f"line {self.lines[i]}, column {self.name!r}: {cell!r} {why}; {cure}")
-
-
-@dataclass(frozen=True)
-class Table:
-    """The columns of a file."""
-
-    path: Path
-    columns: list[Column]
-
-
-def load_table(path: Path, decimal: str | None, encoding: str | None) -> Table:
-    """Read a table, leaving out titles, comments and blank lines."""
-    if decimal not in (None, ".", ","):
-        raise ValueError(f"decimal (--decimal) must be '.' or ',', not {decimal!r}")
+def load_tables(path: Path, raw: bytes, options: Options) -> list[Table]:
+    """One for each block of the text, leaving out titles, comments and blank lines."""
+    if options.decimal not in (None, ".", ","):
+        raise ValueError(f"decimal (--decimal) must be '.' or ',', not {options.decimal!r}")
     try:
-        return _parse(path, layout.tidy(["", *text.read_lines(path, encoding)]), decimal)
+        blocks = devices.blocks(raw)
+        return [
+            _parse(path, _upright(block, options), line, options.decimal) for line, block in blocks
+        ]
     except csv.Error as error:
         raise ValueError(f"is not a table ({error}); save it as CSV, one row a sample") from error
 
 
-def _parse(path: Path, lines: list[str], decimal: str | None) -> Table:
-    """``lines[n]`` is line n of the file."""
-    used = [n for n, line in enumerate(lines) if line.strip(" ") and not layout.is_comment(line)]
-    filled = [n for n in used if lines[n].strip(_FILLER)]
+def _upright(raw: bytes, options: Options) -> bytes:
+    """With a row for each sample, if it has one for each channel."""
+    last = raw[-4 * _TAIL :].rstrip().rpartition(b"\n")[2].decode(errors="ignore")
+    if len(last) <= 2 * _WIDE and not options.transpose:
+        return raw
+    delimiter, width = layout.find_delimiter([last], options.decimal)
+    if len(last) < 2 * _TAIL and (width < 2 or raw.count(b"\n", 0, 2 * width * len(last)) > width):
+        return raw
+    lines = [line for line in raw.decode().split("\n") if is_row(line, None)]
+    rows = [np.array(row, "T") for row in layout.split(lines, delimiter)]
+    if (width := max(map(len, rows))) <= len(rows):
+        return raw
+    titles = [line for line, row in zip(lines, rows, strict=True) if 2 * len(row) < width]
+    rows = [row for row in rows if 2 * len(row) >= width]
+    named = not any(map(text.is_number, rows[0][1:_WIDE])) and not text.is_date(rows[0][1])
+    if named or not options.transpose:
+        if named or width <= _WIDE or options.channels:
+            return raw
+        raise ValueError(
+            f"has {len(rows)} rows of {width} columns, so its channels seem to lie in rows; pass "
+            f"{option('transpose', True)}, or if they do not, name them (--channels)"
+        )
+    parts = [
+        line + "\n"
+        for line in raw[:_HEAD].decode(errors="ignore").split("\n")
+        if layout.is_comment(line)
+    ]
+    parts += [f"# {title}\n" for title in titles]
+    for first in range(0, width, _TAIL):
+        columns = zip_longest(*(row[first : first + _TAIL].tolist() for row in rows), fillvalue="")
+        parts.append("".join("\t".join(cells) + "\n" for cells in columns))
+    return "".join(parts).encode()
+
+
+def _parse(path: Path, raw: bytes, first_line: int, decimal: str | None) -> Table:
+    head, tail = _ends(raw)
+    lines = layout.tidy([*raw[:head].decode().split("\n")[:-1], *raw[tail:].decode().split("\n")])
+    n_head, n_between = raw.count(b"\n", 0, head), _count_lines(raw, head, tail)
+
+    def number(n: int) -> int:
+        return first_line + n + n_between * (n >= n_head)
+
+    filled = [n for n, line in enumerate(lines) if is_row(line, None) and line.strip(_FILLER)]
     if not filled:
         raise ValueError("holds no data, only comments or blank lines; export it again")
-    sample = [lines[n] for n in filled[len(filled) // 2 :][-_SAMPLE:]]
-    delimiter, width = layout.find_delimiter(sample, decimal)
-    typical = list(layout.split(sample, delimiter))
+    sample = [lines[n] for n in filled[len(filled) // 2 :][-SAMPLE:]]
+    delimiter, least = layout.find_delimiter(sample, decimal)
+    typical = [layout.uncommented(row, least) for row in layout.split(sample, delimiter)]
 
-    top = list(layout.split((lines[n] for n in filled[: 50 * _SAMPLE]), delimiter))
-    start = layout.find_start(top, typical, width)
+    top = list(layout.split((lines[n] for n in filled), delimiter))
+    start = layout.find_start(top, typical, least)
     above = [line for line in lines[: filled[start]] if line.strip(_FILLER)]
-    labels, units = layout.find_header(above, delimiter, width, not any(r[-1] for r in typical))
+    width = least + layout.notes_column(above, delimiter, least)
+    labels, units = devices.header(above, width) or layout.find_header(
+        above, delimiter, width, not any(row[-1] for row in typical)
+    )
     if delimiter == "," and decimal is None and not any(labels):
         _check_commas(top[start:])
 
     # Empty rows right under a header are missing samples.
     first = filled[start - 1] + 1 if start and any(labels) else filled[start]
-    used = [n for n in used if first <= n <= filled[-1] and (delimiter == "\t" or lines[n].strip())]
-    cut_short = len(used) > 1 and len(typical[-1]) < width
-    body = used[:-1] if cut_short else used
-    cells, decimal = _cells([lines[n] for n in body], body, delimiter, width, decimal)
+    last = max(filled[-1], n_head * bool(n_between) - 1)
+    used = [n for n in range(first, last + 1) if is_row(lines[n], delimiter)]
+    cut_short = len(used) > 1 and len(typical[-1]) < least
+    body, form = used[:-1] if cut_short else used, Form(delimiter, width, least)
+    rows = form.cells([lines[n] for n in body], list(map(number, body)))
+    decimal = decimal or text.find_decimal(
+        chain.from_iterable(zip(*rows.columns, strict=True)), delimiter
+    )
+    unread: Sequence[dict[int, str]] = [{}] * width
+    if n_between:
+        numeric = [
+            Column("", "", "", cells, rows.lines, decimal).kind == "numbers"
+            for cells in rows.columns
+        ]
+        parser = Parser(form, decimal, numeric)
+        rows, unread = (
+            _with_middle(parser, rows, raw, head, tail, first_line + n_head),
+            parser.unread,
+        )
 
     if start and not any(labels):
-        warn(path, f"took line {filled[start - 1]} for a title: a header needs {width} names")
-    if width == 1 and any(not line.strip() for line in lines[used[0] : used[-1]]):
+        warn(
+            path, f"took line {number(filled[start - 1])} for a title: a header needs {width} names"
+        )
+    blank = rb"\d\n\s*\n[-+.\d]" if width == 1 else rb"\d\n +\n"
+    if delimiter in (None, " ") and np.any(np.diff(rows.lines) > 1) and re.search(blank, raw):
         warn(path, "skipped blank lines; if they stand for missing samples, write NaN in them")
+    if (
+        width == 1
+        and not any(labels)
+        and top[start] == ["0"]
+        and all("." in row[0] for row in top[start + 1 : 99] or [[""]])
+    ):
+        warn(
+            path,
+            "took the 0 on its first line for a sample; if pandas wrote it as a header, remove it",
+        )
     if cut_short:
-        warn(path, f"left out line {used[-1]}, which is incomplete; the file may be truncated")
-    numbers = np.array(body)
-    fields = zip(unique_names(labels), labels, units, cells.T, strict=True)
-    return Table(path, [Column(n, label, u, c, numbers, decimal) for n, label, u, c in fields])
+        warn(
+            path,
+            f"left out line {number(used[-1])}, which is incomplete; the file may be truncated",
+        )
+    fields = zip(unique_names(labels), labels, units, rows.columns, unread, strict=True)
+    columns = [
+        Column(n, label, u, cells, rows.lines, decimal, odd) for n, label, u, cells, odd in fields
+    ]
+    return devices.described(Table(path, columns), above)
 
 
-def _cells(
-    body: list[str], numbers: list[int], delimiter: str | None, width: int, decimal: str | None
-) -> tuple[NDArray[np.float64] | NDArray[np.object_], str]:
-    """The cells, shape (n_rows, width), and their decimal mark."""
-    if decimal != "," and delimiter != ";":
-        with suppress(ValueError):  # Plain numbers take a much faster way.
-            mark = None if delimiter == " " else delimiter
-            values = np.loadtxt(body, delimiter=mark, comments=None, ndmin=2)
-            if values.shape == (len(body), width):
-                return values, "."
-    cells = np.full((len(body), width), "", dtype=object)
-    for i, row in enumerate(layout.split(body, delimiter)):
-        if any(row[width:]) or (len(row) < width and any(row)):
-            hint = f", or if commas mark decimals pass {option('decimal', ',')}"
-            raise ValueError(
-                f"line {numbers[i]} has {len(row)} cell(s) where other lines have {width}; "
-                f"correct or remove it{hint if delimiter == ',' else ''}"
-            )
-        cells[i, : len(row)] = row[:width]
-    return cells, decimal or text.find_decimal(cells.flat, delimiter)
+def _ends(raw: bytes) -> tuple[int, int]:
+    """Where the head stops and the tail starts. The head takes in any titles, however long."""
+    head = line_end(raw, _HEAD, len(raw))
+    while head < len(raw) and not all(map(_ROW.match, raw[:head].rsplit(b"\n", 9)[1:-1])):
+        head = line_end(raw, 2 * head, len(raw))
+    end = len(raw[-_HEAD:].rstrip(b' \t,;"\n')) + max(len(raw) - _HEAD, 0)
+    tail = raw.rfind(b"\n", 0, max(end - _TAIL, 0)) + 1
+    return (head, tail) if head < tail else (0, 0)
+
+
+def _count_lines(raw: bytes, start: int, stop: int) -> int:
+    """bytes.count takes ten times as long."""
+    codes = np.frombuffer(raw, np.uint8)[start:stop]
+    return sum(
+        int(np.count_nonzero(part == ord("\n")))
+        for part in np.array_split(codes, 1 + len(codes) // 2**20)
+    )
+
+
+def _with_middle(parser: Parser, ends: Rows, raw: bytes, head: int, tail: int, line: int) -> Rows:
+    """The rows of both ends, and between them those of the text that starts on this line."""
+    ends, split = parser.converted(ends), int(np.searchsorted(ends.lines, line))
+    size = len(ends.lines) + _count_lines(raw, head, tail)
+    out: list[Array] = [np.empty(size, each.dtype) for each in (*ends.columns, ends.lines)]
+    before, after = (
+        Rows([c[part] for c in ends.columns], ends.lines[part]) for part in np.s_[:split, split:]
+    )
+    done = 0
+    for rows in chain([before], parser.parse(raw, head, tail, line), [after]):
+        for whole, part in zip(out, (*rows.columns, rows.lines), strict=True):
+            whole[done : done + len(part)] = part
+        done += len(rows.lines)
+    return Rows([each[:done] for each in out[:-1]], out[-1][:done])
 
 
 def _check_commas(rows: Sequence[list[str]]) -> None:

@@ -9,24 +9,40 @@ import numpy as np
 from numpy.typing import NDArray
 
 from oscss._optional import require
-from oscss.io.cells import Column
+from oscss.io.columns import Column
 from oscss.io.grid import DAY, YEAR, Floats
-from oscss.io.messages import option
+from oscss.io.messages import note, option
 
 Stamps = NDArray[np.datetime64]
 
-_TIME_OF_DAY = re.compile(r"(\d+):(\d\d):(\d\d([.,]\d+)?)")
+_TIME_OF_DAY = re.compile(
+    r"(\d+):(\d\d?)(?::(\d\d?))?([.,]\d+)?(?: ?([ap])\.?m\.?)?", re.IGNORECASE
+)
+_YEAR_FIRST = re.compile(r"\d{4}[-/.]?\d")
+_ENDING = re.compile(r"(?<=[ T])(\d\d?):(\d\d?)(?::(\d\d?))?(\.\d+)?(?= ?[AaPp][Mm]$|$)")
+
+
+def as_text(column: Column) -> list[str]:
+    cells = column.cells.tolist()
+    return cells if column.cells.dtype == object else [f"{cell:.0f}" for cell in cells]
 
 
 def from_text(column: Column, date_format: str | None) -> tuple[Floats, float]:
     """Times, and their unit in seconds, from a column of dates or times of day."""
-    cells = [cell if isinstance(cell, str) else f"{cell:.0f}" for cell in column.cells]
-    if date_format is None and _TIME_OF_DAY.fullmatch(cells[0]):
-        return _seconds(column), 1.0
+    cells = as_text(column)
+    if re.match(r"\d+ days? ", cells[0]):  # as pandas writes a duration
+        spans = require("pandas", "tables").to_timedelta(cells, errors="coerce")
+        column.reject(spans.isna(), "is not a duration")
+        return spans.total_seconds().to_numpy(), 1.0
+    if re.fullmatch(r"|%H:%M|%M:%S(.%f)?", date_format or "") and _TIME_OF_DAY.fullmatch(cells[0]):
+        return _seconds(column, date_format), 1.0
     pd = require("pandas", "tables")
-    cells = [re.sub(r"(:\d\d),(?=\d)", r"\1.", cell) for cell in cells]
+    if "," in "".join(cells):
+        cells = [re.sub(r"(:\d\d),(?=\d)", r"\1.", cell) for cell in cells]
+    if date_format is None and not _YEAR_FIRST.match(cells[0]) and len(set(map(len, cells))) > 1:
+        cells = _spelt_alike(cells)
     readings = {
-        form: pd.to_datetime(cells, format=form, utc=True, errors="coerce")
+        form: pd.to_datetime(cells, format=form, utc=True, errors="coerce", cache=False)
         .tz_localize(None)
         .to_numpy("datetime64[us]")
         for form in ([date_format] if date_format else _formats(pd, cells[0]))
@@ -58,7 +74,7 @@ def from_fields(fields: Sequence[Floats]) -> tuple[Floats, float]:
 
 
 def _formats(pd: Any, example: str) -> list[str]:
-    if re.match(r"\d{4}[-/.]?\d", example):
+    if _YEAR_FIRST.match(example):
         return ["ISO8601"]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # It warns when only one order is possible.
@@ -69,14 +85,50 @@ def _formats(pd: Any, example: str) -> list[str]:
     return list(dict.fromkeys(form for form in forms if form)) or ["%b %Y"]
 
 
-def _seconds(column: Column) -> Floats:
+def _spelt_alike(cells: list[str]) -> list[str]:
+    """Programs leave out a fraction, seconds or a whole time of day where they are zero."""
+    if not any(map(_ENDING.search, cells[:100])):
+        return cells
+    zero = " 12:00 AM" if any(cell[-1] in "Mm" for cell in cells[:100]) else " 00:00"
+    return [
+        _ENDING.sub(
+            lambda m: f"{m[1]:0>2}:{m[2]:0>2}:{m[3] or 0:0>2}{m[4] or '.0'}",
+            cell if ":" in cell else cell + zero,
+        )
+        for cell in cells
+    ]
+
+
+def _seconds(column: Column, date_format: str | None) -> Floats:
+    """Of clock times, among which 10:30 may be hours and minutes, or minutes and seconds."""
     matches = [_TIME_OF_DAY.fullmatch(cell) for cell in column.cells]
     column.reject(np.array([match is None for match in matches]), "is not a time of day")
-    seconds = np.array(
-        [3600 * int(m[1]) + 60 * int(m[2]) + float(m[3].replace(",", ".")) for m in matches if m]
-    )
-    midnights = np.cumsum(np.diff(seconds, prepend=seconds[0]) < -DAY / 2)
-    return np.asarray(seconds + DAY * midnights, dtype=float)
+    found = [match for match in matches if match]
+    a, b, c, fraction = np.array(
+        [(m[1], m[2], m[3] or "nan", (m[4] or "0").replace(",", ".")) for m in found], float
+    ).T
+    if halves := [m[5].lower() == "p" for m in found if m[5]]:
+        column.reject(np.array([not m[5] for m in found]), "lacks its AM or PM")
+        a = a % 12 + 12 * np.array(halves)
+    short, readings = np.isnan(c), []
+    for size in (60, 1):  # of a short time's second field
+        seconds = np.where(short, size * (60 * a + b), 3600 * a + 60 * b + c) + fraction
+        cycle = 3600 if size == 1 and short.all() and a.max() < 60 else DAY
+        readings.append(
+            seconds + cycle * np.cumsum(np.diff(seconds, prepend=seconds[0]) < -cycle / 2)
+        )
+    if not short.all():
+        return min(readings, key=lambda seconds: np.abs(np.diff(seconds)).sum())
+    if date_format:
+        return readings[date_format != "%H:%M"]
+    if fraction.any() or a.max() > 24 or re.search(r"m+:s+", column.label, re.IGNORECASE):
+        return readings[1]
+    if not halves and not re.search(r"h+:m+", column.label, re.IGNORECASE):
+        note(
+            f"took times like {column.cells[0]!r} for hours and minutes; if they are minutes and "
+            f"seconds, pass {option('date_format', '%M:%S')}"
+        )
+    return readings[0]
 
 
 def in_natural_unit(stamps: Stamps) -> tuple[Floats, float]:

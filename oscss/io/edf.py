@@ -1,82 +1,152 @@
-"""EDF and BDF, through edfio, which unlike MNE keeps each channel's own rate."""
+"""EDF and BDF, through edfio, which unlike MNE keeps each channel's own rate.
+
+It would hold a whole BDF in memory, and refuses headers that MNE takes. So it is handed one channel
+at a time, as a file of its own with a mended header.
+"""
 
 import re
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
+from oscss._checks import Array
 from oscss._optional import require
-from oscss.io.messages import parsing, warn
-from oscss.io.signal import Signal, holds_events, passband, pick, unique_names
+from oscss.io.messages import naming, parsing, warn
+from oscss.io.signal import LazySignal, Signal, holds_events, passband, pick, unique_names
 
-SUFFIXES = (".edf", ".bdf", ".rec")
+if TYPE_CHECKING:
+    import edfio
 
+# The bytes of each field that the header has for a channel.
+_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
+_LABEL, _PHYSICAL, _WHOLE, _COUNT = 0, (3, 4), (5, 6, 8), 8
 # Onset, optional duration and texts of an EDF+ annotation list.
 _ANNOTATION = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?(\x14[^\x00]*)")
+_CUT_OFF = r"F?\s*[:=]?\s*(\d*[.,]?\d+(?:e[+-]?\d+)?)\.?\s*([a-z]*)"
+_SECONDS = {"s": 1, "sec": 1, "secs": 1, "second": 1, "seconds": 1, "ms": 1e-3, "msec": 1e-3}
+_HERTZ = {"": 1, "hz": 1, "khz": 1e3, "mhz": 1e-3}
+
+
+class _File:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        with path.open("rb") as file:
+            self.head = file.read(256)
+            n = int(_number(self.head[252:256]))
+            self.fields = [[_trimmed(file.read(width)) for _ in range(n)] for width in _WIDTHS]
+        self.is_bdf, self.offset = self.head.startswith(b"\xff"), 256 * (n + 1)
+        counts = [int(_number(count)) for count in self.fields[_COUNT]]
+        self.edges = np.cumsum([0, *counts]) * (3 if self.is_bdf else 2)
+        self.n_records = (path.stat().st_size - self.offset) // int(self.edges[-1])
+        self.promised, self.duration = (
+            int(_number(self.head[236:244])),
+            _number(self.head[244:252]) or 1,
+        )
+        if self.n_records <= 0:
+            raise ValueError("it holds no complete data record")
+        labels = self.fields[_LABEL]
+        self.tracks = [i for i, label in enumerate(labels) if label[1:] == b"DF Annotations"]
+        self.signals = [i for i in range(n) if i not in self.tracks]
+
+    def records(self, i: int) -> Array:
+        """A channel's bytes in each record."""
+        size, own = int(self.edges[-1]), slice(*self.edges[i : i + 2])
+        out = np.empty((self.n_records, own.stop - own.start), np.uint8)
+        with self.path.open("rb", buffering=0) as file:
+            for k, record in enumerate(out):
+                file.seek(self.offset + k * size + own.start)
+                if file.readinto(record) < len(record):
+                    raise ValueError("it has changed since it was opened")
+        return out
+
+    def channel(self, i: int, with_data: bool) -> "edfio.EdfSignal":
+        fields = [each[i] for each in self.fields]
+        for k in _PHYSICAL:
+            fields[k] = fields[k].replace(b",", b".")
+        for k in _WHOLE:
+            fields[k] = b"%d" % _number(fields[k])
+        duration = _trimmed(self.head[244:252]).replace(b",", b".") if self.duration != 1 else b"1"
+        head = self.head[:184] + b"%-52d%-8d%-8s1   " % (512, self.n_records * with_data, duration)
+        parts = [
+            head,
+            *map(bytes.ljust, fields, _WIDTHS),
+            self.records(i).data if with_data else b"",
+        ]
+        module = require("edfio", "mne")
+        read = module.read_bdf if self.is_bdf else module.read_edf
+        return read(b"".join(parts), header_encoding="latin-1").signals[0]
+
+    def timeline(self) -> tuple[Array, list[tuple[float, float, str]]]:
+        """Each record's start, which edfio does not expose; and BAD spans, with any one channel."""
+        starts, bad = [], []
+        for i in self.tracks:
+            for record in self.records(i):
+                lists = _ANNOTATION.findall(record.tobytes())
+                if lists and i == self.tracks[0]:
+                    starts.append(float(lists[0][0]))
+                for onset, length, texts in lists:
+                    for label in re.findall(rb"\x14bad[^\x14]*", texts, re.IGNORECASE):
+                        channel = _text(label.partition(b"@@")[2].decode("latin-1"))
+                        bad.append((float(onset), float(onset) + float(length or 0), channel))
+        return np.array(starts), bad
 
 
 def read(path: Path, channels: Sequence[str] | None) -> list[Signal]:
-    """Read channels in the units of the header, with pauses and BAD annotations as NaN."""
-    edfio = require("edfio", "mne")
-    with parsing(path, "EDF or BDF", ignore="Incomplete data record|header indicates"):
-        with path.open("rb") as file:
-            header = file.read(256)
-        is_bdf = header.startswith(b"\xff")
-        edf = (edfio.read_bdf if is_bdf else edfio.read_edf)(path, header_encoding="latin-1")
-        promised, n_records = int(header[236:244]), edf.num_data_records
-        if n_records == 0:
-            raise ValueError("it holds no complete data record")
-        starts, bad = _timeline(path, n_records, 3 if is_bdf else 2)
-        duration = edf.data_record_duration
-    if n_records < promised:
-        warn(path, f"is truncated: read {n_records} of {promised} data records; copy it again")
+    """Channels in the units of the header, with pauses and BAD annotations as NaN."""
+    require("edfio", "mne")
+    with parsing(path, "EDF or BDF"):
+        file = _File(path)
+        sources, (starts, bad) = [file.channel(i, False) for i in file.signals], file.timeline()
+    n_records, duration = file.n_records, file.duration
+    if n_records < file.promised:
+        warn(path, f"is truncated: read {n_records} of {file.promised} data records; copy it again")
+    if not _number(file.head[244:252]):
+        warn(path, "gives its data records no duration, so 1 s was assumed; check its rates")
     if len(starts) != n_records or np.any(np.diff(starts) <= 0):
-        if header[192:197].endswith(b"+D"):
+        if file.head[192:197].endswith(b"+D"):
             raise ValueError("is discontinuous but its records' times are lost; export it again")
         starts = np.arange(n_records) * duration
+    labels = [_text(source.label) for source in sources]
 
-    names = unique_names([_text(source.label) for source in edf.signals])
-    default = [i for i, source in enumerate(edf.signals) if not holds_events(source.label)]
-    signals = []
-    for i in pick(names, channels, default):
-        source = edf.signals[i]
-        with parsing(path, "EDF or BDF"):
-            # Reading the ranges checks them: edfio silently skips a calibration it cannot parse.
-            _ = source.physical_range, source.digital_range
-            fs, records = float(source.sampling_frequency), source.data.reshape(n_records, -1)
-        data = _join(records, np.rint((np.diff(starts) - duration) * fs).astype(int))
-        for span in bad:
-            first, last = np.rint((np.array(span) - starts[0]) * fs).clip(0).astype(int)
-            data[first:last] = np.nan
-        limits = _limit("HP", source.prefiltering), _limit("LP", source.prefiltering)
+    def load(k: int, fs: float) -> Array:
+        with naming(path):
+            with parsing(path, "EDF or BDF"):
+                source = file.channel(file.signals[k], True)
+                # Reading the ranges checks them: edfio skips a calibration that it cannot parse.
+                _ = source.physical_range, source.digital_range
+                records = source.data.reshape(n_records, -1)
+            data = _join(records, np.rint((np.diff(starts) - duration) * fs).astype(int))
+        for *span, channel in bad:
+            if not channel or channel == labels[k] or channel not in labels:
+                first, last = np.rint((np.array(span) - starts[0]) * fs).clip(0).astype(int)
+                data[first:last] = np.nan
+        return data
+
+    names, signals = unique_names(labels), []
+    for k in pick(
+        names, channels, [k for k, label in enumerate(labels) if not holds_events(label)]
+    ):
+        source, fs = sources[k], float(sources[k].sampling_frequency)
+        band = passband(
+            _limit("(?:HP|TC)", source.prefiltering), _limit("LP", source.prefiltering), fs
+        )
         unit = _text(source.physical_dimension)
-        signals.append(Signal(names[i], data, fs, unit, passband(*limits, fs)))
+        signals.append(
+            LazySignal.of(partial(load, k, fs), names[k], fs=fs, unit=unit, passband=band)
+        )
     return signals
 
 
-def _timeline(
-    path: Path, n_records: int, sample_size: int
-) -> tuple[NDArray[np.float64], list[tuple[float, float]]]:
-    """Each record's start, which edfio does not expose, and the spans marked BAD, in seconds."""
-    raw = np.memmap(path, np.uint8, mode="r")
-    n = int(bytes(raw[252:256]))
-    labels = raw[256 : 256 + 16 * n].view("S16")
-    counts = raw[256 + 216 * n : 256 + 224 * n].view("S8")
-    edges = np.cumsum([0, *map(int, counts)]) * sample_size
-    records = np.asarray(raw[256 * (n + 1) :][: n_records * edges[-1]]).reshape(n_records, -1)
-    tracks = [i for i, label in enumerate(labels) if label[1:] == b"DF Annotations "]
-    starts, bad = [], []
-    for i in tracks:
-        for record in records[:, edges[i] : edges[i + 1]]:
-            lists = _ANNOTATION.findall(record.tobytes())
-            if lists and i == tracks[0]:
-                starts.append(float(lists[0][0]))
-            for onset, length, texts in lists:
-                if b"\x14bad" in texts.lower():
-                    bad.append((float(onset), float(onset) + float(length or 0)))
-    return np.array(starts), bad
+def _trimmed(field: bytes) -> bytes:
+    return field.partition(b"\x00")[0].rstrip()
+
+
+def _number(field: bytes) -> float:
+    return float(_trimmed(field).replace(b",", b"."))
 
 
 def _join(records: NDArray[np.float64], pauses: NDArray[np.int_]) -> NDArray[np.float64]:
@@ -94,14 +164,16 @@ def _join(records: NDArray[np.float64], pauses: NDArray[np.int_]) -> NDArray[np.
 
 
 def _limit(kind: str, prefiltering: str) -> float:
-    """The cut-off in a field like "HP:0.1Hz LP:75Hz", or 0 if there is none."""
-    match = re.search(kind + r"F?\s*:?\s*(\d*[.,]?\d+)\s*(khz|s\b)?", prefiltering, re.IGNORECASE)
-    if match is None:
+    """The cut-off in a field like "HP:0.1Hz LP:75Hz", or 0 if there is none that is understood."""
+    if (match := re.search(kind + _CUT_OFF, prefiltering, re.IGNORECASE)) is None:
         return 0.0
-    value, unit = float(match[1].replace(",", ".")), (match[2] or "").lower()
-    if unit == "s" and value:  # A time constant.
-        return 1 / (2 * np.pi * value)
-    return 1000 * value if unit == "khz" else value
+    value, unit = float(match[1].replace(",", ".")), match[2].lower()
+    if value and (unit in _SECONDS or match[0].upper().startswith("TC")):  # a time constant
+        return 1 / (2 * np.pi * value * _SECONDS.get(unit, 1))
+    return value * next(
+        (size for name, size in _HERTZ.items() if re.fullmatch(f"{name}([lh]p.*|n|notch)?", unit)),
+        0,
+    )
 
 
 def _text(field: str) -> str:

@@ -3,11 +3,11 @@
 import math
 import re
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from oscss._checks import Array
 from oscss.io.messages import option
 
 DAY = 86400.0
@@ -15,9 +15,9 @@ YEAR = 365.25 * DAY
 
 # Each unit of time, in seconds, by the words for it.
 _UNITS = {
-    "ns|nanos(econds?)?": 1e-9,
-    "[uµμ]s(ec)?|micros(econds?)?": 1e-6,
-    "ms(ec)?|millis(econds?)?": 1e-3,
+    "ns(ecs?)?|nanos(econds?)?": 1e-9,
+    "[uµμ]s(ecs?)?|micros(econds?)?": 1e-6,
+    "ms(ecs?)?|millis(econds?)?": 1e-3,
     "s|secs?|seconds?": 1.0,
     "mins?|minutes?": 60.0,
     "h|hrs?|hours?": 3600.0,
@@ -27,6 +27,8 @@ _UNITS = {
     "yrs?|years?": YEAR,
 }
 _JITTER = 0.3  # How far a stamp may lie from its sample, in steps.
+_FRACTIONS = (1.0, 1e-3, 1e-6, 1e-9)  # of a second
+_OFF_RATE = 0.03  # how far a device's rate may lie from its nominal one, by another's clock
 _IGNORE_TIMES = f"to take the samples as consecutive, pass {option('time', 'none')} and fs (--fs)"
 
 Floats = NDArray[np.float64]
@@ -46,14 +48,54 @@ def named_unit(name: str) -> float | None:
     return None
 
 
-def time_unit(name: str, times: Floats) -> tuple[Floats, float | None]:
-    """Times and their unit in seconds, if known. Fractions of a second become seconds."""
-    unit = named_unit(name)
-    if unit is None:  # Unix times from 1990 to 2100 show their unit by their size.
-        for scale in (1.0, 1e-3, 1e-6, 1e-9):
-            if np.all((times * scale > 6.3e8) & (times * scale < 4.1e9)):
-                unit = scale
+def time_unit(name: str, times: Floats, fs: float | None = None) -> tuple[Floats, float | None]:
+    """Times and their unit in seconds, if known. Fractions of a second become seconds.
+
+    Unix times from 1990 to 2100 show their unit by their size, unless `fs` shows a finer one.
+    """
+    if (unit := named_unit(name)) is None:
+        dated = (s for s in _FRACTIONS if np.all((times * s > 6.3e8) & (times * s < 4.1e9)))
+        if (unit := next(dated, None)) and fs and len(times) > 1 and np.ptp(times):
+            rate = mean_rate(np.sort(times))
+            unit = next(
+                (s for s in _FRACTIONS if s < unit and abs(rate / s / fs - 1) < _OFF_RATE), unit
+            )
     return (times / round(1 / unit), 1.0) if unit and unit < 1 else (times, unit)
+
+
+def doubt_about_unit(name: str, times: Floats) -> str | None:
+    """What to say of whole numbers in no stated unit that may be milliseconds or microseconds."""
+    if (
+        named_unit(name)
+        or len(times) < 2
+        or np.any(times % 1)
+        or {"unix", "epoch"} & set(words(name))
+    ):
+        return None
+    step, (scaled, unit) = abs(float(np.median(np.diff(times)))), time_unit(name, times)
+    seconds = abs(float(np.median(np.diff(scaled))))
+    if step < 2 or (
+        unit and (seconds < 0.1 or seconds % 60 == 0 or seconds in (1, 2, 5, 10, 15, 30))
+    ):
+        return None
+    return (
+        f"{name.strip()!r} gives no unit, so the rate is taken as {1 / seconds:g}; if it counts "
+        f"milliseconds pass {option('fs', round(1e3 / step, 4))}, and if microseconds "
+        f"{option('fs', round(1e6 / step, 4))}"
+    )
+
+
+def mean_rate(times: Floats) -> float:
+    """Of stamps that may come in bursts, and have gaps."""
+    reach = int(np.clip(len(times) // 8, 1, 2000))
+    spans = times[reach:] - times[:-reach]
+    # A span that takes in one burst more than the usual one does is no gap.
+    longest = np.quantile(spans, 0.3) + 1.5 * np.quantile(np.diff(times), 0.99, method="lower")
+    return reach / (float(spans[spans <= max(longest, spans.min())].mean() or np.ptp(times)) or 1)
+
+
+class _Uneven(ValueError):
+    """Stamps that give no rate of their own."""
 
 
 @dataclass(frozen=True)
@@ -64,32 +106,92 @@ class Grid:
     fs: float
 
     @classmethod
-    def through(cls, times: Floats, unit: float | None = None, fs: float | None = None) -> "Grid":
-        """Fit a grid to times in ``unit`` seconds. A given ``fs`` must agree, and is kept."""
+    def through(
+        cls,
+        times: Floats,
+        unit: float | None = None,
+        fs: float | None = None,
+        stated: float | None = None,
+    ) -> "Grid":
+        """Fit a grid to times in ``unit`` seconds.
+
+        The user's ``fs``, or else the rate that the file has ``stated``, must agree, and is kept.
+        With either, the stamps may be those of arrival rather than of sampling.
+        """
         if len(times) < 2 or not np.isfinite(times).all():
             raise ValueError(f"too few times to give a rate, or some are missing; {_IGNORE_TIMES}")
-        order = slice(None, None, 1 if times[0] <= times[-1] else -1)  # Newest may come first.
+        try:
+            return cls._exactly(times, unit, fs, stated)
+        except _Uneven as error:
+            rate, known = mean_rate(times), fs or stated
+            for scale in _FRACTIONS if unit is None else [unit]:
+                if known and abs(rate / scale / known - 1) < _OFF_RATE:
+                    return cls.despite_jitter(times * scale, known)
+            if unit == 1 and rate > 1 and not known:
+                hint = "if they only tell when the samples arrived, pass just fs (--fs)"
+                raise ValueError(f"{error}; {hint}, which seems to be {rate:.3g}") from None
+            raise ValueError(str(error)) from None
+
+    @classmethod
+    def despite_jitter(
+        cls, seconds: Floats, fs: float, index: NDArray[np.int_] | None = None
+    ) -> "Grid":
+        """From times of arrival. A sample may come late, so only a delay that lasts is a gap.
+
+        `index` is what a counter has already shown.
+        """
+        index = np.arange(len(seconds)) if index is None else index.copy()
+        delay = (seconds - seconds[0]) * fs - index
+        rises, reach = np.diff(delay), max(int(fs), 8)
+        usual = float(np.quantile(np.abs(rises), 0.99, method="lower"))
+        if rises.min() < -(2 * fs + 4 * usual):
+            row = 2 + int(np.argmin(rises))
+            raise ValueError(f"time runs backwards at data row {row}; {_IGNORE_TIMES}")
+        lost = np.zeros(len(index), int)
+        for i in np.flatnonzero(rises > 0.5 + 1.5 * usual) + 1:
+            before = slice(max(i - reach, 0), i)
+            made_up = np.cumsum(lost[before][::-1])[::-1] - lost[before]
+            lasting = delay[i : i + reach].min() - (delay[before] + made_up).min()
+            lost[i] = round(lasting) if lasting > 0.5 + usual / 2 else 0
+        if lost.sum() > max(100 * len(index), 10**7):
+            raise ValueError(f"over 99% of it is pauses; {_IGNORE_TIMES}")
+        return cls(index + np.cumsum(lost), float(fs))
+
+    @classmethod
+    def _exactly(
+        cls, times: Floats, unit: float | None, fs: float | None, stated: float | None
+    ) -> "Grid":
+        newest_first = 2 * np.count_nonzero(times[1:] < times[:-1]) >= len(times)
+        order = slice(None, None, -1 if newest_first else 1)
         elapsed = times[order] - times[order][0]
         steps = np.diff(elapsed)
         if steps.min() <= 0:
             row = 2 + int(np.argmax(steps[order] <= 0))
-            raise ValueError(f"time repeats or runs backwards at data row {row}; {_IGNORE_TIMES}")
+            raise _Uneven(f"time repeats or runs backwards at data row {row}; {_IGNORE_TIMES}")
         index, step, error = _count_steps(elapsed)
         if _is_rounding(elapsed, index, step):
-            raise ValueError(
+            raise _Uneven(
                 f"the times are too coarse to tell rounding from skipped rows; {_IGNORE_TIMES}"
             )
         precision = 2 * (error + 2 * np.spacing(np.abs(times).max())) / elapsed[-1] + 1e-12
         rate = _simplest_rate(step, precision)
-        if fs is not None and not _restates(fs, rate, unit, max(precision, 1e-3)):
+        slack = _OFF_RATE if stated and fs == stated else max(precision, 1e-3)
+        if fs is not None and not _restates(fs, rate, unit, slack):
             raise ValueError(
                 f"its times give a rate of {rate:g}, which is not {fs:g} in any unit of time; "
                 f"leave out fs (--fs), or ignore the times with {option('time', 'none')}"
             )
-        return cls(index[order], rate if fs is None else float(fs))
+        if stated and not fs and not _restates(stated, rate, unit, _OFF_RATE):
+            raise ValueError(
+                f"it states a rate of {stated:g}, but its times give {rate:g}; to go by the times "
+                f"pass {option('fs', rate)}, or to ignore them {option('time', 'none')}"
+            )
+        return cls(index[order], float(fs or stated or rate))
 
-    def place(self, values: NDArray[Any]) -> Floats:
+    def place(self, values: Array) -> Floats:
         """One value a row becomes one a sample, NaN where rows were skipped."""
+        if self.index[0] == 0 and self.index[-1] == len(values) - 1:
+            return np.ascontiguousarray(values, float)
         data = np.full(self.index.max() + 1, np.nan)
         data[self.index] = values
         return data
@@ -104,13 +206,18 @@ def _count_steps(elapsed: Floats) -> tuple[NDArray[np.int_], float, float]:
         if elapsed[-1] > 100 * step * len(steps) and elapsed[-1] > 1e7 * step:
             continue
         index = np.cumsum(np.append(0, np.rint(steps / step).astype(int)))
-        step, _ = np.polyfit(index, elapsed, 1)
+        step = _slope(index, elapsed)
         error = np.ptp(elapsed - step * index) / 2
         if np.all(np.diff(index) > 0) and error <= _JITTER * step:
             return index, float(step), float(error)
-    raise ValueError(
+    raise _Uneven(
         f"the times are not evenly spaced; use read_irregular (oscss gp) or, {_IGNORE_TIMES}"
     )
+
+
+def _slope(x: Array, y: Floats) -> float:
+    centred = x - x.mean()
+    return float(centred @ (y - y.mean()) / (centred @ centred))
 
 
 def _is_rounding(elapsed: Floats, index: NDArray[np.int_], step: float) -> bool:
@@ -118,7 +225,7 @@ def _is_rounding(elapsed: Floats, index: NDArray[np.int_], step: float) -> bool:
     if index[-1] - len(index) < 5 or np.diff(index).max() > 2:
         return False
     rows = np.arange(len(index))
-    return bool(np.ptp(elapsed - np.polyfit(rows, elapsed, 1)[0] * rows) < 1.1 * step)
+    return bool(np.ptp(elapsed - _slope(rows, elapsed) * rows) < 1.1 * step)
 
 
 def _simplest_rate(step: float, precision: float) -> float:

@@ -4,14 +4,17 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 
 from oscss.io.text import is_date, is_missing, is_number
 
-_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//)[#%\s]*")
+_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?]|##+[,;\t]-?\d)|%|//)[#%\s]*")
 _MARKUP = re.compile(r'```|~~~|"?sep=.?"?$')  # Code fences, and Excel's hint at the separator.
+_TRAILING = re.compile(r"#(\*|\d*\s|\d*$)")  # LabChart's are "#* text" and "#2 text".
+_NOTES = re.compile(r"(element|comment|note|marker|event|annotation|label)s?", re.IGNORECASE)
 _OPEN_QUOTE = re.compile(r'(^|[,;\t])"([^"]|"")*$')
 _UNIT = re.compile(
-    r"([pnfuµμmckh]?(V|T|A|s|m|g|Hz|Pa|S|W|N)|uv|mv|secs?|seconds?|min(utes)?|h|hours?|d|days?"
+    r"([pnfuµμmckh]?(V|T|A|s|m|g|Hz|Pa|S|W|N)|uv|mv|[uµμm]?secs?|seconds?|min(utes)?|h|hours?|d|days?"
     r"|years?|°.?|deg\w*|K|%|a\.?u\.?|counts?|mag|units?|(micro|milli)?volts?)([/^]\S+)?"
 )
 
@@ -45,6 +48,11 @@ def split(lines: Iterable[str], delimiter: str | None) -> Iterator[list[str]]:
         yield [cell.strip() for cell in cells]
 
 
+def uncommented(row: list[str], width: int = 1) -> list[str]:
+    """Without a comment that follows its first `width` cells or more."""
+    return row[: next((i for i in range(width, len(row)) if _TRAILING.match(row[i])), len(row))]
+
+
 def find_delimiter(sample: Sequence[str], decimal: str | None) -> tuple[str | None, int]:
     """The first separator that splits most lines, and the number of columns it gives."""
     for delimiter in "\t;, ":
@@ -52,7 +60,7 @@ def find_delimiter(sample: Sequence[str], decimal: str | None) -> tuple[str | No
             continue
         if delimiter == "\t" and all(map(_only_padded, sample)):
             continue
-        widths = Counter(len(row) for row in split(reversed(sample), delimiter))
+        widths = Counter(len(uncommented(row)) for row in split(reversed(sample), delimiter))
         if (width := widths.most_common(1)[0][0]) > 1:
             return delimiter, width
     return None, 1
@@ -76,8 +84,8 @@ def find_start(rows: Sequence[list[str]], sample: Sequence[list[str]], width: in
             "found no rows of numbers; expected one row a sample, with columns separated by "
             "commas, semicolons, tabs or spaces"
         )
-    following = [cell for row in rows[start + 1 : start + 4] for cell in row]
-    if _is_numbering(rows[start]) and not all(cell.lstrip("-").isdigit() for cell in following):
+    named = start > 0 and _is_header(cells(rows[start - 1]))
+    if not named and _is_numbering(rows[start], rows[start + 1 : start + 20]):
         return start + 1
     # Rows that are missing or mistyped are data too, and must not pass for titles.
     while start > 0 and (above := cells(rows[start - 1])):
@@ -104,7 +112,7 @@ def find_header(
         return [""] * width, [""] * width
     if len(rows) == 2 and _are_units(rows[1], rows[0]):
         return rows[0], [cell.strip("()[]") for cell in rows[1]]
-    return rows[-1], [_unit_in(name) for name in rows[-1]]
+    return rows[-1], [unit_in(name) for name in rows[-1]]
 
 
 def _commented_names(line: str, delimiter: str | None, width: int) -> list[str]:
@@ -128,10 +136,24 @@ def _holds_values(cells: list[str]) -> bool:
     return bool(filled) and 2 * sum(map(_is_value, filled)) >= len(filled)
 
 
-def _is_numbering(row: list[str]) -> bool:
-    """Whether a row is 0, 1, 2, ..., as pandas heads unnamed columns."""
-    labels = row[1:] if row[0] == "" else row
-    return len(row) > 1 and labels == [str(i) for i in range(len(labels))]
+def _is_numbering(row: list[str], below: Sequence[list[str]]) -> bool:
+    """Whether a row is the channels' numbers, such as 0, 1, 2, rather than their first sample."""
+    labels = [cell for cell in row if cell]
+    cells = [cell for each in below for cell in each if not is_missing(cell)]
+    if len(row) < 2 or not cells or not all(cell.isdecimal() for cell in labels):
+        return False
+    numbers = list(map(int, labels))
+    steps = {b - a for a, b in pairwise(numbers)}
+    whole = sum(cell.lstrip("-").isdigit() for cell in cells) / len(cells)
+    if steps <= {1} and numbers[0] in (0, 1):  # over whole numbers, only if too long for chance
+        return whole < (1 if numbers[0] == 0 else 0.6) or (len(numbers) >= 4 and len(below) >= 4)
+    return len(numbers) >= 3 and min(steps) > 0 and numbers[-1] <= 1024 and whole < 0.1
+
+
+def notes_column(above: Sequence[str], delimiter: str | None, width: int) -> bool:
+    """Whether the header has a last column of notes, whose cell is left out where it is empty."""
+    names = next(split(above[-1:], delimiter), [])
+    return len(names) == width + 1 and _NOTES.fullmatch(names[-1]) is not None
 
 
 def _is_header(cells: list[str]) -> bool:
@@ -164,6 +186,6 @@ def _are_units(row: list[str], names: list[str]) -> bool:
     return named and bool(units) and 2 * len(units) >= sum(not is_missing(cell) for cell in row)
 
 
-def _unit_in(name: str) -> str:
+def unit_in(name: str) -> str:
     match = re.search(r"[(\[]\s*(\S+?)\s*[)\]]$", name)
     return match[1] if match and _UNIT.fullmatch(match[1]) else ""

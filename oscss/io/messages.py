@@ -1,15 +1,22 @@
 """The readers' errors and warnings: one line with the file, the cause and the cure."""
 
+import logging
 import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
+MOST_LISTED = 140  # names; enough for a cap of 128 channels
+_reading: ContextVar[Path] = ContextVar("reading")
 
-def option(name: str, value: str | bool) -> str:
+
+def option(name: str, value: str | float) -> str:
     """Spell an option for both Python and the command line."""
     flag = "--" + name.replace("_", "-")
+    if not isinstance(value, bool | str):
+        flag += f" {value:g}"
     if isinstance(value, str):
         flag += f" '{value}'" if re.search(r"[^\w.,%/:-]", value) else f" {value}"
     return f"{name}={value!r} ({flag})"
@@ -17,7 +24,8 @@ def option(name: str, value: str | bool) -> str:
 
 def listing(names: Sequence[str]) -> str:
     """Quote names for a message."""
-    return ", ".join(map(repr, names))
+    more = f" and {len(names) - MOST_LISTED} more" * (len(names) > MOST_LISTED)
+    return ", ".join(map(repr, names[:MOST_LISTED])) + more
 
 
 def warn(path: Path, message: str) -> None:
@@ -25,9 +33,15 @@ def warn(path: Path, message: str) -> None:
     warnings.warn(_line(path, message), stacklevel=2)
 
 
+def note(message: str) -> None:
+    """`warn` about the file that is being read."""
+    warn(_reading.get(), message)
+
+
 @contextmanager
 def naming(path: Path) -> Iterator[None]:
-    """Put the file's name in front of any error."""
+    """Put the file's name in front of any error, and of any `note`."""
+    token = _reading.set(path)
     try:
         yield
     except ImportError as error:
@@ -36,14 +50,19 @@ def naming(path: Path) -> Iterator[None]:
         raise type(error)(_line(path, error.strerror or error)) from error
     except ValueError as error:
         raise ValueError(_line(path, error)) from error
+    finally:
+        _reading.reset(token)
 
 
 @contextmanager
 def parsing(
-    path: Path, kind: str, ignore: str | None = None
+    path: Path, kind: str, ignore: str | None = None, logger: str | None = None
 ) -> Iterator[list[warnings.WarningMessage]]:
-    """Restate another library's failures and warnings, except those that match ``ignore``."""
-    with warnings.catch_warnings(record=True) as caught:
+    """Restate another library's failures and warnings, except those that match ``ignore``.
+
+    Some libraries give their warnings to a ``logger``.
+    """
+    with warnings.catch_warnings(record=True) as caught, _as_warnings(logger):
         warnings.simplefilter("always")
         try:
             yield caught
@@ -62,6 +81,25 @@ def parsing(
     for message in dict.fromkeys(about_file):
         if not (ignore and re.search(ignore, message)):
             warn(path, message)
+
+
+class _Warner(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        warnings.warn(record.getMessage(), stacklevel=1)
+
+
+@contextmanager
+def _as_warnings(name: str | None) -> Iterator[None]:
+    if name is None:
+        yield
+        return
+    logger = logging.getLogger(name)
+    before = logger.handlers, logger.propagate
+    logger.handlers, logger.propagate = [_Warner(logging.WARNING)], False
+    try:
+        yield
+    finally:
+        logger.handlers, logger.propagate = before
 
 
 def _line(path: Path, message: object) -> str:

@@ -1,9 +1,11 @@
-"""FIF, BrainVision and EEGLAB, through MNE."""
+"""The formats that MNE reads, continuous or in epochs."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,38 +13,81 @@ import numpy as np
 
 from oscss._checks import Array
 from oscss._optional import require
-from oscss.io.messages import parsing, warn
-from oscss.io.signal import Signal, holds_events, passband, pick
+from oscss.io.formats import identify
+from oscss.io.messages import naming, parsing, warn
+from oscss.io.signal import LazySignal, Signal, holds_events, passband, pick
+from oscss.io.stretches import Stretches
 
 if TYPE_CHECKING:
-    from mne import Info
+    from mne import BaseEpochs, Evoked, Info
     from mne.io import BaseRaw
-
-FORMATS = {".fif": "FIF", ".vhdr": "BrainVision", ".set": "EEGLAB"}
 
 _NOT_DATA = {"stim", "ref_meg", "chpi", "exci", "ias", "syst"}
 _JOIN = re.compile(r"(bad |edge )?boundary|new segment", re.IGNORECASE)
 _NO_END = "Invalid tag"  # What MNE says of a FIF file that stops short.
-_IRRELEVANT = "naming conventions|head radius|[Cc]oordinate|[Mm]ontage|position|'boundary' events"
+_IRRELEVANT = (
+    "naming conventions|No (PNT|LOG) file|head radius|[Cc]oordinate|[Mm]ontage|position"
+    "|'boundary' events"
+)
 
 
-def read(path: Path, suffix: str, channels: Sequence[str] | None) -> list[Signal]:
-    """Read a continuous recording."""
-    io = require("mne.io", "mne")
-    reader = getattr(io, f"read_raw_{FORMATS[suffix].lower()}")
-    kind = f"a continuous {FORMATS[suffix]} recording"
-    with parsing(path, kind, ignore=f"{_IRRELEVANT}|{_NO_END}") as caught:
-        raw = reader(path, verbose="warning")
+def read(path: Path, name: str, channels: Sequence[str] | None, lazy: bool) -> list[Signal]:
+    """Channels in SI units, with BAD annotations as NaN."""
+    mne = require("mne", "mne")
+    with parsing(path, name, ignore=f"{_IRRELEVANT}|{_NO_END}") as caught:
+        raw = _open(path, "warning")
         truncated = any(_NO_END in str(warning.message) for warning in caught)
-        truncated |= suffix == ".vhdr" and _lacks_samples(path, raw)
-    picks = _pick(raw, channels)
-    with parsing(path, kind):
-        found = signals(raw, picks)
+        truncated |= path.suffix.lower() == ".vhdr" and _lacks_samples(path, raw)
+    if isinstance(raw, mne.Evoked):
+        raise ValueError("holds an average, and not a recording; read the raw data or the epochs")
+    picks, fs = _pick(raw, channels), float(raw.info["sfreq"])
+    fiff, stretches = mne.io.constants.FIFF, None
+    units = {fiff.FIFF_UNIT_V: "V", fiff.FIFF_UNIT_T: "T", fiff.FIFF_UNIT_T_M: "T/m"}
+    if isinstance(raw, mne.BaseEpochs):
+        stretches = Stretches.as_epochs([len(raw.times)] * len(raw), fs)
+
+    def load(some: list[int]) -> Sequence[Array] | Array:
+        with parsing(path, name):
+            if stretches:
+                return [stretches.join(raw.get_data([i], verbose="warning")[:, 0]) for i in some]
+            return samples(raw, some)
+
+    def load_one(i: int) -> Array:
+        with naming(path):
+            return load([i])[0]
+
+    rows = dict(zip(some := picks[: 1 if lazy else None], load(some), strict=True))
     if truncated:
-        warn(path, f"is truncated: read the first {raw.n_times} samples; copy it again")
-    if message := describe_joins(raw, [signal.data for signal in found]):
+        warn(path, f"is truncated: read the first {len(raw.times)} samples; copy it again")
+    if not stretches and (message := describe_joins(raw, list(rows.values()))):
         warn(path, message)
-    return found
+    band = passband(float(raw.info["highpass"]), float(raw.info["lowpass"]), fs)
+    signals, epochs = [], stretches.epochs if stretches else None
+    for i in picks:
+        label, unit = raw.ch_names[i], units.get(raw.info["chs"][i]["unit"], "")
+        signals.append(
+            Signal(label, rows.pop(i), fs, unit, band, epochs)
+            if i in rows
+            else LazySignal.of(
+                partial(load_one, i), label, fs=fs, unit=unit, passband=band, epochs=epochs
+            )
+        )
+    return signals
+
+
+def _open(path: Path, verbose: str) -> BaseRaw | BaseEpochs | Evoked:
+    """Only trying shows whether a FIF or EEGLAB file is continuous."""
+    mne = require("mne", "mne")
+    try:
+        return mne.io.read_raw(path, verbose=verbose)
+    except (ValueError, TypeError):
+        others = [mne.read_epochs_eeglab] * (path.suffix.lower() == ".set")
+        if ".fif" in path.name.lower():
+            others = [mne.read_epochs, partial(mne.read_evokeds, condition=0)]
+        for other in others:
+            with suppress(ValueError, TypeError, AttributeError):
+                return other(path, verbose="error")
+        raise
 
 
 def describe_joins(raw: BaseRaw, rows: Sequence[Array] | Array) -> str | None:
@@ -77,20 +122,8 @@ def _pick(raw: BaseRaw, channels: Sequence[str] | None) -> list[int]:
     return pick(raw.ch_names, channels, default)
 
 
-def signals(raw: BaseRaw, picks: list[int]) -> list[Signal]:
-    """Channels of an MNE Raw in SI units, with BAD annotations as NaN."""
-    fiff = require("mne.io.constants", "mne").FIFF
-    units = {fiff.FIFF_UNIT_V: "V", fiff.FIFF_UNIT_T: "T", fiff.FIFF_UNIT_T_M: "T/m"}
-    fs = float(raw.info["sfreq"])
-    band = passband(float(raw.info["highpass"]), float(raw.info["lowpass"]), fs)
-    return [
-        Signal(raw.ch_names[i], data, fs, units.get(raw.info["chs"][i]["unit"], ""), band)
-        for i, data in zip(picks, samples(raw, picks), strict=True)
-    ]
-
-
 def samples(raw: BaseRaw, picks: list[int]) -> Array:
-    """The same as one array."""
+    """Channels of an MNE Raw, with BAD annotations as NaN."""
     values, fs = raw.get_data(picks, verbose="warning"), raw.info["sfreq"]
     for note in raw.annotations:
         # BrainVision descriptions are "type/text", and either part may say "bad".
@@ -105,9 +138,7 @@ def samples(raw: BaseRaw, picks: list[int]) -> Array:
 
 def info_of(path: Path) -> Info | None:
     """What a file that MNE reads says of its sensors."""
-    if (name := FORMATS.get(path.suffix.lower())) is None:
-        return None
-    return getattr(require("mne.io", "mne"), f"read_raw_{name.lower()}")(path, verbose="error").info
+    return _open(path, "error").info if identify(path, flat=True).reader == "mne" else None
 
 
 def _lacks_samples(path: Path, raw: BaseRaw) -> bool:

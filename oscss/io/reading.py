@@ -3,16 +3,20 @@
 import math
 import os
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from oscss.io import arrays, edf, mne_formats, tables
-from oscss.io.cells import load_table
+from oscss._checks import FilePath
+from oscss.io import arrays, edf, flat, mne_formats, neo_formats, nwb, sheets, tables, xdf
+from oscss.io.cells import load_tables
+from oscss.io.columns import Table
+from oscss.io.formats import Format, identify
 from oscss.io.messages import naming
-from oscss.io.signal import Signal
+from oscss.io.options import Options
+from oscss.io.signal import Signal, at_rate, loaded
+from oscss.io.text import read_text
 
 
 def read(
@@ -26,17 +30,19 @@ def read(
     date_format: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    n_channels: int | None = None,
+    dtype: str | None = None,
 ) -> list[Signal]:
     """Read an evenly sampled recording.
 
-    The extension gives the format: ``.edf``, ``.bdf``, ``.fif``, ``.vhdr``, ``.set``, ``.npy``,
-    ``.npz`` or ``.mat``. Any other file is read as a text table. Options that do not apply to a
-    format are ignored, so one set of options serves a mixed batch.
+    It reads the formats of EEG and LFP systems, NWB, XDF, flat binary files, NumPy and MATLAB
+    files, and tables: ``docs/files.md`` lists them. Options that do not apply to a format are
+    ignored, so one set of options serves a mixed batch.
 
     Parameters
     ----------
     path : str or path-like
-        The file.
+        The file, or the folder of a format that has one.
     fs : float, optional
         Sampling rate. It must agree with the file's, if there is one. It may restate a time
         column's rate in another unit of time: 24 (a day) for hourly rows.
@@ -44,9 +50,9 @@ def read(
         Names of the channels to return, in order. By default, all but event channels, bad
         channels, and columns of times or text.
     variable : str, optional
-        The array to read from a ``.npz`` or ``.mat`` file that holds several.
+        Which to read, if the file holds several arrays, NWB series, XDF streams or sheets.
     transpose : bool
-        Whether the array is stored as (n_times, n_channels).
+        Whether an array is stored as (n_times, n_channels), or a table has a row for each channel.
     time : str, optional
         Name of a table's time column, or ``"none"`` to take the samples as consecutive.
     date_format : str, optional
@@ -55,11 +61,16 @@ def read(
         A table's decimal mark.
     encoding : str, optional
         A table's text encoding, such as ``"cp1251"``.
+    n_channels : int, optional
+        How many channels a flat binary file interleaves.
+    dtype : str, optional
+        The type of its samples, as NumPy names it. By default, ``"int16"``.
 
     Returns
     -------
     list of Signal
-        One for each channel. Rates are in Hz, except that a time column counted in minutes,
+        One for each channel. From an LFP system or NWB, each is read when its ``data`` is first
+        used. Rates are in Hz, except that a time column counted in minutes,
         days, years or an unstated unit gives samples per that unit.
 
     Raises
@@ -86,22 +97,53 @@ def read(
     >>> signal.name, signal.fs, signal.data.tolist()
     ('Oz', 250.0, [1.5, 2.5, 0.5, nan, 1.0])
     """
-    path = Path(path).expanduser()
+    options = Options(
+        fs,
+        _names(channels),
+        variable,
+        transpose,
+        time,
+        date_format,
+        decimal,
+        encoding,
+        n_channels,
+        dtype,
+    )
+    return open_signals(path, options)
+
+
+def open_signals(path: FilePath, options: Options, lazy: bool = False) -> list[Signal]:
+    """With `lazy`, each channel is read on its first use from every format that allows it."""
+    path, fs = Path(path).expanduser(), options.fs
     with naming(path):
         if fs is not None and not 0 < fs < math.inf:
             raise ValueError(f"fs (--fs) must be positive and finite, not {fs}")
-        names = _names(channels)
-        suffix = _suffix(path)
-        if suffix in edf.SUFFIXES:
-            signals = edf.read(path, names)
-        elif suffix in mne_formats.FORMATS:
-            signals = mne_formats.read(path, suffix, names)
-        elif suffix in arrays.SUFFIXES:
-            signals = arrays.read(path, names, fs, variable, transpose, time)
-        else:
-            table = load_table(path, decimal, encoding)
-            signals = tables.read(table, names, fs, time, date_format)
-        return [_with_rate(signal, fs) for signal in signals]
+        match form := identify(path, options.n_channels is not None):
+            case "edf", _:
+                signals = edf.read(path, options.channels)
+            case "mne", name:
+                signals = mne_formats.read(path, name, options.channels, lazy)
+            case "neo", name:
+                signals = neo_formats.read(path, name, options.channels)
+            case "nwb" | "xdf" | "flat" | "arrays" as reader, _:
+                signals = {"nwb": nwb, "xdf": xdf, "flat": flat, "arrays": arrays}[reader].read(
+                    path, options
+                )
+            case _:
+                signals = tables.read(_tables(path, form, options), options)
+        signals = [_with_rate(signal, fs) for signal in signals]
+    return list(map(loaded, signals)) if form.reader == "edf" and not lazy else signals
+
+
+def _tables(path: Path, form: Format, options: Options) -> list[Table]:
+    """One, unless the file has several blocks."""
+    if form.reader == "parquet":
+        return [sheets.parquet_table(path)]
+    if form.reader == "sheet":
+        return load_tables(path, sheets.sheet_text(path, options.variable), options)
+    if form.reader != "text":
+        raise ValueError(f"is {form.name} and not a table; save time, value and error as CSV")
+    return load_tables(path, read_text(path, options.encoding), options)
 
 
 def read_irregular(
@@ -113,7 +155,7 @@ def read_irregular(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64] | None]:
-    """Read a text table of times, values and, optionally, the values' standard errors.
+    """Read a table of times, values and, optionally, the values' standard errors.
 
     Parameters
     ----------
@@ -149,10 +191,17 @@ def read_irregular(
     """
     path = Path(path).expanduser()
     with naming(path):
-        if _suffix(path) in (*edf.SUFFIXES, *mne_formats.FORMATS, *arrays.SUFFIXES):
-            raise ValueError("is not a text table; save time, value and error as CSV")
-        table = load_table(path, decimal, encoding)
-        return tables.read_irregular(table, _names(channels), time, date_format)
+        options = Options(
+            channels=_names(channels),
+            time=time,
+            date_format=date_format,
+            decimal=decimal,
+            encoding=encoding,
+        )
+        table, *others = _tables(path, identify(path), options)
+        if others:
+            raise ValueError("holds several blocks, each with times of its own; export just one")
+        return tables.read_irregular(table, options)
 
 
 def _names(channels: str | Sequence[str] | None) -> list[str] | None:
@@ -163,22 +212,11 @@ def _names(channels: str | Sequence[str] | None) -> list[str] | None:
     return [channels] if isinstance(channels, str) else [str(name) for name in channels]
 
 
-def _suffix(path: Path) -> str:
-    """The extension that gives the format, once the file is known to open and hold something."""
-    with path.open("rb") as file:
-        if not file.read(1):
-            raise ValueError("the file is empty; copy or export it again")
-    suffix = path.suffix.lower()
-    if header := {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}.get(suffix):
-        raise ValueError(f"is only one part of a recording; read its {header} file instead")
-    return ".fif" if path.name.lower().endswith(".fif.gz") else suffix
-
-
 def _with_rate(signal: Signal, fs: float | None) -> Signal:
     if fs is None:
         return signal
     if signal.fs is None:
-        return replace(signal, fs=float(fs))
+        return at_rate(signal, float(fs))
     if not math.isclose(fs, signal.fs, rel_tol=1e-4):  # Nobody types 600.614990234375.
         raise ValueError(
             f"{signal.name!r} is sampled at {signal.fs:g}, not {fs:g}; leave out fs (--fs)"

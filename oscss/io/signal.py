@@ -2,17 +2,23 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from typing import TypedDict, Unpack, cast
 
-from numpy.typing import NDArray
-
+from oscss._checks import Array
 from oscss.io.messages import listing, option
 
 _EVENTS = re.compile(
     r"status|(trig(ger)?|marker|event|annotation|sti|stim(ulus)?)s?[ _]?\d*", re.IGNORECASE
 )
+
+
+class _Fields(TypedDict, total=False):
+    fs: float | None
+    unit: str
+    passband: tuple[float, float] | None
+    epochs: tuple[tuple[int, int], ...] | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,13 +37,53 @@ class Signal:
         Unit of ``data``, empty if unknown.
     passband : (float, float) or None
         Recorded filter limits in Hz. A side with no filter is 0 or ``fs / 2``.
+    epochs : tuple of (start, stop), or None
+        If the recording is separate stretches, where each lies in ``data``, with NaN between
+        them. A fitting function that is given the Signal takes them as :class:`oscss.Epochs`.
     """
 
     name: str
-    data: NDArray[Any]
+    data: Array
     fs: float | None = None
     unit: str = ""
     passband: tuple[float, float] | None = None
+    epochs: tuple[tuple[int, int], ...] | None = None
+
+
+class LazySignal(Signal):
+    """One whose samples are read from the file when ``data`` is first used."""
+
+    @classmethod
+    def of(cls, load: Callable[[], Array], name: str, **fields: Unpack[_Fields]) -> Signal:
+        return cls(name, cast(Array, load), **fields)
+
+    @property
+    def data(self) -> Array:
+        if callable(load := vars(self)["data"]):
+            vars(self)["data"] = load()
+        return vars(self)["data"]
+
+    @data.setter
+    def data(self, value: Array) -> None:
+        vars(self)["data"] = value
+
+    def __reduce__(self) -> tuple[type[Signal], tuple[object, ...]]:
+        return Signal, tuple(getattr(self, each.name) for each in fields(self))
+
+    def __repr__(self) -> str:
+        return f"Signal(name={self.name!r}, data=<on disk>, fs={self.fs}, unit={self.unit!r})"
+
+
+def loaded(signal: Signal) -> Signal:
+    """A plain Signal."""
+    return Signal(*(getattr(signal, each.name) for each in fields(signal)))
+
+
+def at_rate(signal: Signal, fs: float) -> Signal:
+    """`dataclasses.replace` would read a lazy one."""
+    values = vars(signal).copy()
+    values["fs"] = fs
+    return type(signal)(**values)
 
 
 def holds_events(name: str) -> bool:
@@ -85,3 +131,17 @@ def pick(names: Sequence[str], channels: Sequence[str] | None, default: Sequence
             f"to read one anyway, pass {option('channels', 'NAME')}"
         )
     return list(default)
+
+
+def one_of(
+    names: Sequence[str], variable: str | None, likely: Sequence[int], kind: str, kinds: str
+) -> int:
+    """Position of the sheet, stream or series that `variable` names, or of the one likely."""
+    if variable is not None and len(names) > 1:
+        return find(variable, names, kind)
+    if not names:
+        raise ValueError(f"holds no {kind} of evenly spaced samples; export the recording again")
+    if len(likely) != 1 and len(names) > 1:
+        example = option("variable", names[likely[0] if likely else 0])
+        raise ValueError(f"holds several {kinds} ({listing(names)}); pass one, as in {example}")
+    return likely[0] if likely else 0

@@ -1,4 +1,4 @@
-"""Text tables as signals."""
+"""Tables as signals."""
 
 import re
 from collections.abc import Sequence
@@ -6,48 +6,124 @@ from dataclasses import replace
 
 import numpy as np
 
-from oscss.io.cells import Column, Table
-from oscss.io.clock import calendar, find_clock, is_counter, is_time, tell_time, unnamed_clock
-from oscss.io.grid import Floats, Grid
+from oscss._checks import Array
+from oscss.io.clock import (
+    calendar,
+    find_clock,
+    is_counter,
+    is_time,
+    tell_time,
+    unix_clock,
+    unnamed_clock,
+    unwrapped,
+)
+from oscss.io.columns import Column, Table
+from oscss.io.grid import Floats, Grid, doubt_about_unit, mean_rate, words
 from oscss.io.messages import listing, option, warn
+from oscss.io.options import Options
 from oscss.io.signal import Signal, find, holds_events, pick
+from oscss.io.stretches import Stretches
 
-_ERROR = re.compile(r"err|sig|std|unc|^(sd|se|dy)$|^e_|_(sd|se|e)$", re.IGNORECASE)
+_ERROR = r"err(ors?|s)?|sig(ma)?s?|std(ev|err|dev)?|unc(ert(ainty)?)?|s[de]|sem|e|d"
+_NEAR_USUAL = 0.03  # of a rate
 
 
-def read(
-    table: Table,
-    channels: Sequence[str] | None,
-    fs: float | None,
-    time: str | None,
-    date_format: str | None,
-) -> list[Signal]:
-    """Read evenly sampled columns, with the rate and the gaps that a time column gives."""
-    columns = table.columns
+def read(blocks: Sequence[Table], options: Options) -> list[Signal]:
+    """Evenly sampled columns. The blocks of a file that has several become epochs."""
+    first, *others = parts = [_signals(table, options) for table in blocks]
+    if not others:
+        return first
+    if len({tuple((each.name, each.fs, each.unit) for each in part) for part in parts}) > 1:
+        raise ValueError(
+            "its blocks differ in their channels, rates or units; export each by itself"
+        )
+    stretches = Stretches.as_epochs([len(part[0].data) for part in parts], first[0].fs)
+    return [
+        replace(same[0], data=stretches.join(each.data for each in same), epochs=stretches.epochs)
+        for same in zip(*parts, strict=True)
+    ]
+
+
+def _signals(table: Table, options: Options) -> list[Signal]:
+    """With the rate and the gaps that a time column or a counter gives."""
+    columns, time = table.columns, options.time
     counters = [column for column in columns if len(columns) > 1 and is_counter(column)]
+    cyclic = [
+        c
+        for c in columns
+        if len(columns) > 1 and (c.label or c is columns[0]) and unwrapped(c) is not None
+    ]
     clock = []
     if time is None:
-        others = [column for column in columns if column not in counters] or columns
-        clock = find_clock(columns) or unnamed_clock(others)
+        others = [column for column in columns if column not in counters + cyclic] or columns
+        clock = find_clock(columns) or unix_clock(others) or unnamed_clock(others)
     elif time != "none":
         clock = [_named(columns, time)]
-    chosen = _choose(table, channels, clock + counters)
-    if not clock and (time == "none" or not counters):
-        return [Signal(c.name, c.numbers(), None, c.unit) for c in chosen]
+    chosen = _choose(
+        table,
+        options.channels,
+        clock + (counters + cyclic if time != "none" or not options.channels else []),
+    )
+    if (
+        table.rate
+        and options.fs
+        and time != "none"
+        and not clock
+        and abs(options.fs / table.rate - 1) > 1e-4
+    ):
+        raise ValueError(
+            f"says that it is sampled at {table.rate:g}, not {options.fs:g}; leave out fs (--fs) "
+            f"or, if the file is wrong, add {option('time', 'none')}"
+        )
+    if time == "none" or not (clock or counters or cyclic):
+        rate = options.fs if time == "none" and options.fs else table.rate
+        return [Signal(c.name, c.numbers(), rate, c.unit) for c in chosen]
 
-    timing, chosen = _without_empty_rows(clock or counters[:1], chosen)
+    timing, chosen = _without_empty_rows(clock or cyclic[:1] or counters[:1], chosen)
+    counted = (
+        unwrapped(cyclic[0]) if cyclic and len(cyclic[0].cells) == len(timing[0].cells) else None
+    )
     if clock:
-        grid = Grid.through(*tell_time(timing, date_format), fs)
+        grid = _timed(table, timing, counted, options)
     else:  # Row numbers show gaps but give no rate.
-        grid = Grid.through(timing[0].numbers())
-    rate = grid.fs if clock else None
-    return [Signal(c.name, grid.place(c.numbers()), rate, c.unit) for c in chosen]
+        grid = Grid.through(timing[0].numbers()) if counted is None else Grid(counted, 1.0)
+    return [
+        Signal(c.name, grid.place(c.numbers()), grid.fs if clock else table.rate, c.unit)
+        for c in chosen
+    ]
 
 
-def read_irregular(
-    table: Table, channels: Sequence[str] | None, time: str | None, date_format: str | None
-) -> tuple[Floats, Floats, Floats | None]:
+def _timed(table: Table, clock: list[Column], counted: Array | None, options: Options) -> Grid:
+    """`counted` is each row's sample by a counter, which misses only the loss of a whole cycle."""
+    (times, unit), stated = (
+        tell_time(clock, options.date_format, options.fs or table.rate),
+        table.rate,
+    )
+    if unit == 1 and not stated and len(times) > 1:
+        rate = mean_rate(times)
+        stated = next((r for r in table.usual_rates if abs(rate / r - 1) < _NEAR_USUAL), None)
+    known = options.fs or stated
+    if counted is not None and unit == 1 and known and (not stated or known == stated):
+        return Grid.despite_jitter(times, known, counted)
+    grid, first = Grid.through(times, unit, options.fs, stated), clock[0]
+    plain = len(clock) == 1 and first.kind == "numbers" and "date" not in words(first.label)
+    unsure = plain and not (known or options.date_format)
+    if unsure and (doubt := doubt_about_unit(f"{first.label} {first.unit}", first.numbers())):
+        warn(table.path, doubt)
+    return grid
+
+
+def _is_error_of(error: Column, value: Column) -> bool:
+    """Whether it is named as an error, and as that of no other quantity."""
+    stems = {"", "y", "".join(words(value.label)), *words(value.label), value.label[:1].lower()}
+    name = "".join(word for word in words(error.label) if word != error.unit.lower())
+    own, other = "|".join(map(re.escape, stems)), r"(?!sig$|[de]$)"
+    return bool(re.fullmatch(rf"{other}(({own})({_ERROR})|({_ERROR})({own}))", name))
+
+
+def read_irregular(table: Table, options: Options) -> tuple[Floats, Floats, Floats | None]:
     """Read times, values and any errors, in order of time."""
+    channels, time, date_format = options.channels, options.time, options.date_format
     columns = table.columns
     counters = [column for column in columns if len(columns) > 2 and is_counter(column)]
     if time is None:
@@ -59,7 +135,7 @@ def read_irregular(
         clock = [_named(columns, time)]
     chosen = _choose(table, channels, clock + counters)
     has_errors = len(chosen) == 2 and (
-        channels is not None or not chosen[1].label or _ERROR.search(chosen[1].label)
+        channels is not None or not chosen[1].label or _is_error_of(chosen[1], chosen[0])
     )
     if len(chosen) > 1 and not has_errors:
         raise ValueError(
@@ -86,6 +162,8 @@ def _choose(table: Table, channels: Sequence[str] | None, timing: list[Column]) 
     columns, default = table.columns, []
     timing = timing + calendar(columns)
     for i, column in enumerate(columns if channels is None else []):
+        if table.signals is not None and column not in table.signals:
+            continue
         if column in timing or is_time(column) or holds_events(column.label):
             continue
         if column.kind == "numbers":

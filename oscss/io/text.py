@@ -1,13 +1,14 @@
-"""From bytes to lines, and from a cell's text to a number."""
+"""From a file to text, and from a cell's text to a number."""
 
 import codecs
 import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from importlib import import_module
 from pathlib import Path
 
-from oscss.io.messages import option, warn
+from oscss.io.messages import option, parsing, warn
 
 # UTF-32 comes first because its mark begins with UTF-16's.
 _MARKS = {
@@ -15,8 +16,12 @@ _MARKS = {
     (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE): "utf-16",
     (codecs.BOM_UTF8,): "utf-8-sig",
 }
+_PACKINGS = {rb"\x1f\x8b\x08": "gzip", rb"BZh\d1AY": "bz2", rb"\xfd7zXZ\x00": "lzma"}
+_START = 4096  # bytes
+_CONTROL = re.compile(rb"[\x00-\x08]")
 _MISSING = re.compile(
-    r"|[+-]?nan|n/?a|n\.a\.|<na>|nat|null|none|missing|[-\u2013\u2014.?]|--+|#n/a|#[a-z/0]+[!?]",
+    r"|[+-]?nan|n/?a|n\.a\.|<na>|nat|null|none|missing|[-\u2013\u2014.?]|--+|#n/a|#[a-z/0]+[!?]"
+    r"|###+",
     re.IGNORECASE,
 )
 # A number under each decimal mark, with or without marks between the thousands.
@@ -29,22 +34,53 @@ _NUMBER = {
     for mark, other in (".,", ",.")
 }
 _DATE = re.compile(
-    r"\d{1,4}([-/.])\d\d?\1\d{1,4}(?!\d)(?!\.\d{3}).*|\d{4}[-/]\d\d?|\d\d?/\d{4}|\d+:\d\d.*"
+    r"\d{1,4}([-/.])\d\d?\1\d{1,4}(?!\d)(?!\.\d{3}).*|\d{4}[-/]\d\d?|\d\d?/\d{4}"
+    r"|(\d+ days? )?\d+:\d.*"
     r"|(?=.*\d\d)(\w{3},? )?[\d ./-]*(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
     r"(uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?[ ./-]+\d.*",
     re.IGNORECASE,
 )
 
 
-def read_lines(path: Path, encoding: str | None) -> list[str]:
-    """Decode a text file, whatever its line endings."""
+def start_of(path: Path) -> bytes:
+    """Enough of a file to tell its format."""
+    with path.open("rb") as file:
+        return file.read(_START)
+
+
+def is_text(start: bytes) -> bool:
+    """Whether a file that starts so is text in some encoding, or is compressed."""
+    return bool(_packing(start)) or not _CONTROL.search(start) or _wide_encoding(start) is not None
+
+
+def _packing(start: bytes) -> str | None:
+    return next((name for mark, name in _PACKINGS.items() if re.match(mark, start)), None)
+
+
+def _wide_encoding(start: bytes) -> str | None:
+    """That of a byte-order mark, or UTF-16 if that makes plain lines of it."""
+    marked = next((name for marks, name in _MARKS.items() if start.startswith(marks)), None)
+    for name in [marked] if marked else ["utf-16-le", "utf-16-be"]:
+        text = start[:_START].decode(name, "ignore")
+        plain = sum(c.isascii() for c in text) > len(text) / 2 and re.search("[\r\n]", text)
+        if (plain or (len(start) < 64 and marked)) and not _CONTROL.search(text.encode()):
+            return name
+    return None
+
+
+def read_text(path: Path, encoding: str | None) -> bytes:
+    """A text file, perhaps compressed, as UTF-8 with each line ended by a line feed."""
     raw = path.read_bytes()
-    encoding = next((name for marks, name in _MARKS.items() if raw.startswith(marks)), encoding)
-    if encoding is None and raw[:200].count(0) > len(raw[:200]) // 3:
-        encoding = "utf-16-be" if raw[:200:2].count(0) > raw[1:200:2].count(0) else "utf-16-le"
-    guessed = False
+    if packing := _packing(raw):
+        with parsing(path, f"{packing} data"):
+            raw = import_module(packing).decompress(raw)
+        if not is_text(raw[:_START]):
+            raise ValueError("is a compressed binary file, and not a table; unpack it first")
+    marked = next((name for marks, name in _MARKS.items() if raw.startswith(marks)), None)
+    encoding = marked or encoding or (_wide_encoding(raw[:_START]) if 0 in raw[:_START] else None)
     try:
-        text = raw.decode(encoding or "utf-8")
+        if encoding or not raw.isascii():
+            raw = raw.decode(encoding or "utf-8").encode()
     except (UnicodeError, LookupError) as error:
         if encoding is not None:
             raise ValueError(
@@ -52,16 +88,15 @@ def read_lines(path: Path, encoding: str | None) -> list[str]:
                 "(--encoding)"
             ) from error
         # Code pages agree on digits, so a wrong guess can garble only names.
-        text, guessed = "".join(map(_decode_line, raw.splitlines(keepends=True))), True
-    if re.search(r"[\x00-\x08]", text):
-        raise ValueError(
-            "is neither a text table nor named as EDF, BDF, FIF, BrainVision, EEGLAB, NumPy or "
-            "MATLAB data; export it as one of these, or as CSV"
-        )
-    if guessed:
+        raw = re.sub(rb"(?<![^\r\n])[^\r\n]*[\x80-\xff][^\r\n]*", _recoded, raw)
         cure = option("encoding", "NAME")
         warn(path, f"is not UTF-8, so was read as cp1252; if names look wrong, pass {cure}")
-    return text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    if 0 in raw:
+        line = raw.count(b"\n", 0, raw.index(0)) + 1
+        raise ValueError(f"starts as text but has binary data on line {line}; export it again")
+    if b"\r" in raw:
+        raw = raw.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return raw.rstrip(b"\x1a")
 
 
 def is_missing(cell: str) -> bool:
@@ -112,11 +147,11 @@ def find_decimal(cells: Iterable[str], delimiter: str | None) -> str:
     return "."
 
 
-def _decode_line(line: bytes) -> str:
+def _recoded(line: re.Match[bytes]) -> bytes:
     try:
-        return line.decode()
+        return line[0].decode().encode()
     except UnicodeError:
-        return line.decode("cp1252", errors="replace")
+        return line[0].decode("cp1252", errors="replace").encode()
 
 
 def _marks(cell: str) -> str:

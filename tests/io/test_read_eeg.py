@@ -128,3 +128,61 @@ def test_brainvision_parts(tmp_path, raw):
     samples.unlink()
     with pytest.raises(FileNotFoundError, match=r"a\.eeg"):
         read(tmp_path / "a.vhdr")
+
+
+def test_an_edf_annotation_for_one_channel(tmp_path):
+    fast, slow = read(write_edf(tmp_path / "a.edf", [(1, 0.2, "BAD_pop@@Resp")]))
+    assert (gaps(fast), gaps(slow)) == ([], [10, 11])
+
+
+@pytest.mark.parametrize(
+    ("field", "expected"),
+    [
+        ("HP:10sec LP:30Hz", (1 / (20 * np.pi), 30)),
+        ("HP: 300 ms; LP: 0.03 kHz", (1 / (0.6 * np.pi), 30)),
+        ("HP:1.0e-01Hz LP:3E+01Hz N:50Hz", (0.1, 30)),
+        ("HP:0,5HzLP:30Hz", (0.5, 30)),
+        ("TC:0.3 LP:30", (1 / (0.6 * np.pi), 30)),
+        ("HP:DC LP:30Hz", (0, 30)),
+        ("HP:2nd order", None),
+    ],
+)
+def test_an_edf_filter_field_is_read_right_or_not_at_all(tmp_path, field, expected):
+    edfio.Edf([edfio.EdfSignal(Y[0], 100, prefiltering=field)]).write(tmp_path / "a.edf")
+    assert read(tmp_path / "a.edf")[0].passband == (expected and pytest.approx(expected))
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        (b"-9.5    ", b"-9,5    "),
+        (b"-32768  ", b"-32768.0"),
+        (b"100     ", b"100\0\0\0\0\0"),
+        (b"32767   ", b"32767\0xy"),
+        (b"4       1       ", b"-1      0       "),
+        (b"01.01.85", b"yy.mm.dd"),
+    ],
+)
+def test_any_edf_header_that_mne_reads(tmp_path, old, new):
+    source = edfio.EdfSignal(Y[0], 100, physical_range=(-9.5, 9.5), physical_dimension="V")
+    content = edfio.Edf([source]).to_bytes()
+    assert old in content
+    (path := tmp_path / "a.edf").write_bytes(content.replace(old, new, 1))
+    (signal,), raw = read(path), mne.io.read_raw_edf(path, verbose="error")
+    assert signal.fs == raw.info["sfreq"]
+    assert_allclose(signal.data, raw.get_data()[0], atol=1e-12)
+
+
+@pytest.mark.parametrize("name", ["a-epo.fif", "a.set"])
+def test_epoched_files(tmp_path, raw, name):
+    epochs = mne.make_fixed_length_epochs(
+        raw.set_annotations(None), 1.0, preload=True, verbose="error"
+    )
+    (epochs.save if ".fif" in name else epochs.export)(tmp_path / name, verbose="error")
+    (signal,) = read(tmp_path / name, channels="O2")
+    parts = [signal.data[start:stop] for start, stop in signal.epochs]
+    assert_allclose(parts, 1e-5 * Y[1].reshape(4, 100), rtol=1e-5)
+    assert np.isfinite(signal.data).sum() == 400 < len(signal.data)
+    epochs.average().save(tmp_path / "a-ave.fif", verbose="error")
+    with pytest.raises(ValueError, match="holds an average"):
+        read(tmp_path / "a-ave.fif")

@@ -1,0 +1,31 @@
+"""What `oscss.io.read` returns, as arrays."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from oscss.data.arrays import Samples
+from oscss.data.dataset import Labels
+from oscss.data.epochs import Epochs
+from oscss.io.signal import Signal
+
+
+def from_signals(signals: Sequence[Signal]) -> tuple[Samples, float, Labels]:
+    """Several are the channels of one recording. The rate is zero if they have none."""
+    first, kinds = (
+        signals[0],
+        {(each.fs, len(each.data), each.epochs): each for each in signals[::-1]},
+    )
+    if len(kinds) > 1:
+        examples = ", ".join(
+            f"{s.name!r} has {len(s.data)} samples at {s.fs}" for s in kinds.values()
+        )
+        raise ValueError(
+            f"channels fitted together need one rate and length, but {examples}; choose among them "
+            "(--channels)"
+        )
+    limits = [each.passband for each in signals if each.passband]
+    passband = (max(low for low, _ in limits), min(high for _, high in limits)) if limits else None
+    y = np.array([each.data for each in signals]) if len(signals) > 1 else first.data
+    values = Epochs(y[..., start:stop] for start, stop in first.epochs) if first.epochs else y
+    return values, first.fs or 0, Labels(tuple(each.name for each in signals), passband)

@@ -1,0 +1,132 @@
+"""Which format a file or folder is in, from its name, its first bytes and the files beside it."""
+
+import re
+from pathlib import Path
+from typing import Literal, NamedTuple, TypeAlias
+
+from oscss.io.messages import option
+from oscss.io.text import is_text, start_of
+
+Reader: TypeAlias = Literal[
+    "edf", "mne", "neo", "nwb", "xdf", "flat", "arrays", "parquet", "sheet", "text"
+]
+KNOWN = (
+    "oscss reads EDF, BDF, GDF, FIF, BrainVision, EEGLAB, CNT, MFF, Nihon Kohden, Persyst and the "
+    "rest that MNE reads; Neuralynx, Open Ephys, Blackrock, Intan, SpikeGLX, Plexon and Spike2; "
+    "NWB and XDF; NumPy, MATLAB and FieldTrip; and tables as text, Parquet or Excel"
+)
+
+
+class Format(NamedTuple):
+    """For Neo, the `name` less its spaces is that of its reader."""
+
+    reader: Reader
+    name: str
+
+
+def _each(reader: Reader, **names: str) -> dict[str, Format]:
+    formats = {name.replace("_", " "): suffixes.split() for name, suffixes in names.items()}
+    return {f".{s}": Format(reader, name) for name, suffixes in formats.items() for s in suffixes}
+
+
+# Whatever is in them. The others are these formats only if they are not text.
+BY_SUFFIX = {
+    **_each("edf", EDF="edf rec", BDF="bdf"),
+    **_each("arrays", NumPy="npy npz", MATLAB="mat"),
+    **_each("mne", FIF="fif fif.gz", BrainVision="vhdr ahdr", EEGLAB="set", Persyst="lay"),
+    **_each("mne", Curry="dap rs3 cef dpa", MFF="mff", CTF="ds", MEF="mefd", NEDF="nedf"),
+    **_each("neo", Open_Ephys_Binary="oebin", Open_Ephys="continuous", Neuralynx="ncs"),
+    **_each("xdf", XDF="xdf xdfz xdf.gz"),
+}
+IF_BINARY = {
+    **_each("mne", GDF="gdf", CNT="cnt", Curry="cdt", KIT="sqd con", eXimia="nxe", SNIRF="snirf"),
+    **_each("neo", Blackrock="ns1 ns2 ns3 ns4 ns5 ns6", Intan="rhd rhs", Plexon="plx"),
+    **_each("neo", Plexon2="pl2", Spike2="smr", Ced="smrx", Axon="abf", Micromed="trc"),
+    **_each("neo", Neuro_Explorer="nex"),
+    **_each("nwb", NWB="nwb"),
+    **_each("parquet", Parquet="parquet pq"),
+    **_each("sheet", Excel="xlsx xlsm xlsb xls", OpenDocument="ods"),
+}
+# Extensions that many formats share, told apart by how the file starts.
+BY_START = {
+    (".eeg", rb"(EEG|QI|DAE)-\d"): Format("mne", "Nihon Kohden"),
+    (".dat", rb"BCI2000V|HeaderLen="): Format("mne", "BCI2000"),
+    (".asc", rb"\*\* CONVERTED FROM"): Format("mne", "EyeLink"),
+    (".txt", rb"BOXY"): Format("mne", "BOXY"),
+    (".hdr", rb"\[GeneralInfo\]"): Format("mne", "NIRx"),
+    (".rec", rb"(<\?xml.*\s*)?<Configuration"): Format("neo", "Spike Gadgets"),
+}
+# Or by a file beside them, in which * stands for their own stem.
+BY_NEIGHBOUR = {
+    (".bin", "*.meta"): Format("neo", "Spike GLX"),
+    (".meta", "*.bin"): Format("neo", "Spike GLX"),
+    (".bin", "*.txt"): Format("mne", "Artemis"),
+    (".bin", "*.json"): Format("mne", "FIL"),
+    (".dat", "../../structure.oebin"): Format("neo", "Open Ephys Binary"),
+    (".dat", "*.dap"): Format("mne", "Curry"),
+    (".data", "*.head"): Format("mne", "Nicolet"),
+}
+IN_FOLDER = {
+    "*.ncs": "Neuralynx",
+    "*.continuous": "Open Ephys",
+    "info.rh[ds]": "Intan",
+    "*.tsq": "Tdt",
+    "**/structure.oebin": "Open Ephys Binary",
+    "**/*.meta": "Spike GLX",
+}
+# The header to read in place of a file that is only part of a recording.
+HEADERS = {
+    ".eeg": ("*.vhdr", "*.ahdr"),
+    ".dat": ("*.vhdr", "*.lay", "info.rhd", "info.rhs"),
+    ".vmrk": ("*.vhdr",),
+    ".fdt": ("*.set",),
+}
+FLAT = (".dat", ".lfp", ".eeg", ".bin", ".raw")
+
+
+def identify(path: Path, flat: bool = False) -> Format:
+    """`flat` says that the user has described a flat binary file."""
+    name = path.name.lower()
+    suffix = next((s for s in (".fif.gz", ".xdf.gz") if name.endswith(s)), path.suffix.lower())
+    if path.is_dir():
+        return BY_SUFFIX.get(suffix) or _of_folder(path)
+    if not (start := start_of(path)):
+        raise ValueError("the file is empty; copy or export it again")
+
+    def beside(pattern: str) -> bool:
+        return (path.parent / pattern.replace("*", path.stem)).is_file()
+
+    binary = not is_text(start)
+    for (own, opening), found in BY_START.items():
+        if own == suffix and re.match(opening, start):
+            return found
+    if suffix in BY_SUFFIX:
+        return BY_SUFFIX[suffix]
+    headers = HEADERS.get(suffix, ())
+    for pattern in headers if suffix not in FLAT else filter(beside, headers):
+        if not flat or suffix not in FLAT:
+            header = pattern.removeprefix("*")
+            raise ValueError(f"is only one part of a recording; read its {header} file instead")
+    for (own, pattern), found in BY_NEIGHBOUR.items():
+        if own == suffix and beside(pattern) and not (flat and found.reader == "mne"):
+            return found
+    if not binary:
+        return Format("text", "text")
+    if suffix in IF_BINARY:
+        return IF_BINARY[suffix]
+    if suffix in FLAT or flat:
+        return Format("flat", "flat binary")
+    raise ValueError(
+        f"is a binary file of an unknown format. {KNOWN}; export it as one of these or, if it "
+        f"holds bare samples, pass their number of channels, as in {option('n_channels', 32)}"
+    )
+
+
+def _of_folder(path: Path) -> Format:
+    for pattern, name in IN_FOLDER.items():
+        if any(path.glob(pattern)):
+            return Format("neo", name)
+    raise IsADirectoryError(
+        "is a folder, and not one of Neuralynx, Open Ephys, Intan, TDT or SpikeGLX; name the files "
+        "in it"
+    )
