@@ -2,7 +2,8 @@
 
 import inspect
 import warnings
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections import deque
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias, Unpack, cast, overload
@@ -12,6 +13,7 @@ import numpy as np
 from oscss import _checks as checks
 from oscss._checks import Array
 from oscss._optional import require
+from oscss._progress import progress_bar
 from oscss._warnings import DataWarning, silenced
 from oscss.batch.parallel import attempt, in_parallel
 from oscss.data.dataset import Dataset
@@ -114,7 +116,7 @@ def decompose_many(
     Parameters
     ----------
     recordings : sequence or dict of what :func:`decompose` takes, or array
-        An array is taken along its first axis. An MNE or pandas object is taken channel by channel.
+        An array is taken along its first axis. One of MNE, Neo or pandas goes channel by channel.
     fs : float
     n_jobs : int, optional
         Processes to use: -1 for all cores. None means one, unless ``joblib.parallel_config`` says
@@ -138,29 +140,39 @@ def decompose_many(
     check_options(method, options)
     if fs is not None:
         checks.positive("fs", fs)
-    datasets = {name: attempt(read) for name, read in _readers(recordings, fs, picks).items()}
-    jobs = [
-        partial(_fit, partial(method, **options), dataset, keep_data)
-        for dataset in datasets.values()
-    ]
-    outcomes = in_parallel(jobs, n_jobs, progress, "recording")
+    readers, held = _readers(recordings, fs, picks), deque[Dataset | None]()
+
+    def jobs() -> Iterator[Callable[[], tuple[Found, list[Array | None]]] | str]:
+        """Each recording is read only when its turn comes."""
+        for read in readers.values():
+            dataset = attempt(read)
+            held.append(dataset if keep_data and isinstance(dataset, Dataset) else None)
+            yield (
+                dataset
+                if isinstance(dataset, str)
+                else partial(_fit, partial(method, **options), dataset, keep_data)
+            )
+
     fits: list[Found | None] = []
     errors = {}
-    for (name, dataset), outcome in zip(datasets.items(), outcomes, strict=True):
-        if isinstance(outcome, str):
-            errors[name] = outcome
-            fits.append(None)
-            continue
-        fit, masks = outcome
-        if keep_data and isinstance(dataset, Dataset):
-            epochs = tuple(map(Epoch.masked, dataset.detached().epochs, masks))
-            fit = with_samples(fit, replace(dataset, epochs=epochs))
-        fits.append(fit)
+    with progress_bar(len(readers), "recording", progress) as bar:
+        for name, outcome in zip(readers, in_parallel(jobs(), n_jobs), strict=True):
+            bar.update()
+            dataset = held.popleft()
+            if isinstance(outcome, str):
+                errors[name] = outcome
+                fits.append(None)
+                continue
+            fit, masks = outcome
+            if dataset:
+                epochs = tuple(map(Epoch.masked, dataset.detached().epochs, masks))
+                fit = with_samples(fit, replace(dataset, epochs=epochs))
+            fits.append(fit)
     if errors:
         name, error = next(iter(errors.items()))
         message = f"{len(errors)} of {len(fits)} recordings failed; see .errors. {name!r}: {error}"
         warnings.warn(message, DataWarning, stacklevel=2)
-    return Batch(tuple(fits), tuple(datasets), errors)
+    return Batch(tuple(fits), tuple(readers), errors)
 
 
 def _readers(
@@ -201,11 +213,9 @@ def check_options(method: Callable[..., object], options: Mapping[str, Any]) -> 
 
 
 def _fit(
-    method: Callable[[Dataset], Found], dataset: Dataset | str, keep_data: bool
-) -> tuple[Found, list[Array | None]] | str:
+    method: Callable[[Dataset], Found], dataset: Dataset, keep_data: bool
+) -> tuple[Found, list[Array | None]]:
     """The fit, and any samples of each epoch that it left out."""
-    if isinstance(dataset, str):  # why it could not be read
-        return dataset
     with silenced():  # the table has them
         fit = method(dataset)
     # The samples are not sent back: if they are to be kept, the caller has them.

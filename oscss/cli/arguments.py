@@ -6,10 +6,11 @@ from typing import Any, NoReturn, TypeAlias
 
 import oscss
 from oscss.gp import KERNELS
+from oscss.io.options import Options
 from oscss.model.model import BandOption
 
 AddFlag: TypeAlias = Callable[..., argparse.Action]
-READING = ("fs", "channels", "variable", "transpose", "time", "date_format", "decimal", "encoding")
+READING = Options._fields
 
 
 class _Parser(argparse.ArgumentParser):
@@ -106,8 +107,14 @@ def _command(commands: "argparse._SubParsersAction[_Parser]", name: str, summary
     add("--channels", type=_names, metavar="A,B", help="default: all the data channels")
     if name != "gp":
         add("--fs", type=float, metavar="HZ", help="the sampling rate, if the file has none")
-        add("--variable", metavar="NAME", help="the array in a .npz or .mat file")
-        add("--transpose", action="store_true", help="the array is stored as (times, channels)")
+        add("--variable", metavar="NAME", help="which array, NWB series, XDF stream or sheet")
+        add(
+            "--transpose",
+            action="store_true",
+            help="an array is (times, channels), or a table has a row a channel",
+        )
+        add("--n-channels", type=int, metavar="N", help="how many a flat binary file interleaves")
+        add("--dtype", metavar="TYPE", help="of a flat binary file's samples; default: int16")
     add("--time", metavar="NAME", help="a table's column of times, or none")
     add("--date-format", metavar="FORMAT", help="such as %%d/%%m/%%Y")
     add("--decimal", choices=[".", ","], metavar="MARK", help="a table's decimal mark")

@@ -3,42 +3,66 @@
 import errno
 import json
 import os
+import signal
 import sys
+import threading
 import warnings
 from argparse import Namespace
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING, NoReturn
 
 from oscss._optional import require
+from oscss._progress import progress_bar
 from oscss.batch.many import check_options
 from oscss.batch.parallel import attempt, in_parallel
-from oscss.cli import arguments, outputs
-from oscss.cli.tasks import METHODS, Report, Task, folder_name, run, tasks_in
+from oscss.cli import arguments, outputs, report
+from oscss.cli.folders import Folders, channel_folders, fingerprint_of
+from oscss.cli.overview import write_batch_table
+from oscss.cli.tasks import METHODS, Report, Task, run, tasks_in
 from oscss.events.bursts import check_burst_options
 
+if TYPE_CHECKING:
+    from tqdm import tqdm
+
 RUNNING = ("command", "files", "joint", "out", "arrays", "overwrite", "json", "jobs", "scheduler")
-GROUP_BYTES = 2**29  # files are read this much at a time
+
+
+class _Terminated(KeyboardInterrupt):
+    """SIGTERM, which stops a batch and its workers as Ctrl-C does."""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns 0, or 1 if anything failed."""
     options = arguments.parser().parse_args(argv)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), _stoppable():
         warnings.showwarning = lambda message, *_, **__: _tell("warning", message)
+        warnings.filterwarnings("ignore", ".*adjusting the input task iterator|A worker stopped")
         try:
             outcome = attempt(_Batch(options).run)
-        except KeyboardInterrupt:
+        except KeyboardInterrupt as stop:
             _tell("error", "interrupted" + "; run the same command to resume" * bool(options.out))
-            return 130
+            return 128 + (signal.SIGTERM if isinstance(stop, _Terminated) else signal.SIGINT)
     if isinstance(outcome, str) and outcome.endswith(os.strerror(errno.EPIPE)):
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # the reader has left
     elif isinstance(outcome, str):
         _tell("error", outcome)
     return 0 if outcome is True else 1
+
+
+@contextmanager
+def _stoppable() -> Iterator[None]:
+    def stop(*_: object) -> NoReturn:
+        raise _Terminated
+
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, stop))
+        yield
 
 
 def _printable(text: str) -> str:
@@ -54,11 +78,18 @@ def _tell(kind: str, message: object) -> None:
 
 class _Batch:
     def __init__(self, options: Namespace) -> None:
-        self.options, self.failed = options, False
-        given = vars(options)
+        self.options, given = options, vars(options)
         self.reading = {name: given[name] for name in arguments.READING if name in given}
         self.model = {k: v for k, v in given.items() if k not in (*RUNNING, *self.reading)}
-        self.files = list(dict.fromkeys(given.get("files", ["demo"])))
+        self.joint = options.command == "separate" or "joint" in options
+        paths = {os.path.abspath(file): file for file in reversed(given.get("files", ["demo"]))}
+        self.files = [
+            file
+            for file in dict.fromkeys(given.get("files", ["demo"]))
+            if paths[os.path.abspath(file)] == file
+        ]
+        self.folders = Folders(options.out, self.files) if options.out else None
+        self.waiting = deque[tuple[str, str | None]]()  # each job's file and channel
 
     def run(self) -> bool:
         options, results = self.options, []
@@ -68,7 +99,7 @@ class _Batch:
             check_burst_options(**self.model)
         if options.out:
             Path(options.out).mkdir(parents=True, exist_ok=True)
-            if not outputs.can_plot():
+            if not report.can_plot():
                 _tell(
                     "warning",
                     'no reports: matplotlib is not installed; run: pip install "oscss[plot]"',
@@ -81,71 +112,64 @@ class _Batch:
                     require("distributed", "dask").Client(options.scheduler, timeout=10)
                 )
                 stack.enter_context(parallel_config(backend="dask"))
-            for group in self._groups():
-                jobs = [partial(run, task) for task in group]
-                outcomes = in_parallel(jobs, options.jobs, None if len(group) > 1 else False, "fit")
-                results += [self._report(*pair) for pair in zip(group, outcomes, strict=True)]
+            bar = stack.enter_context(progress_bar(len(self.files), "fit", delay=1.0))
+            for outcome in stack.enter_context(closing(in_parallel(self._jobs(bar), options.jobs))):
+                with bar.external_write_mode():
+                    results.append(self._report(*self.waiting.popleft(), outcome))
+                bar.update()
         if options.json:
-            print(json.dumps(results, indent=2, allow_nan=False))
-        return not self.failed
+            print(json.dumps(results, indent=2, allow_nan=False), flush=True)
+        if self.folders:
+            write_batch_table(self.folders, results)
+        return not any("error" in each for each in results)
 
-    def _groups(self) -> Iterator[list[Task]]:
-        group: list[Task] = []
+    def _jobs(self, bar: "tqdm") -> Iterator[Callable[[], Report] | str]:
+        """Each channel is read only when a worker is ready. A string says why it cannot be."""
         for file in self.files:
-            tasks = attempt(partial(self._tasks, file))
-            if isinstance(tasks, str):
-                self.failed = True
-                _tell("error", tasks)
-            else:
-                group += tasks
-            size = sum(array.nbytes for task in group for array in task.arrays)
-            if group and (size > GROUP_BYTES or file == self.files[-1]):
-                yield group
-                group = []
-
-    def _tasks(self, file: str) -> list[Task]:
-        options = self.options
-        joint = options.command == "separate" or "joint" in options
-        tasks = list(tasks_in(file, options.command, self.reading, self.model, joint))
-        if not options.out:
-            return tasks
-        names = [folder_name(Path(other).name).casefold() for other in self.files]
-        twin = names.count(folder_name(Path(file).name).casefold()) > 1
-        parent = Path(options.out).absolute() / folder_name(
-            Path(file).name, os.path.abspath(file) if twin else None
-        )
-        if parent.is_file():  # --out is the file's own folder
-            parent = parent.with_name(parent.name + ".results")
-        uses = Counter(folder_name(task.channel).casefold() for task in tasks)
-
-        def place(task: Task) -> Task:
-            twin = uses[folder_name(task.channel).casefold()] > 1
-            name = folder_name(task.channel, task.channel if twin else None)
-            if joint:
-                name = "sources" if options.command == "separate" else "joint"
-            return replace(
-                task,
-                folder=parent / name,
-                overwrite=options.overwrite,
-                long_arrays=getattr(options, "arrays", False),
+            makers = attempt(
+                partial(tasks_in, file, self.options.command, self.reading, self.model, self.joint)
             )
+            if isinstance(makers, str):
+                self.waiting.append((file, None))
+                yield makers
+                continue
+            bar.total += len(makers) - 1
+            names, parents = channel_folders(makers), list[Path]()
+            for channel in names:
+                self.waiting.append((file, channel))
+                yield attempt(partial(self._job, makers.pop(channel), names[channel], parents))
 
-        return [place(task) for task in tasks]
-
-    def _report(self, task: Task, outcome: Report | str) -> Report:
-        from tqdm import tqdm
-
-        about = {"file": task.file, "channel": task.channel}
-        with tqdm.external_write_mode():
-            if isinstance(outcome, str):
-                self.failed = True
-                _tell("error", f"{task.file}: {task.channel}: {outcome}")
-                return {**about, "frequencies": [], "error": outcome}
-            lines = [f"== {task.file}: {task.channel}", outcome.pop("summary")]
-            if outcome["out"]:
-                lines.append(
-                    f"{'Already done' if outcome['resumed'] else 'Saved'} in {outcome['out']}"
+    def _job(
+        self, make: Callable[[], Task], name: str, parents: list[Path]
+    ) -> Callable[[], Report]:
+        """A file's first task settles its folder, which `parents` then holds."""
+        task, options = make(), self.options
+        if not self.folders:
+            return partial(run, task)
+        if self.joint:
+            name = "sources" if options.command == "separate" else "joint"
+        if not parents:
+            parents.append(
+                self.folders.of(
+                    task.file, lambda parent: fingerprint_of(parent / name) == task.fingerprint
                 )
-            if not self.options.json:
-                print(_printable("\n".join(lines)) + "\n", flush=True)
+            )
+        arrays, source = getattr(options, "arrays", False), self.folders.source(task.file)
+        return partial(
+            run,
+            replace(
+                task, target=outputs.Target(parents[0] / name, source, options.overwrite, arrays)
+            ),
+        )
+
+    def _report(self, file: str, channel: str | None, outcome: Report | str) -> Report:
+        about = {"file": file, "path": os.path.abspath(file), "channel": channel}
+        if isinstance(outcome, str):
+            _tell("error", outcome if channel is None else f"{file}: {channel}: {outcome}")
+            return {**about, "frequencies": [], "error": outcome}
+        lines = [f"== {file}: {channel}", outcome.pop("summary")]
+        if outcome["out"]:
+            lines.append(f"{'Already done' if outcome['resumed'] else 'Saved'} in {outcome['out']}")
+        if not self.options.json:
+            print(_printable("\n".join(lines)) + "\n", flush=True)
         return {**about, **outcome}

@@ -1,109 +1,82 @@
-"""A fit's folder, which appears whole or not at all."""
+"""A fit's folder, which appears whole or not at all, and the table of a whole batch."""
 
-import base64
 import csv
-import html
 import io
+import os
 import shutil
-from collections.abc import Iterator
-from importlib.util import find_spec
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 
-from oscss import plot
 from oscss._files import atomic
+from oscss.cli import report
+from oscss.cli.folders import FINGERPRINT, Source, fingerprint_of
 from oscss.events.burst_result import Bursts, columns_of
 from oscss.model.readout import Quantity
-from oscss.plot.maps import can_map
 from oscss.results.fit import Fit, view_of
-from oscss.rhythms.result import Rhythms
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-FIT, FINGERPRINT = "fit.oscss", ".fingerprint"
+FIT = "fit.oscss"
 ARRAY_VALUES = 2**24  # held at a time. A memory map would hold none, but dies on a full disk.
-FEWEST_WINDOWS, MOST_WINDOWS, CYCLES = (
-    8,
-    1000,
-    100,
-)  # in a report; a window's, of the slowest rhythm
-PAGE = """<!doctype html>
-<html lang="en">
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<link rel="icon" href="data:,">
-<title>{title}</title>
-<style>
-body {{ font: 16px/1.5 system-ui, sans-serif; color: #222 }}
-body {{ max-width: 60rem; margin: 2rem auto; padding: 0 1rem }}
-h1 {{ font-size: 1.5rem; overflow-wrap: anywhere }}
-h2 {{ font-size: 1.15rem; margin: 2rem 0 0 }}
-pre {{ background: #f5f5f5; padding: 1rem; overflow-x: auto; font-size: 0.85rem }}
-img {{ width: 100% }}
-</style>
-<h1>{title}</h1>
-<pre>{summary}</pre>
-{figures}
-</html>
-"""
-CAPTIONS = {
-    "spectrum": "The model should follow the data except in any range that is shaded.",
-    "over time": "The rhythms and the background through the recording, with 95% limits.",
-    "components": "The first stretch of the data and of each component, with 95% credible bands.",
-    "sources": "The first stretch of one channel and of each source, with 95% credible bands.",
-    "prediction": "The data, and the signal that the model infers from it.",
-    "phases": "Zero is a crest. The 95% credible band widens where a rhythm is weak.",
-    "topographies": "Each rhythm at a crest. Hands that fan out show a travelling wave.",
-    "loadings": "How strongly, and how late, each channel sees each component.",
-    "bursts": "Every burst in the recording, and a typical one close up.",
-    "criterion": "Lower is better.",
-    "diagnostics": "If the model is right, these stay mostly within the grey bands.",
-}
+_TEXT = ("file", "channel", "path", "folder", "peak_channel", "error")
 
 
-def can_plot() -> bool:
-    return find_spec("matplotlib") is not None
+class Target(NamedTuple):
+    """Where a fit goes, and whether its arrays over time go with it."""
 
+    folder: Path
+    source: Source
+    overwrite: bool
+    arrays: bool
 
-def fingerprint_of(folder: Path) -> str | None:
-    return (folder / FINGERPRINT).read_text() if (folder / FINGERPRINT).is_file() else None
+    def is_done(self, fingerprint: str) -> bool:
+        done = self.folder.exists() and not self.overwrite
+        if done and fingerprint_of(self.folder) != fingerprint:
+            raise FileExistsError(
+                f"{self.folder} holds other results; choose another --out, or pass --overwrite"
+            )
+        return done
 
+    def complete(self, fit: Fit | Bursts) -> None:
+        """Add to a finished folder what it lacks."""
+        if self.arrays and isinstance(fit, Fit):
+            _add_arrays(fit, self.folder)
+        if Source.of_folder(self.folder) != self.source and os.access(self.folder, os.W_OK):
+            self.source.write(self.folder)
 
-def write(
-    fit: Fit | Bursts,
-    folder: Path,
-    file: str,
-    channel: str,
-    fingerprint: str,
-    overwrite: bool,
-    arrays: bool,
-) -> None:
-    if folder.exists() and fingerprint_of(folder) is None:
-        raise FileExistsError(
-            f"{folder} was not written by oscss; move it, or choose another --out"
-        )
-    partial = folder.with_name(f".{folder.name}.partial")
-    shutil.rmtree(partial, ignore_errors=True)  # what a killed run left
-    partial.mkdir(parents=True)
-    try:
-        _write_table(fit, partial / "table.csv", file, channel)
-        if arrays and isinstance(fit, Fit):
-            add_arrays(fit, partial)
-        if can_plot():
-            m = fit.gains.shape[1] if isinstance(fit, Fit) else 1
-            title = f"{file}: {channel if m < 4 else f'{m} channels'}"
-            (partial / "report.html").write_text(report(fit, title), "utf-8", "replace")
-        fit.save(partial / FIT)
-        (partial / FINGERPRINT).write_text(fingerprint)
-        if overwrite and folder.exists():
-            _replace_ours(partial, folder)
-        else:
-            partial.rename(folder)
-    finally:
-        shutil.rmtree(partial, ignore_errors=True)
+    def write(self, fit: Fit | Bursts, channel: str, fingerprint: str) -> None:
+        folder, path = self.folder, self.source.absolute
+        if folder.exists() and fingerprint_of(folder) is None:
+            raise FileExistsError(
+                f"{folder} was not written by oscss; move it, or choose another --out"
+            )
+        partial = folder.with_name(f".{folder.name}.partial")
+        shutil.rmtree(partial, ignore_errors=True)  # what a killed run left
+        try:
+            partial.mkdir(parents=True)
+            about = {"file": Path(path).name, "channel": channel, "path": path}
+            columns = view_of(fit).columns if isinstance(fit, Fit) else columns_of(fit)
+            rows = [{**about, **row} for row in fit.table()]
+            write_table(partial / "table.csv", ["file", "channel", *columns, "path"], rows)
+            self._replace(folder=partial).complete(fit)
+            if report.can_plot():
+                m = fit.gains.shape[1] if isinstance(fit, Fit) else 1
+                page = report.report(fit, f"{path}: {channel if m < 4 else f'{m} channels'}")
+                (partial / "report.html").write_text(page, "utf-8", "replace")
+            fit.save(partial / FIT)
+            (partial / FINGERPRINT).write_text(fingerprint)
+            if self.overwrite and folder.exists():
+                _replace_ours(partial, folder)
+            else:
+                partial.rename(folder)
+        except OSError as error:
+            cause = error.strerror or error
+            raise OSError(
+                f"cannot write {folder}: {cause}; free some space, or choose another --out"
+            ) from error
+        finally:
+            shutil.rmtree(partial, ignore_errors=True)
 
 
 def _replace_ours(partial: Path, folder: Path) -> None:
@@ -116,89 +89,35 @@ def _replace_ours(partial: Path, folder: Path) -> None:
         path.replace(folder / path.name)
 
 
-def _write_table(fit: Fit | Bursts, path: Path, file: str, channel: str) -> None:
-    rows = [{"file": _as_text(file), "channel": _as_text(channel), **row} for row in fit.table()]
-    columns = view_of(fit).columns if isinstance(fit, Fit) else columns_of(fit)
-    with path.open("w", newline="", encoding="utf-8-sig", errors="replace") as stream:
-        writer = csv.DictWriter(stream, ["file", "channel", *columns])
+def write_table(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> None:
+    with atomic(path, overwrite=True) as file:
+        stream = io.TextIOWrapper(file, "utf-8-sig", "replace", newline="")
+        writer = csv.DictWriter(stream, columns)
         writer.writeheader()
-        writer.writerows(rows)
+        writer.writerows(
+            {k: _as_text(v) if k in _TEXT else v for k, v in row.items()} for row in rows
+        )
+        stream.detach()
 
 
-def _as_text(cell: str) -> str:
+def _as_text(cell: object) -> object:
     """A spreadsheet would run a cell that starts like a formula."""
-    return "'" + cell if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+    risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if risky else cell
 
 
-def _turns(fit: Fit) -> bool:
-    """Whether its rows, if it has any, can have phases."""
-    return len(fit.frequencies) > 0 or not view_of(fit).n_rows
-
-
-def add_arrays(fit: Fit, folder: Path) -> None:
-    """Those that the folder lacks."""
-    view = view_of(fit)
+def _add_arrays(fit: Fit, folder: Path) -> None:
+    """Those that the folder lacks. Epochs follow one another."""
+    view, samples = view_of(fit), view_of(fit).solution.samples
+    shape, at_once = (view.n_rows, samples.n_times), max(ARRAY_VALUES // samples.n_times, 1)
     quantities: tuple[Quantity, ...] = "components", "phase", "amplitude"
-    for quantity in quantities[: 3 if _turns(fit) else 1]:
-        if not (path := folder / f"{quantity}.npy").exists():
-            with atomic(path, overwrite=False) as file:
-                shape = view.n_rows, view.solution.samples.n_times
-                header = {"descr": np.dtype(float).str, "fortran_order": False, "shape": shape}
-                np.lib.format.write_array_header_1_0(file, header)
-                at_once = max(ARRAY_VALUES // shape[1], 1)
-                for first in range(0, view.n_rows, at_once):
-                    rows = range(first, min(first + at_once, view.n_rows))
-                    file.write(fit.extract(quantity, components=rows).data)
-
-
-def report(fit: Fit | Bursts, title: str) -> str:
-    """A page that needs no other file."""
-    import matplotlib.pyplot as plt
-
-    plt.switch_backend("agg")
-    sections = [
-        f"<h2>{kind.capitalize()}</h2>\n<p>{CAPTIONS[kind]}</p>\n"
-        f'<img alt="{kind}" src="{_image(figure)}">'
-        for kind, figure in (_figures(fit) if isinstance(fit, Fit) else [("bursts", fit.plot())])
-    ]
-    return PAGE.format(
-        title=html.escape(title), summary=html.escape(fit.summary()), figures="\n".join(sections)
-    )
-
-
-def _figures(fit: Fit) -> Iterator[tuple[str, "Figure"]]:
-    regular = view_of(fit).solution.problem.dataset.regular
-    series = "components" if _turns(fit) else "sources"
-    wanted = {
-        "topographies": (mapped := can_map(fit)),
-        "spectrum": regular,
-        series: regular,
-        "prediction": not regular,
-        "phases": regular and len(fit.frequencies) > 0,
-        "loadings": fit.gains.shape[1] > 1 and len(fit.gains) > 0 and not mapped,
-        "criterion": len(getattr(fit, "candidates", ())) > 1,
-        # The model of rhythms has no filters, so its innovations need not be white.
-        "diagnostics": not isinstance(fit, Rhythms)
-        and (fit.gains.shape[1] == 1 or len(fit.gains) > 0),
-    }
-    for kind in filter(wanted.get, wanted):
-        yield kind, (plot.sources if kind == "components" else getattr(plot, kind))(fit)
-        if kind == "spectrum" and isinstance(fit, Rhythms) and (window := _window(fit)):
-            yield "over time", fit.over_time(window).plot()
-
-
-def _window(found: Rhythms) -> float | None:
-    """One for the report, if the recording holds enough of them."""
-    dataset = view_of(found).solution.samples
-    window = CYCLES / found.frequencies.min(initial=dataset.fs / 10)
-    length = max(epoch.n_times for epoch in dataset.epochs) / dataset.fs
-    return max(window, length / MOST_WINDOWS) if length > FEWEST_WINDOWS * window else None
-
-
-def _image(figure: "Figure") -> str:
-    import matplotlib.pyplot as plt
-
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=120)
-    plt.close(figure)
-    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+    for quantity in quantities[: 3 if report.turns(fit) else 1]:
+        if (path := folder / f"{quantity}.npy").exists():
+            continue
+        with atomic(path, overwrite=False) as file:
+            header = {"descr": np.dtype(float).str, "fortran_order": False, "shape": shape}
+            np.lib.format.write_array_header_1_0(file, header)
+            for first in range(0, view.n_rows, at_once):
+                rows = range(first, min(first + at_once, view.n_rows))
+                parts = [view.extract(epoch, quantity, rows) for epoch in samples.each_epoch()]
+                file.write((np.hstack(parts) if len(parts) > 1 else parts[0]).data)

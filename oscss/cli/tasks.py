@@ -2,9 +2,9 @@
 
 import hashlib
 import json
-import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -12,16 +12,21 @@ import numpy as np
 
 from oscss import datasets
 from oscss._checks import Array
+from oscss._lazy import lazy
 from oscss._warnings import silenced
 from oscss.cli import outputs
 from oscss.data import sensors
 from oscss.data.arrays import as_dataset
 from oscss.data.dataset import Labels
+from oscss.data.epochs import Epochs
+from oscss.data.signals import from_signals
 from oscss.decomposition.decompose import decompose
 from oscss.events.burst_result import Bursts, data_of
 from oscss.events.bursts import find_bursts
 from oscss.gp import fit_gp
-from oscss.io import Signal, mne_formats, read, read_irregular
+from oscss.io import Signal, mne_formats, read_irregular
+from oscss.io.options import Options
+from oscss.io.reading import open_signals
 from oscss.results.fit import Fit, view_of
 from oscss.results.storage import load
 from oscss.rhythms.find import find_rhythms
@@ -43,7 +48,7 @@ METHODS: dict[str, Callable[..., Fit | Bursts]] = {
 
 @dataclass(frozen=True)
 class Task:
-    """`arrays` is (y,), with a rate and labels, or else (y, t) and perhaps yerr."""
+    """`arrays` is y, or its epochs, with a rate and labels; or else (y, t) and perhaps yerr."""
 
     command: str
     file: str
@@ -52,16 +57,16 @@ class Task:
     options: Flags
     fs: float | None = None
     labels: Labels = field(default_factory=Labels)
-    folder: Path | None = None
-    overwrite: bool = False
-    long_arrays: bool = False
+    target: outputs.Target | None = None
 
+    @lazy
     def fingerprint(self) -> str:
         """Of everything that decides the result. A batch resumes only while this stays the same."""
         channels, passband, start, mne_epochs, cautions, *_ = self.labels
         about = self.fs and [self.fs, [channels, passband, start, mne_epochs, cautions]]
+        epochs = [[each.shape[-1] for each in self.arrays]] * bool(self.fs and len(self.arrays) > 1)
         digest = hashlib.sha256(
-            json.dumps([self.command, self.options, about], sort_keys=True).encode()
+            json.dumps([self.command, self.options, about, *epochs], sort_keys=True).encode()
         )
         for array in self.arrays:
             for first in range(0, array.shape[-1], 2**18):
@@ -71,46 +76,43 @@ class Task:
     def fit(self) -> Fit | Bursts:
         if self.fs is None:
             return fit_gp(*self.arrays, **self.options)
-        dataset = replace(as_dataset(self.arrays[0]), fs=self.fs, labels=self.labels)
+        dataset = replace(as_dataset(Epochs(self.arrays)), fs=self.fs, labels=self.labels)
         with silenced():  # the summary repeats them
             return METHODS[self.command](dataset, **self.options)
 
 
 def tasks_in(
     file: str, command: str, reading: Flags, options: Flags, joint: bool
-) -> Iterator[Task]:
+) -> dict[str, Callable[[], Task]]:
+    """By channel, what reads its samples and makes its task."""
     if command == "gp":
         t, y, yerr = read_irregular(file, **reading)
-        arrays = (y, t) if yerr is None else (y, t, yerr)
-        yield Task(command, file, (reading["channels"] or ["value"])[0], arrays, options)
-        return
-    signals = [Signal("Fp1", *datasets.eeg())] if command == "demo" else read(file, **reading)
+        arrays, name = (
+            (y, t) if yerr is None else (y, t, yerr),
+            (reading["channels"] or ["value"])[0],
+        )
+        return {name: partial(Task, command, file, name, arrays, options)}
+    demo = command == "demo"
+    signals = (
+        [Signal("Fp1", *datasets.eeg())]
+        if demo
+        else open_signals(file, Options(**reading), not joint)
+    )
     if signals[0].fs is None and command != "separate":
         raise ValueError(f"{file}: gives no sampling rate; pass --fs")
-    for group in [signals] if joint else [[signal] for signal in signals]:
-        if len({(signal.fs, len(signal.data)) for signal in group}) > 1:
-            rates = ", ".join(f"{signal.name!r} at {signal.fs}" for signal in group)
-            raise ValueError(
-                f"{file}: channels fitted together need one rate, but has {rates}; "
-                "choose with --channels"
-            )
-        names, limits = (
-            tuple(signal.name for signal in group),
-            [s.passband for s in group if s.passband],
-        )
-        passband = (
-            (max(low for low, _ in limits), min(high for _, high in limits)) if limits else None
-        )
-        y = np.array([signal.data for signal in group]) if len(group) > 1 else group[0].data
-        yield Task(
-            command,
-            file,
-            ",".join(names),
-            (y,),
-            options,
-            group[0].fs or 1.0,
-            Labels(names, passband, mne_sensors=_sensors(file, names) if joint else None),
-        )
+
+    def task(name: str, group: list[Signal]) -> Task:
+        y, fs, labels = from_signals(group)
+        if joint:
+            labels = labels._replace(mne_sensors=_sensors(file, labels.channels or ()))
+        # A copy, since a column of a memory map is slow to read again and again.
+        arrays = tuple(map(np.ascontiguousarray, y if isinstance(y, Epochs) else [y]))
+        return Task(command, file, name, arrays, options, fs or 1.0, labels)
+
+    groups = (
+        {",".join(s.name for s in signals): signals} if joint else {s.name: [s] for s in signals}
+    )
+    return {name: partial(task, name, group) for name, group in groups.items()}
 
 
 def _sensors(file: str, names: tuple[str, ...]) -> str | None:
@@ -118,39 +120,21 @@ def _sensors(file: str, names: tuple[str, ...]) -> str | None:
     return info and sensors.described(sensors.picked(info, names, len(names)))
 
 
-def folder_name(name: str, distinct_by: str | None = None) -> str:
-    """A name that is safe on any file system; a digest stands for whatever had to be dropped."""
-    safe = re.sub(r"[^\w.-]", "_", name, flags=re.ASCII).strip("._-")[:60]
-    reserved = re.match(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", safe, re.IGNORECASE)
-    if safe == name.replace(" ", "_") and safe and not reserved and distinct_by is None:
-        return safe
-    digest = hashlib.sha256((distinct_by or name).encode(errors="backslashreplace")).hexdigest()
-    return f"{digest[:8]}-{safe}" if reserved else f"{safe}-{digest[:8]}".lstrip("-")
-
-
 def run(task: Task) -> Report:
     """Fit, or pick up a finished fit, and describe it."""
-    folder, fingerprint = task.folder, task.fingerprint() if task.folder else ""
-    done = bool(folder and folder.exists() and not task.overwrite)
-    if folder and done and outputs.fingerprint_of(folder) != fingerprint:
-        raise FileExistsError(
-            f"{folder} holds other results; choose another --out, or pass --overwrite"
-        )
-    fit = load(folder / outputs.FIT) if folder and done else task.fit()
+    target = task.target
+    done = target is not None and target.is_done(task.fingerprint)
+    fit = load(target.folder / outputs.FIT) if target and done else task.fit()
     report = _of_bursts(fit) if isinstance(fit, Bursts) else _of_fit(fit)
-    if folder and not done:
-        outputs.write(
-            fit,
-            folder,
-            Path(task.file).name,
-            task.channel,
-            fingerprint,
-            task.overwrite,
-            task.long_arrays,
-        )
-    elif folder and task.long_arrays and isinstance(fit, Fit):
-        outputs.add_arrays(fit, folder)
-    return report | {"out": folder and str(folder), "resumed": done, "summary": fit.summary()}
+    if target and done:
+        target.complete(fit)
+    elif target:
+        target.write(fit, task.channel, task.fingerprint)
+    return report | {
+        "out": target and str(target.folder),
+        "resumed": done,
+        "summary": fit.summary(),
+    }
 
 
 def _of_fit(fit: Fit) -> Report:

@@ -3,13 +3,16 @@
 import logging
 import os
 import signal
+from functools import partial
 
 import joblib
 import numpy as np
 import pytest
 from examples import THREE_CHANNELS, TWO
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import oscss
+from oscss.batch.parallel import DIED, in_parallel
 
 QUICK = {"max_oscillators": 3}
 
@@ -90,3 +93,35 @@ def test_fits_without_their_data_can_be_compared_and_saved(tmp_path):
     (fit,) = oscss.decompose_many([TWO.simulate(3000, rng=0)], 100.0, keep_data=False, **QUICK)
     fit.save(tmp_path / "fit")
     assert oscss.load(tmp_path / "fit").candidates[0].bic == fit.candidates[0].bic > fit.bic
+
+
+@pytest.mark.parametrize("backend", ["loky", "threading", "multiprocessing"])
+def test_no_view_or_backend_changes_a_result_or_the_blas(tmp_path, backend):
+    np.save(tmp_path / "y.npy", THREE_CHANNELS.simulate(900, rng=0).T.copy())
+    mapped = np.load(tmp_path / "y.npy", mmap_mode="r")
+    views = [
+        mapped.T,
+        mapped[::-1, 1],
+        np.asarray(mapped).T[::2],
+        np.ma.masked_greater(mapped[:, 0], 3),
+    ]
+    with threadpool_limits(2), joblib.parallel_config(backend=backend):
+        before = threadpool_info()
+        batch = oscss.decompose_many(views, 100.0, 2, n_oscillators=1)
+        assert threadpool_info()[: len(before)] == before
+    expected = [oscss.decompose(view.copy(), 100.0, n_oscillators=1).loglik for view in views]
+    assert [fit.loglik for fit in batch] == pytest.approx(expected, rel=1e-12)
+
+
+def test_a_worker_that_dies_costs_only_its_own_job():
+    drawn = []
+
+    def jobs():
+        for k in range(40):
+            drawn.append(k)
+            yield partial(os._exit, 1) if k == 2 else "unread" if k == 4 else partial(abs, -k)
+
+    outcomes = in_parallel(jobs(), 2)
+    assert list(outcomes) == [0, 1, DIED, 3, "unread", *range(5, 40)]
+    drawn.clear()
+    assert (next(in_parallel(jobs(), 1)), len(drawn) < 4) == (0, True)

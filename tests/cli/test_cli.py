@@ -9,7 +9,7 @@ import pytest
 from examples import SOURCES, THREE_CHANNELS, TWO
 
 import oscss
-from oscss.cli import outputs
+from oscss.cli import outputs, report
 from oscss.cli.main import main
 
 QUICK = ["--fs", "100", "--max-oscillators", "2"]
@@ -86,7 +86,7 @@ def test_outputs_are_kept_resumed_and_replaced_only_when_asked(capsys, tmp_path)
 def test_arrays_over_time_are_written_only_when_wanted(
     capsys, tmp_path, monkeypatch, command, flags
 ):
-    monkeypatch.setattr(outputs, "can_plot", lambda: False)
+    monkeypatch.setattr(report, "can_plot", lambda: False)
     monkeypatch.setattr(outputs, "ARRAY_VALUES", 1)
     command = [command, table("a.csv", ["Oz"], TWO.simulate(3000, rng=0)), "--fs=100", "--out=out"]
     folder = tmp_path / "out/a.csv/Oz"

@@ -1,0 +1,50 @@
+"""One table for all the fits in an output folder."""
+
+import csv
+import os
+from collections.abc import Iterator, Mapping, Sequence
+
+from oscss.cli.folders import Folders
+from oscss.cli.outputs import write_table
+from oscss.cli.tasks import Report
+
+FIRST = ("path", "channel", "folder")
+LAST = ("warning", "error")
+
+
+def write_batch_table(folders: Folders, results: Sequence[Report]) -> None:
+    """Rows from earlier runs stay, unless this one has replaced them or their folder has gone."""
+    rows, path = [row for result in results for row in _rows(folders, result)], folders.table
+    if path.exists():
+        redone, tried = {row["folder"] for row in rows}, {row["path"] for row in rows}
+        with path.open(newline="", encoding="utf-8-sig") as file:
+            rows[:0] = [
+                row
+                for row in csv.DictReader(file)
+                if (
+                    row["folder"] not in redone and (folders.out / row["folder"]).exists()
+                    if row["folder"]
+                    else row["path"] not in tried
+                )
+            ]
+    middle = dict.fromkeys(key for row in rows for key in row if key not in (*FIRST, *LAST, None))
+    try:
+        write_table(path, [*FIRST, *middle, *LAST], rows)
+    except OSError as error:
+        raise OSError(
+            f"cannot write {path}: {error.strerror}; free some space, and run again"
+        ) from error
+
+
+def _rows(folders: Folders, result: Report) -> Iterator[Mapping[str, object]]:
+    """A fit with no component, rhythm or burst has one row, and so has an error."""
+    about = {
+        "path": result["path"],
+        "channel": result["channel"],
+        "folder": result.get("out") and os.path.relpath(result["out"], folders.out),
+        "warning": "; ".join(result.get("warnings", ())),
+        "error": result.get("error"),
+    }
+    background = {f"aperiodic_{name}": value for name, value in result.get("aperiodic", {}).items()}
+    for row in result.get("components") or result.get("bursts") or [{}]:
+        yield {**row, **background, **about}
