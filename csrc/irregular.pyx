@@ -60,7 +60,8 @@ cdef class IrregularKernel(GeneralKernel):
         self.system, self.variances, self.gradient = system, variances, zeros(self.n_blocks, 3)
         self.lay_out(pattern, pattern, False)
         self.input.transition_step = self.F.rows * self.F.pitch
-        self.splits_time = all([KINDS[block[0]][1] == 2 for block in dynamics]) and fits_lanes(system)
+        pairs = all([KINDS[block[0]][1] == 2 for block in dynamics])
+        self.splits_time = pairs and fits_lanes(system)
 
     def __dealloc__(self):
         free(self.dynamics)

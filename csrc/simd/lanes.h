@@ -42,7 +42,8 @@ INLINE void lane_steps(const int n, Lanes *restrict s, const FilterInput p,
             const ContinuousBlock *d = blocks + i / 2;
             Move m;
             if (d->kind == ROTATION) rotation(d, step, &m); else harmonic(d, step, &m);
-            FOR(u, 2) FOR(v, 2) F[i + u][v] = m.F[0][u][v], Q[i + u][v] = d->variance * m.Q[0][u][v];
+            FOR(u, 2) FOR(v, 2)
+                F[i + u][v] = m.F[0][u][v], Q[i + u][v] = d->variance * m.Q[0][u][v];
         }
         const vec y = strided(p.y + t, length);
         vec variance = p.R[0] + (p.noise_step ? strided(p.extra_noise + t, length) : ZERO);
@@ -74,7 +75,8 @@ INLINE void lane_steps(const int n, Lanes *restrict s, const FilterInput p,
                 if (I == J) B[1][0] = B[0][1];
                 FOR(u, 2) FOR(v, 2) FB[u][v] = F[i + u][0] * B[0][v] + F[i + u][1] * B[1][v];
                 FOR(u, 2) FOR(v, 2) B[u][v] = FB[u][0] * F[j + v][0] + FB[u][1] * F[j + v][1];
-                if (I == J) B[0][0] += Q[i][0], B[1][1] += Q[i + 1][1], B[1][0] = B[0][1] += Q[i][1];
+                if (I == J)
+                    B[0][0] += Q[i][0], B[1][1] += Q[i + 1][1], B[1][0] = B[0][1] += Q[i][1];
                 FOR(u, 2) FOR(v, 2) s->P[i + u][j + v] = B[u][v];
             }
         }
@@ -113,7 +115,8 @@ static ptrdiff_t filter_lanes(const FilterInput *p, const ContinuousBlock *block
     }
     for (ptrdiff_t t = 0; !lanes_agree(n, &truth, &guess); t += STEPS_BETWEEN_CHECKS) {
         if (t + STEPS_BETWEEN_CHECKS > length / 2) return 0;
-        FOR(f, 2) run_lanes(f ? &truth : &guess, p, blocks, times, length, t, t + STEPS_BETWEEN_CHECKS);
+        FOR(f, 2)
+            run_lanes(f ? &truth : &guess, p, blocks, times, length, t, t + STEPS_BETWEEN_CHECKS);
     }
     double least = INFINITY, most = 0, log_determinant = 0;
     const double squares = total(whole.squares + (truth.squares - guess.squares), LANES);

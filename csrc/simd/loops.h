@@ -84,14 +84,14 @@ typedef struct {
                    ptrdiff_t out_row);
     double (*sum_of_squares)(ptrdiff_t rows, int columns, const double *x, ptrdiff_t x_row);
     /* Carry x across `count` steady blocks of `length` samples, and return the sum of their squared
-     * innovations. The square `table` takes a block's [values | x] to its [innovations | next x]. */
+     * innovations. The square `table` takes a block's [values | x] to [innovations | next x]. */
     double (*block_squares)(ptrdiff_t count, int length, int m, const double *y, ptrdiff_t y_row,
                             const double *offset, const double *table, double *x);
     /* Carry the predicted (a, P) across the data, adding to sums = (log det, squares).
      * Returns -1, or the time at which an innovation variance was not positive. */
     ptrdiff_t (*filter)(const FilterInput *p, double *a, double *P, double *sums, double *records);
     /* The same without records, for one channel and 2x2 blocks: those of p, or else `blocks` at
-     * `times`. Returns how many samples it took: not the last, and none if it forgets too slowly. */
+     * `times`. Returns how many samples it took: never the last, and none if it forgets slowly. */
     ptrdiff_t (*filter_lanes)(const FilterInput *p, const ContinuousBlock *blocks,
                               const double *times, double *a, double *P, double *sums);
     /* Carry the score r and information N of the predicted state back across the data. */

@@ -113,13 +113,15 @@ static double block_squares(ptrdiff_t count, int length, int m, const double *y,
             for (int b = 0; b < blocks; b++)
                 for (int t = 0; t < length; t++)
                     for (int c = 0; c < m; c++)
-                        data[b * BLOCK_VALUES + t * m + c] = y[c * y_row + b * length + t] - offset[c];
+                        data[b * BLOCK_VALUES + t * m + c] =
+                            y[c * y_row + b * length + t] - offset[c];
         }
         __asm__ volatile("" : : "r"(data) : "memory"); /* to broadcast by loads, not by shuffles */
         if (blocks == BLOCKS)
             squares += some_blocks(BLOCKS, data, table, x);
         else
-            for (int b = 0; b < blocks; b++) squares += some_blocks(1, data + b * BLOCK_VALUES, table, x);
+            for (int b = 0; b < blocks; b++)
+                squares += some_blocks(1, data + b * BLOCK_VALUES, table, x);
     }
     return total(squares, LANES);
 }
