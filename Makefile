@@ -20,7 +20,9 @@ demo: .venv/.built
 test: .venv/.test
 	$(MAKE) --jobs=2 --no-print-directory lint pytest
 
+# The editable install keeps no bytecode, so each of the tests' many processes would compile it all.
 pytest: .venv/.test
+	.venv/bin/python -m compileall -q oscss
 	OPENBLAS_NUM_THREADS=1 .venv/bin/python -m pytest -q -n auto --dist worksteal
 
 lint: .venv/.test
