@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import chain, pairwise, zip_longest
 from pathlib import Path
 
@@ -111,10 +111,9 @@ def _parse(path: Path, raw: bytes, first_line: int, decimal: str | None) -> Tabl
             for cells in rows.columns
         ]
         parser = Parser(form, decimal, numeric)
-        rows, unread = (
-            _with_middle(parser, rows, raw, head, tail, first_line + n_head),
-            parser.unread,
-        )
+        line = first_line + n_head
+        middle = parser.parse(raw, head, tail, line)
+        rows, unread = _joined(parser.converted(rows), middle, line, n_between), parser.unread
 
     if start and not any(labels):
         warn(
@@ -164,16 +163,15 @@ def _count_lines(raw: bytes, start: int, stop: int) -> int:
     )
 
 
-def _with_middle(parser: Parser, ends: Rows, raw: bytes, head: int, tail: int, line: int) -> Rows:
-    """The rows of both ends, and between them those of the text that starts on this line."""
-    ends, split = parser.converted(ends), int(np.searchsorted(ends.lines, line))
-    size = len(ends.lines) + _count_lines(raw, head, tail)
+def _joined(ends: Rows, middle: Iterable[Rows], line: int, n_lines: int) -> Rows:
+    """The rows of both ends, and between them those of the `n_lines` that start with `line`."""
+    split, size = int(np.searchsorted(ends.lines, line)), len(ends.lines) + n_lines
     out: list[Array] = [np.empty(size, each.dtype) for each in (*ends.columns, ends.lines)]
     before, after = (
         Rows([c[part] for c in ends.columns], ends.lines[part]) for part in np.s_[:split, split:]
     )
     done = 0
-    for rows in chain([before], parser.parse(raw, head, tail, line), [after]):
+    for rows in chain([before], middle, [after]):
         for whole, part in zip(out, (*rows.columns, rows.lines), strict=True):
             whole[done : done + len(part)] = part
         done += len(rows.lines)

@@ -118,7 +118,7 @@ class Parser:
         table = csv.read_csv(
             pa.py_buffer(chunk),
             csv.ReadOptions(column_names=list(types), use_threads=False, block_size=len(chunk) + 1),
-            csv.ParseOptions(delimiter=delimiter or "\x1f"),
+            csv.ParseOptions(delimiter=delimiter or "\x1f", quote_char=b'"' in chunk and '"'),
             csv.ConvertOptions(
                 column_types=types,
                 null_values=_BLANKS * (delimiter != " "),
@@ -126,10 +126,10 @@ class Parser:
             ),
         )
         columns = [
-            np.array(each if kind else compute.utf8_trim_whitespace(each))
+            np.asarray(each if kind else compute.utf8_trim_whitespace(each))
             for each, kind in zip(table.columns, self.numeric, strict=False)
         ]
-        return columns + [np.full(len(table), "", object)] * (self.form.width - width)
+        return columns + [np.full(len(table), "", object) for _ in range(width, self.form.width)]
 
     def _by_numpy(self, chunk: bytes) -> list[Array]:
         mark = None if self.form.delimiter == " " else self.form.delimiter or "\x1f"

@@ -20,7 +20,7 @@ STRETCH, MOST_STRETCH = 0.4, 1.2  # the log of a peak's width: its prior deviati
 # adds beyond this flattens the law: otherwise it would hide the flat end, and leave a steeper one.
 MOST_NOISE = 1.5
 TOLERANCE, MOST_STEPS = 0.1, 40  # in deviance
-AT_ONCE = 64  # windows
+AT_ONCE = 128  # windows
 
 
 class Peak(NamedTuple):

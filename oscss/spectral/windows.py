@@ -6,11 +6,12 @@ import numpy as np
 
 from oscss._checks import Array
 from oscss.data.dataset import Dataset
-from oscss.data.epochs import VALUES_PER_READ, bridge, runs_of
+from oscss.data.epochs import bridge, runs_of
 from oscss.spectral.periodogram import SHORTEST_TAPER, TAPERED_SHARE
 
 LEAST_PRESENT = 0.25  # of a window's samples
 LONGEST_BRIDGE = 2  # samples
+AT_ONCE = 2**16  # samples, which stay in the processor's cache
 
 
 class WindowSpectra(NamedTuple):
@@ -38,7 +39,7 @@ def window_spectra(
     totals, (squares, fourths) = np.zeros((len(starts), len(edges) - 1)), np.zeros((2, len(starts)))
     for epoch in dataset.epochs:
         reached = np.flatnonzero(starts + length <= epoch.n_times)
-        for first in range(0, len(reached), at_once := max(VALUES_PER_READ // length, 1)):
+        for first in range(0, len(reached), at_once := max(AT_ONCE // length, 1)):
             rows = reached[first : first + at_once]
             y = np.vstack([epoch.read(start, start + length) for start in starts[rows].tolist()])
             tapers = np.tile(whole, (len(rows), 1))
