@@ -170,7 +170,7 @@ def timing_table(title):
 
 def faster(work, ours, peer, theirs, target=None):
     ratio = theirs / ours
-    verdict = f"{target:g}×" + ", missed" * (ratio < target) if target else ""
+    verdict = f"{target:g}×" + ", missed" * bool(ratio < target) if target else ""
     row(
         work,
         duration(ours),
