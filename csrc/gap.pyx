@@ -1,8 +1,8 @@
 """The gap kernel, for stretches in which every channel is missing.
 
-Across T such samples nothing is learned, so the messages move in one step:
+Across n such samples nothing is learned, so the messages move in one step:
 
-    a = Fᵀ a,   P = Fᵀ P Fᵀ' + Σ Fᵗ Q Fᵗ',   r = Fᵀ' r,   N = Fᵀ' N Fᵀ.
+    a = Fⁿ a,   P = Fⁿ P Fⁿ' + Σ Fᵗ Q Fᵗ',   r = Fⁿ' r,   N = Fⁿ' N Fⁿ.
 
 The smoothed means inside follow from x[0] = a + P r[0] and x[t + 1] = F x[t] + Q r[t + 1].
 """
