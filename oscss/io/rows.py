@@ -13,7 +13,7 @@ from oscss._checks import Array
 from oscss.io import layout, text
 from oscss.io.messages import option
 
-CHUNK, LEAST_CHUNK = 2**19, 2**13  # bytes. One with an odd row is cut until that row costs little.
+CHUNK, LEAST_CHUNK = 2**20, 2**14  # bytes. One with an odd row is cut until that row costs little.
 _BLANKS = ["", " ", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "None"]
 
 
