@@ -82,12 +82,10 @@ class _Batch:
         self.reading = {name: given[name] for name in arguments.READING if name in given}
         self.model = {k: v for k, v in given.items() if k not in (*RUNNING, *self.reading)}
         self.joint = options.command == "separate" or "joint" in options
-        paths = {os.path.abspath(file): file for file in reversed(given.get("files", ["demo"]))}
-        self.files = [
-            file
-            for file in dict.fromkeys(given.get("files", ["demo"]))
-            if paths[os.path.abspath(file)] == file
-        ]
+        by_path: dict[str, str] = {}
+        for file in given.get("files", ["demo"]):
+            by_path.setdefault(os.path.abspath(file), file)
+        self.files = list(by_path.values())
         self.folders = Folders(options.out, self.files) if options.out else None
         self.waiting = deque[tuple[str, str | None]]()  # each job's file and channel
 

@@ -1,4 +1,4 @@
-"""A fit's folder, which appears whole or not at all, and the table of a whole batch."""
+"""A fit's folder, which appears whole or not at all."""
 
 import csv
 import io

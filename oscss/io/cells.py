@@ -13,7 +13,7 @@ from oscss.io import devices, layout, text
 from oscss.io.columns import SAMPLE, Column, Table
 from oscss.io.messages import option, warn
 from oscss.io.options import Options
-from oscss.io.rows import Form, Parser, Rows, is_row, line_end
+from oscss.io.rows import Form, Parser, Rows, count_lines, is_row, line_end
 from oscss.io.signal import unique_names
 
 _FILLER = ' \t,;"'  # All that an empty row is made of.
@@ -72,7 +72,7 @@ def _upright(raw: bytes, options: Options) -> bytes:
 def _parse(path: Path, raw: bytes, first_line: int, decimal: str | None) -> Table:
     head, tail = _ends(raw)
     lines = layout.tidy([*raw[:head].decode().split("\n")[:-1], *raw[tail:].decode().split("\n")])
-    n_head, n_between = raw.count(b"\n", 0, head), _count_lines(raw, head, tail)
+    n_head, n_between = raw.count(b"\n", 0, head), count_lines(raw, head, tail)
 
     def number(n: int) -> int:
         return first_line + n + n_between * (n >= n_head)
@@ -152,15 +152,6 @@ def _ends(raw: bytes) -> tuple[int, int]:
     end = len(raw[-_HEAD:].rstrip(b' \t,;"\n')) + max(len(raw) - _HEAD, 0)
     tail = raw.rfind(b"\n", 0, max(end - _TAIL, 0)) + 1
     return (head, tail) if head < tail else (0, 0)
-
-
-def _count_lines(raw: bytes, start: int, stop: int) -> int:
-    """bytes.count takes ten times as long."""
-    codes = np.frombuffer(raw, np.uint8)[start:stop]
-    return sum(
-        int(np.count_nonzero(part == ord("\n")))
-        for part in np.array_split(codes, 1 + len(codes) // 2**20)
-    )
 
 
 def _joined(ends: Rows, middle: Iterable[Rows], line: int, n_lines: int) -> Rows:

@@ -28,7 +28,7 @@ _UNITS = {
 }
 _JITTER = 0.3  # How far a stamp may lie from its sample, in steps.
 _FRACTIONS = (1.0, 1e-3, 1e-6, 1e-9)  # of a second
-_OFF_RATE = 0.03  # how far a device's rate may lie from its nominal one, by another's clock
+OFF_RATE = 0.03  # how far a device's rate may lie from its nominal one, by another's clock
 _IGNORE_TIMES = f"to take the samples as consecutive, pass {option('time', 'none')} and fs (--fs)"
 
 Floats = NDArray[np.float64]
@@ -58,7 +58,7 @@ def time_unit(name: str, times: Floats, fs: float | None = None) -> tuple[Floats
         if (unit := next(dated, None)) and fs and len(times) > 1 and np.ptp(times):
             rate = mean_rate(np.sort(times))
             unit = next(
-                (s for s in _FRACTIONS if s < unit and abs(rate / s / fs - 1) < _OFF_RATE), unit
+                (s for s in _FRACTIONS if s < unit and abs(rate / s / fs - 1) < OFF_RATE), unit
             )
     return (times / round(1 / unit), 1.0) if unit and unit < 1 else (times, unit)
 
@@ -125,7 +125,7 @@ class Grid:
         except _Uneven as error:
             rate, known = mean_rate(times), fs or stated
             for scale in _FRACTIONS if unit is None else [unit]:
-                if known and abs(rate / scale / known - 1) < _OFF_RATE:
+                if known and abs(rate / scale / known - 1) < OFF_RATE:
                     return cls.despite_jitter(times * scale, known)
             if unit == 1 and rate > 1 and not known:
                 hint = "if they only tell when the samples arrived, pass just fs (--fs)"
@@ -175,13 +175,13 @@ class Grid:
             )
         precision = 2 * (error + 2 * np.spacing(np.abs(times).max())) / elapsed[-1] + 1e-12
         rate = _simplest_rate(step, precision)
-        slack = _OFF_RATE if stated and fs == stated else max(precision, 1e-3)
+        slack = OFF_RATE if stated and fs == stated else max(precision, 1e-3)
         if fs is not None and not _restates(fs, rate, unit, slack):
             raise ValueError(
                 f"its times give a rate of {rate:g}, which is not {fs:g} in any unit of time; "
                 f"leave out fs (--fs), or ignore the times with {option('time', 'none')}"
             )
-        if stated and not fs and not _restates(stated, rate, unit, _OFF_RATE):
+        if stated and not fs and not _restates(stated, rate, unit, OFF_RATE):
             raise ValueError(
                 f"it states a rate of {stated:g}, but its times give {rate:g}; to go by the times "
                 f"pass {option('fs', rate)}, or to ignore them {option('time', 'none')}"

@@ -79,7 +79,7 @@ class Parser:
         """Whole lines, of which the first has this number."""
         while start < stop:
             chunk = raw[start : (start := line_end(raw, start + size, stop, start))]
-            count = int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n")))
+            count = count_lines(chunk, 0, len(chunk))
             if columns := self._plain(chunk, count):
                 yield Rows(columns, np.arange(line, line + count))
             elif size > LEAST_CHUNK:
@@ -142,6 +142,15 @@ class Parser:
         return [
             values[name].copy() if kind is float else stripped(values[name]) for name, kind in types
         ]
+
+
+def count_lines(raw: bytes, start: int, stop: int) -> int:
+    """bytes.count takes ten times as long."""
+    codes = np.frombuffer(raw, np.uint8)[start:stop]
+    return sum(
+        int(np.count_nonzero(part == ord("\n")))
+        for part in np.array_split(codes, 1 + len(codes) // 2**20)
+    )
 
 
 def line_end(raw: bytes, at: int, stop: int, start: int = 0) -> int:

@@ -18,14 +18,13 @@ from oscss.io.clock import (
     unwrapped,
 )
 from oscss.io.columns import Column, Table
-from oscss.io.grid import Floats, Grid, doubt_about_unit, mean_rate, words
+from oscss.io.grid import OFF_RATE, Floats, Grid, doubt_about_unit, mean_rate, words
 from oscss.io.messages import listing, option, warn
 from oscss.io.options import Options
 from oscss.io.signal import Signal, find, holds_events, pick
 from oscss.io.stretches import Stretches
 
 _ERROR = r"err(ors?|s)?|sig(ma)?s?|std(ev|err|dev)?|unc(ert(ainty)?)?|s[de]|sem|e|d"
-_NEAR_USUAL = 0.03  # of a rate
 
 
 def read(blocks: Sequence[Table], options: Options) -> list[Signal]:
@@ -48,11 +47,8 @@ def _signals(table: Table, options: Options) -> list[Signal]:
     """With the rate and the gaps that a time column or a counter gives."""
     columns, time = table.columns, options.time
     counters = [column for column in columns if len(columns) > 1 and is_counter(column)]
-    cyclic = [
-        c
-        for c in columns
-        if len(columns) > 1 and (c.label or c is columns[0]) and unwrapped(c) is not None
-    ]
+    counts = {c: unwrapped(c) for c in columns if len(columns) > 1 and (c.label or c is columns[0])}
+    cyclic = [column for column, count in counts.items() if count is not None]
     clock = []
     if time is None:
         others = [column for column in columns if column not in counters + cyclic] or columns
@@ -80,9 +76,7 @@ def _signals(table: Table, options: Options) -> list[Signal]:
         return [Signal(c.name, c.numbers(), rate, c.unit) for c in chosen]
 
     timing, chosen = _without_empty_rows(clock or cyclic[:1] or counters[:1], chosen)
-    counted = (
-        unwrapped(cyclic[0]) if cyclic and len(cyclic[0].cells) == len(timing[0].cells) else None
-    )
+    counted = counts[cyclic[0]] if cyclic and len(cyclic[0].cells) == len(timing[0].cells) else None
     if clock:
         grid = _timed(table, timing, counted, options)
     else:  # Row numbers show gaps but give no rate.
@@ -101,7 +95,7 @@ def _timed(table: Table, clock: list[Column], counted: Array | None, options: Op
     )
     if unit == 1 and not stated and len(times) > 1:
         rate = mean_rate(times)
-        stated = next((r for r in table.usual_rates if abs(rate / r - 1) < _NEAR_USUAL), None)
+        stated = next((r for r in table.usual_rates if abs(rate / r - 1) < OFF_RATE), None)
     known = options.fs or stated
     if counted is not None and unit == 1 and known and (not stated or known == stated):
         return Grid.despite_jitter(times, known, counted)

@@ -57,9 +57,13 @@ def _packing(start: bytes) -> str | None:
     return next((name for mark, name in _PACKINGS.items() if re.match(mark, start)), None)
 
 
+def _marked_encoding(start: bytes) -> str | None:
+    return next((name for marks, name in _MARKS.items() if start.startswith(marks)), None)
+
+
 def _wide_encoding(start: bytes) -> str | None:
     """That of a byte-order mark, or UTF-16 if that makes plain lines of it."""
-    marked = next((name for marks, name in _MARKS.items() if start.startswith(marks)), None)
+    marked = _marked_encoding(start)
     for name in [marked] if marked else ["utf-16-le", "utf-16-be"]:
         text = start[:_START].decode(name, "ignore")
         plain = sum(c.isascii() for c in text) > len(text) / 2 and re.search("[\r\n]", text)
@@ -76,7 +80,7 @@ def read_text(path: Path, encoding: str | None) -> bytes:
             raw = import_module(packing).decompress(raw)
         if not is_text(raw[:_START]):
             raise ValueError("is a compressed binary file, and not a table; unpack it first")
-    marked = next((name for marks, name in _MARKS.items() if raw.startswith(marks)), None)
+    marked = _marked_encoding(raw)
     encoding = marked or encoding or (_wide_encoding(raw[:_START]) if 0 in raw[:_START] else None)
     try:
         if encoding or not raw.isascii():

@@ -139,7 +139,7 @@ class Search:
         least, most = logs.min(), logs.max()
         for entries, low, high in (
             (sp.LEVEL, least - 40, most + 40),
-            (sp.EXPONENT, 0, 4),
+            (sp.EXPONENT, *sp.EXPONENTS),
             (sp.KNEE, max(self.first - 2.5, np.log(2e-6 * np.pi)), self.last),
             ([sp.NOISE, sp.FLOOR], least - 8, most),
             (sp.BEND, max(self.first + 1, np.log(0.01 * np.pi)), np.log(2 * np.pi)),

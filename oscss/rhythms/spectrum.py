@@ -25,6 +25,7 @@ from oscss._lazy import lazy
 ) = range(16)  # fmt: skip
 CENTRE, WIDTH, HEIGHT = range(3)  # of a peak; its width at half height is relative to its centre
 PIVOT = 0.3
+EXPONENTS = (0, 4)  # the least and the most that are fitted
 
 Term: TypeAlias = Literal["drift", "bend", "high-pass", "low-pass"]
 TERMS: dict[Term, slice] = {

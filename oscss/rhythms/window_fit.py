@@ -67,9 +67,9 @@ class WindowFit:
     """A window's vector is the basis' weights, the others' sizes, then three sets for the peaks."""
 
     def __init__(self, shapes: Shapes, spectra: WindowSpectra) -> None:
-        self.shapes, self.counts = shapes, spectra.counts
+        self.shapes = shapes
         self.power = np.maximum(spectra.power / shapes.gain, 1e-9 * shapes.background)
-        self.weights = self.counts / (1 + self.counts * MODEL_ERROR**2)
+        self.weights = spectra.counts / (1 + spectra.counts * MODEL_ERROR**2)
         n_basis, n_others, n_peaks = len(shapes.basis), len(shapes.others), len(shapes.peaks)
         ends = np.cumsum([0, n_basis, n_others, n_peaks, n_peaks, n_peaks]).tolist()
         self.basis, self.others, self.sizes, self.shifts, self.stretches = (

@@ -12,7 +12,7 @@ from oscss.data.dataset import Dataset
 from oscss.model.densities import Bins
 from oscss.model.model import Model
 from oscss.rhythms.report import Report, Rhythm
-from oscss.rhythms.spectrum import Grid
+from oscss.rhythms.spectrum import EXPONENTS, Grid
 from oscss.rhythms.window_fit import Peak, Shapes, WindowFit
 from oscss.spectral.band import Band
 from oscss.spectral.windows import WindowSpectra, window_spectra
@@ -29,7 +29,6 @@ LEVEL, TILT = 10.0, 3.0  # prior deviations so wide that they only keep the fit 
 TAPER_REACH = (
     6.0  # resolutions: leakage falls as the square of the distance, and beyond as the sixth
 )
-EXPONENTS = (0, 4)  # as for a whole recording
 LEAST_PART = 0.05  # of the density: a part that is nowhere more is left as it is
 
 
