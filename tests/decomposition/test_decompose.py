@@ -47,7 +47,12 @@ def test_it_finds_the_model():
 )
 def test_scale_changes_nothing(y, scale):
     expected, fit = (oscss.decompose(factor * y, 100.0, max_oscillators=3) for factor in (1, scale))
-    np.testing.assert_allclose(fit.frequencies, expected.frequencies, rtol=1e-6)
+    # An optimiser that stops with a gain g left is within √(2 g) standard errors of the maximum.
+    # It only estimates g, so allow a hundred times its tolerance: about 0.003 standard errors.
+    reach, intervals = np.sqrt(200 * fit._solution.problem.tolerance), expected.confint()
+    errors = [intervals[f"frequency[{k}]"].std_error for k in range(len(expected.frequencies))]
+    assert np.isfinite(errors).all()
+    np.testing.assert_array_less(abs(fit.frequencies - expected.frequencies) / errors, reach)
     assert fit.loglik + y.size * np.log(scale) == pytest.approx(expected.loglik, abs=1e-4)
 
 
