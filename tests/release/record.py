@@ -9,6 +9,7 @@ import contextlib
 import inspect
 import io
 import json
+import pickle
 import tempfile
 import warnings
 import zipfile
@@ -16,6 +17,7 @@ from pathlib import Path
 
 import mne
 import numpy as np
+from scipy import signal
 
 import oscss
 from oscss.cli import arguments
@@ -23,10 +25,14 @@ from oscss.cli.main import main
 
 HERE = Path(__file__).parent
 MODULES = oscss, oscss.baselines, oscss.compat, oscss.datasets, oscss.io, oscss.plot
-ONLY_RETURNED = oscss.Fit, oscss.Decomposition, oscss.Separation, oscss.DataWarning, oscss.Epochs
+ONLY_RETURNED = (
+    *(oscss.Fit, oscss.Decomposition, oscss.Separation, oscss.DataWarning, oscss.Epochs),
+    *(oscss.Rhythms, oscss.Bursts, oscss.Coupling),
+)
 SCALARS = (
     *("loglik", "aic", "bic", "n_parameters", "converged", "band", "notches", "channels"),
     *("frequencies", "bandwidths", "gains", "phase_lags", "history", "criterion", "mixing_orders"),
+    *("heights", "lines", "rejected"),
 )
 ARRAYS = "components", "phase_std", "residual", "background"
 
@@ -40,9 +46,16 @@ SYSTEM = oscss.StateSpace(
 )
 
 
+def bursty(y):
+    return y + 9 * np.sin(np.arange(len(y))) * (np.arange(len(y)) % 200 < 40)
+
+
 def signature(function):
+    def shown(default):
+        return default.__name__ if inspect.isfunction(default) else repr(default)
+
     return [
-        [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)]
+        [p.name, p.kind.name, None if p.default is p.empty else shown(p.default)]
         for p in inspect.signature(function).parameters.values()
         if p.name not in ("self", "cls")
     ]
@@ -63,7 +76,22 @@ def returned():
     """An instance of each type that the public functions return."""
     y, y2 = TWO.simulate(300, rng=0), SYSTEM.simulate(20, rng=0)
     fit, tracker = oscss.decompose(y, 100, n_oscillators=1), oscss.PhaseTracker(TWO)
+    long = TWO.simulate(1500, rng=0)
+    found, montage = (oscss.find_rhythms(y, 100) for y in (long, JOINT.simulate(1500, rng=0)))
+    coupling = oscss.find_coupling(long, 100, slow=(4, 8), fast=(20, 36))
+    switching = oscss.SwitchingModel([TWO, TWO], [[0.9, 0.1], [0.2, 0.8]])
     return {
+        "rhythms": found,
+        "aperiodic": found.aperiodic,
+        "over_time": found.over_time(5.0),
+        "montage": montage,
+        "montage_tracker": montage.tracker(),
+        "bursts": oscss.find_bursts(bursty(long), 100, band=(13, 19)),
+        "coupling": coupling,
+        "coupling_over_time": coupling.over_time(5.0),
+        "switching": switching,
+        "regimes": switching.smooth(y),
+        "switching_fit": switching.fit(y),
         "fit": TWO.fit(y),
         "decomposition": fit,
         "separation": oscss.separate(SOURCES.simulate(200, rng=0), 1, 1),
@@ -111,12 +139,12 @@ def flags():
     }
 
 
-def outputs():
-    """The command's files and keys, and the fingerprint by which it resumes a batch."""
+def outputs(prefix, y, *arguments):
+    """A command's files and keys, and the fingerprint by which it resumes a batch."""
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        np.save("y.npy", np.arange(400) * 7 % 23 + np.arange(400) ** 2 % 17)
+        np.save("y.npy", y)
         with contextlib.redirect_stdout(io.StringIO()) as printed:
-            main(["decompose", "y.npy", "--fs=100", "--n-oscillators=1", "--json", "--out=out"])
+            main([arguments[0], "y.npy", "--fs=100", *arguments[1:], "--json", "--out=out"])
         (result,) = json.loads(printed.getvalue())
         written = Path(result["out"])
         names = [
@@ -124,12 +152,25 @@ def outputs():
             *(f"file {path.relative_to(Path.cwd())}" for path in written.iterdir()),
             f"fingerprint {(written / '.fingerprint').read_text()}",
         ]
-        header = (written / "table.csv").read_text("utf-8-sig").splitlines()[0]
-        return dict.fromkeys([*names, *(f"csv column {i}" for i in enumerate(header.split(",")))])
+        for table in (written / "table.csv", *Path("out").glob("*.csv")):
+            header = table.read_text("utf-8-sig").splitlines()[0].split(",")
+            where = "csv" if table.parent == written else table.name
+            names += [f"{where} column {column}" for column in enumerate(header)]
+        return dict.fromkeys(prefix + name for name in names)
+
+
+def commands():
+    counts = np.arange(400) * 7 % 23 + np.arange(400) ** 2 % 17
+    y = np.rint(100 * bursty(TWO.simulate(1500, rng=0)))  # whole numbers are alike on any machine
+    return (
+        outputs("", counts, "decompose", "--n-oscillators=1")
+        | outputs("rhythms ", y, "rhythms", "--arrays")
+        | outputs("bursts ", y, "bursts", "--band=13,19")
+    )
 
 
 def interface():
-    found = flags() | outputs()
+    found = flags() | commands()
     for module in MODULES:
         for name in module.__all__:
             item, path = getattr(module, name), f"{module.__name__}.{name}"
@@ -169,15 +210,28 @@ def saved_objects():
         "separation": oscss.separate(SOURCES.simulate(300, rng=0), 2, None, max_order=2),
         "full_noise": oscss.separate(SOURCES.simulate(300, rng=0), 1, noise="full"),
     }
-    if hasattr(oscss, "find_rhythms"):
-        fits["rhythms"] = oscss.find_rhythms(y + hum, 100, include=[(30, 35)])
-        fits["montage"] = oscss.find_rhythms(JOINT.simulate(1500, rng=0), JOINT.fs)
-        bursty = y + 9 * np.sin(np.arange(len(y))) * (np.arange(len(y)) % 200 < 40)
-        fits["bursts"] = oscss.find_bursts(bursty, 100, band=(13, 19))
-        fits["coupling"] = oscss.find_coupling(y, 100, slow=(4, 8), fast=(20, 36))
-        fits["switching"] = oscss.SwitchingModel(
+    sections = signal.butter(4, (1, 35), "band", fs=100, output="sos")
+    red = signal.lfilter([1], np.poly([0.98, 0.7]), rng.standard_normal(3000))
+    filtered = signal.sosfilt(sections, red + 9 * TWO.simulate(3000, rng=1)).astype("f4")
+    filtered[1000:1100] = np.nan
+    sensors = mne.create_info(["O1", "O2"], 100.0, "eeg")
+    fits |= {
+        "rhythms": oscss.find_rhythms(y + hum, 100, include=[(30, 35)]),
+        "rhythms_filtered": oscss.find_rhythms(filtered, 100, unit="µV"),
+        "rhythms_eeg": oscss.find_rhythms(oscss.datasets.eeg().y[:7680], 128, unit="µV"),
+        "rhythms_epochs": oscss.find_rhythms(epochs),
+        "montage": oscss.find_rhythms(JOINT.simulate(1500, rng=0), JOINT.fs),
+        "montage_mne": oscss.find_rhythms(
+            mne.io.RawArray(1e-6 * JOINT.simulate(1000, rng=1), sensors, verbose="error")
+        ),
+        "bursts": oscss.find_bursts(bursty(y), 100, band=(13, 19)),
+        "bursts_units": oscss.find_bursts(bursty(y), 100, band=(13, 19), unit="µV"),
+        "coupling": oscss.find_coupling(y, 100, slow=(4, 8), fast=(20, 36)),
+        "coupling_units": oscss.find_coupling(y, 100, slow=(4, 8), fast=(20, 36), unit="µV"),
+        "switching": oscss.SwitchingModel(
             [TWO, oscss.Model(TWO.components[:1], 1, 100)], [[0.9, 0.1], [0.2, 0.8]]
-        )
+        ),
+    }
     return fits | {
         "system": SYSTEM,
         "oscillators": JOINT,
@@ -186,6 +240,16 @@ def saved_objects():
         "no_data_band": band,
         "no_data_irregular": fits["irregular"],
         "no_data_separation": fits["separation"],
+        "no_data_rhythms": fits["rhythms_filtered"],
+    }
+
+
+def of_rhythms(found):
+    live = found.tracker().update(np.cos(np.arange(50.0)) * np.ones((found.gains.shape[1], 1)))
+    return {
+        "table": found.table(),
+        "aperiodic": [getattr(found.aperiodic, name) for name in ("exponent", "knee", "variance")],
+        "live": [live.phase[:, -1].tolist(), live.phase_std[:, -1].tolist()],
     }
 
 
@@ -208,6 +272,8 @@ def contents(item, with_data=True):
         numbers = [item.fs, *np.ravel(item.mean), *item.parameters]
         return {"kinds": kinds, "names": item.parameter_names, "numbers": numbers}
     found = {name: getattr(item, name) for name in SCALARS if hasattr(item, name)}
+    if isinstance(item, oscss.Rhythms):
+        found |= of_rhythms(item)
     found = {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in found.items()}
     found |= {"type": type(item).__name__, "model": contents(item.model)}
     found["intervals"] = {name: [*ends, ends.note] for name, ends in item.confint().items()}
@@ -239,6 +305,7 @@ if __name__ == "__main__":
     for name, item in saved_objects().items():
         if not (path := folder / f"{name}.oscss").exists():
             item.save(path, **({"data": False} if name.startswith("no_data") else {}))
+            path.with_suffix(".pickle").write_bytes(pickle.dumps(oscss.load(path)))
     for path in folder.glob("*.oscss"):
         if not path.with_suffix(".json").exists():
             found = contents(oscss.load(path), not path.name.startswith("no_data"))

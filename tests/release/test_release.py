@@ -1,6 +1,7 @@
 """Programs written against a release, and files saved by one, keep working."""
 
 import json
+import pickle
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ import oscss
 from release.record import HERE, contents, interface
 
 FILES = sorted(HERE.glob("version_*/*.oscss"))
+PICKLES = sorted(HERE.glob("version_*/*.pickle"))
 
 
 def still_accepts(new, old):
@@ -33,6 +35,15 @@ def test_the_released_names_arguments_and_defaults():
     assert changed == {}
 
 
+def precision(where):
+    """Relative. What a file does not hold is computed again, as accurately as its method allows."""
+    if "intervals" in where:  # from differences
+        return 1e-3
+    if "candidates.numbers" in where:  # an optimiser finishes them, to a gain of 1e-8 or so
+        return np.sqrt(2 * 1e-8)
+    return 1e-7
+
+
 def assert_same(actual, expected, where):
     if isinstance(expected, dict):
         assert actual.keys() >= expected.keys(), where
@@ -43,10 +54,9 @@ def assert_same(actual, expected, where):
         for pair in zip(actual, expected, strict=True):
             assert_same(*pair, where)
     elif isinstance(expected, float):
-        # Intervals that were not saved come from differences, which keep fewer digits.
         # The residual of a channel with no noise is only rounding, which differs by compiler.
-        relative, absolute = 1e-3 if "intervals" in where else 1e-7, 1e-14 * ("residual" in where)
-        np.testing.assert_allclose(actual, expected, relative, absolute, True)
+        absolute = 1e-14 * ("residual" in where)
+        np.testing.assert_allclose(actual, expected, precision(where), absolute, True)
     else:
         assert actual == expected, where
 
@@ -58,3 +68,9 @@ def test_a_saved_file_opens_whole_and_can_be_saved_again(path, tmp_path):
     for file in (path, tmp_path / "again"):
         found = contents(oscss.load(file), not path.name.startswith("no_data"))
         assert_same(found, expected, path.stem)
+
+
+@pytest.mark.parametrize("path", PICKLES, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_a_pickle_opens_whole(path):
+    found = contents(pickle.loads(path.read_bytes()), not path.name.startswith("no_data"))
+    assert_same(found, json.loads(path.with_suffix(".json").read_text()), path.stem)
