@@ -219,6 +219,7 @@ def saved_objects():
         "rhythms": oscss.find_rhythms(y + hum, 100, include=[(30, 35)]),
         "rhythms_filtered": oscss.find_rhythms(filtered, 100, unit="µV"),
         "rhythms_eeg": oscss.find_rhythms(oscss.datasets.eeg().y[:7680], 128, unit="µV"),
+        "rhythms_members": oscss.find_rhythms(oscss.datasets.eeg().y[:30720].astype("f4"), 128),
         "rhythms_epochs": oscss.find_rhythms(epochs),
         "montage": oscss.find_rhythms(JOINT.simulate(1500, rng=0), JOINT.fs),
         "montage_mne": oscss.find_rhythms(
