@@ -64,7 +64,7 @@ python.extension_module(
 modules = {
   'hermitian': 'oscss.estimation._hermitian',
   'quasi_newton': 'oscss.estimation._quasi_newton',
-  'scoring': 'oscss.rhythms._scoring',
+  'description': 'oscss.rhythms.description._fits',
 }
 foreach name : [
   'chain', 'collapse', 'gap', 'general', 'irregular', 'least_squares', 'loops', 'matrix',

@@ -13,7 +13,7 @@ import oscss
 def specparam(y, fs, near):
     """The exponent, and the highest peak within a fifth of each frequency, or else NaN."""
     model = SpectralModel(max_n_peaks=6, min_peak_height=0.3, verbose=False)
-    model.fit(*signal.welch(y, fs, nperseg=int(2 * fs)), (3, 45))
+    model.fit(*signal.welch(y, fs, nperseg=int(2 * fs)), (2, 30))
     peaks = np.reshape(model.results.get_params("peak"), (-1, 3))
     close = [[p for p in peaks.tolist() if abs(p[0] / f - 1) < 0.2] or [[np.nan, 0]] for f in near]
     found = [max(each, key=lambda peak: peak[1])[0] for each in close]

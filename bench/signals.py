@@ -104,7 +104,10 @@ def night(hours=8.0, artefacts=0, seed=0):
 
 
 class Changing(NamedTuple):
-    """The truth is for each window: (n_windows,), or (2, n_windows)."""
+    """The truth is for each window: (n_windows,), or (2, n_windows).
+
+    The exponent is that of the background's line from 2 to 30 Hz.
+    """
 
     y: np.ndarray
     fs: float
@@ -139,7 +142,10 @@ def changing(seed, n_windows=40, window=30.0):
             frequency[k, i] = np.average(grid[::4], weights=np.abs(np.fft.rfft(wave)) ** 2)
             power[k, i] = heights[k][i] * law(frequency[k].mean()) * 0.15 * f * 2 / fs
             parts[i] += wave * np.sqrt(power[k, i]) / wave.std()
-    return Changing(np.concatenate(parts), fs, exponent, frequency, power)
+    band = np.linspace(2, 30, 200)
+    logs = np.log(power_law(band[:, None], exponent, knee, False))
+    slopes = -np.polyfit(np.log(band), logs, 1)[0]
+    return Changing(np.concatenate(parts), fs, slopes, frequency, power)
 
 
 def as_acquired(y, fs, seed):
@@ -186,3 +192,56 @@ def with_artefacts(y, fs, seed):
 def matches(found, true):
     """Whether the frequencies found are the true ones, each within a tenth."""
     return len(found) == len(true) and np.allclose(found, true, rtol=0.1)
+
+
+COMINGS = ("modes", "sparse bursts", "blocks", "drift")
+
+
+def coming_and_going(rng, kind, frequency, n_times, fs):
+    """An analytic signal whose power or frequency is far from steady."""
+    t, f = np.arange(n_times) / fs, np.fft.fftfreq(n_times, 1 / fs)
+    cycles = max(10 / frequency, 1) ** 0.5  # slow rhythms change more slowly
+    if kind == "sparse bursts":
+        z = np.zeros(n_times, complex)
+        for onset in np.cumsum(cycles * (2 + rng.exponential(5, 1 + int(t[-1])))):
+            at = slice(*np.searchsorted(t, [onset, onset + rng.uniform(8, 18) / frequency]))
+            own = frequency * (1 + 0.02 * rng.standard_normal())
+            wave = np.exp(2j * np.pi * (own * t[at] + rng.random()))
+            z[at] += rng.uniform(0.6, 1.4) * np.hanning(len(wave)) * wave
+        return z
+    width = rng.uniform(0.06, 0.14) * frequency * cycles  # at half the power
+    shape = 2 ** -np.minimum(2 * ((f - frequency) / width) ** 2, 500)
+    z = np.fft.ifft(shape * (rng.standard_normal((n_times, 2)) @ [1, 1j]))
+    if kind == "drift":
+        turns = rng.uniform(0.5, 2) * t / t[-1] + rng.random()
+        drift = rng.uniform(0.02, 0.06) * np.sin(2 * np.pi * turns)
+        return z * np.exp(2j * np.pi * frequency * np.cumsum(drift - drift.mean()) / fs)
+    quiet, dwell = (rng.uniform(0.2, 0.4), 4) if kind == "modes" else (0, 20)
+    switches = np.cumsum(dwell * cycles * rng.uniform(0.4, 1.6, 2 + int(t[-1])))
+    loud = (np.searchsorted(switches, t) + rng.integers(2)) % 2
+    ramp = np.hanning(int(3 * fs / frequency))
+    return z * signal.fftconvolve(np.where(loud, 1, quiet), ramp / ramp.sum(), "same")
+
+
+def unsteady(
+    seed, frequencies, decibels=(6, 15), kinds=COMINGS, seconds=120.0, fs=250.0, most_knee=2
+):
+    """Rhythms that come and go, over a background whose level wanders by a few dB.
+
+    `decibels` is the range of the ratio, at its top, of a rhythm's power to the background's.
+    """
+    rng, n_times = np.random.default_rng([seed, 3]), int(seconds * fs)
+    exponent, knee = rng.uniform(0.8, 2.2), rng.choice([0, most_knee * rng.uniform(0.05, 1)])
+    grid = np.fft.rfftfreq(n_times, 1 / fs)
+    shape = np.r_[0, power_law(grid[1:], exponent, knee, False)]
+    level = np.exp(0.25 * smooth_noise(rng, n_times, fs, 0.03))
+    white = rng.standard_normal(n_times) * level / np.sqrt(np.mean(level**2))
+    y, analytic = np.fft.irfft(np.fft.rfft(white) * np.sqrt(shape), n_times), []
+    chosen = [str(kind) for kind in rng.choice(kinds, len(frequencies))]
+    for frequency, kind in zip(frequencies, chosen, strict=True):
+        z = coming_and_going(rng, kind, frequency, n_times, fs)
+        top = signal.welch(z.real, fs, nperseg=int(min(20 / frequency, 12) * fs))[1].max() * fs / 2
+        wanted = 10 ** (rng.uniform(*decibels) / 10) * power_law(frequency, exponent, knee, False)
+        analytic.append(z * np.sqrt(wanted / top))
+    y += sum(z.real for z in analytic)
+    return Simulated(y, fs, exponent, list(frequencies), chosen, analytic)

@@ -38,16 +38,6 @@ cdef extern from "simd/loops.h" nogil:
         double rate, shape, variance, root
         double series[2][SERIES_TERMS]
 
-    ctypedef struct PeakedSpectrum:
-        int drift, bend, high_pass, low_pass, n_peaks
-        const int *orders
-        double pivot
-        ptrdiff_t count, pitch
-        const double *grid
-        double *gain
-        double *density
-        double *slopes
-
     ctypedef struct Regime:
         int n, m
         const double *F
@@ -82,9 +72,6 @@ cdef extern from "simd/loops.h" nogil:
                            ptrdiff_t) noexcept nogil
         void (*transitions)(const ContinuousBlock *, const FilterInput *, const double *, double *,
                             double *, double *) noexcept nogil
-        void (*peaked_spectrum)(const PeakedSpectrum *, const double *) noexcept nogil
-        double (*whittle_deviance)(ptrdiff_t, const double *, const double *, const double *,
-                                   double *, double *) noexcept nogil
         double (*edge_forward)(const Regime *, const double *, const double *, ptrdiff_t,
                                double *) noexcept nogil
         void (*edge_mix)(int, double *, double, const double *, double *) noexcept nogil

@@ -62,9 +62,9 @@ def test_the_line_counts_steps_and_is_erased_even_after_an_error(watch, kind):
 def test_a_fit_shows_it_while_a_call_lasts(watch, monkeypatch):
     from oscss.rhythms import find
 
-    stream, usual = watch(Terminal()), find.with_harmonics
+    stream, usual = watch(Terminal()), find.Analysis
     monkeypatch.setattr(
-        find, "with_harmonics", lambda *a: stream.wait_for("Finding rhythms") or usual(*a)
+        find, "Analysis", lambda *a: stream.wait_for("Finding rhythms") or usual(*a)
     )
     assert len(oscss.find_rhythms(TWO.simulate(3000, rng=0), 100).frequencies) == 2
 

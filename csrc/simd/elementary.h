@@ -1,4 +1,4 @@
-/* The exponential, logarithm, sine and cosine of a vector, to about one unit in the last place. */
+/* The exponential, sine and cosine of a vector, to about one unit in the last place. */
 #ifndef OSCSS_ELEMENTARY_H
 #define OSCSS_ELEMENTARY_H
 
@@ -34,24 +34,6 @@ INLINE vec exponential_parts(vec x, vec *excess) {
     const vec r = (x - k * 0x1.62e42feep-1) - k * 0x1.a39ef35793c76p-33;
     *excess = r * polynomial(r, INVERSE_FACTORIALS + 1, 13, 1);
     return (vec)(((bits)rounded + 1023) << 52);
-}
-
-/* With x held within 200 of zero, so that products of a few are neither subnormal nor infinite. */
-INLINE vec bounded_exp(vec x) {
-    vec excess;
-    const vec power = exponential_parts(-at_most(-at_most(x, 200), 200), &excess);
-    return power + power * excess;
-}
-
-static const double INVERSE_ODDS[] = {1.,      1. / 3,  1. / 5,  1. / 7,  1. / 9,
-                                      1. / 11, 1. / 13, 1. / 15, 1. / 17, 1. / 19};
-
-/* Of positive, normal numbers: x = 2^k m with m near 1, and log m = 2 atanh((m - 1) / (m + 1)). */
-INLINE vec logarithm(vec x) {
-    const bits k = ((bits)x - (bits)(ZERO + 0x1.6a09e667f3bcdp-1)) >> 52;
-    const vec m = (vec)((bits)x - k * (1LL << 52)), s = (m - 1) / (m + 1);
-    const vec whole = (vec)(k + (bits)(ZERO + ROUNDER)) - ROUNDER;
-    return whole * 0x1.62e42fefa39efp-1 + 2 * s * polynomial(s * s, INVERSE_ODDS, 10, 1);
 }
 
 /* exp(-x) for x >= 0, and 1 - exp(-x) without cancellation. Below 1e-60 it is zero, which keeps

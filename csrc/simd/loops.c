@@ -3,7 +3,6 @@
 
 #include "lanes.h"
 #include "lorentzian.h"
-#include "peaks.h"
 #include "products.h"
 #include "recursion.h"
 #include "switching.h"
@@ -11,6 +10,5 @@
 
 const Loops TABLE = {
     matmul, scan, centre, sum_of_squares, block_squares, filter, filter_lanes, smooth, lorentzian,
-    transitions, peaked_spectrum, whittle_deviance, edge_forward, edge_mix, edge_transfer,
-    edge_backward,
+    transitions, edge_forward, edge_mix, edge_transfer, edge_backward,
 };

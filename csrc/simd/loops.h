@@ -49,20 +49,6 @@ typedef struct {
     double rate, shape, variance, root, series[2][SERIES_TERMS];
 } ContinuousBlock;
 
-/* A background with peaks, as in oscss/rhythms/spectrum.py. Every row has `pitch` values. */
-enum {
-    LEVEL, EXPONENT, KNEE, NOISE, DRIFT, DRIFT_KNEE, BEND, STEEPENING, HIGH_PASS, HIGH_ORDER,
-    HIGH_PASSES, LOW_PASS, LOW_ORDER, LOW_PASSES, FLOOR, N_BACKGROUND
-};
-typedef struct {
-    int drift, bend, high_pass, low_pass, n_peaks; /* the first four say which terms it has */
-    const int *orders;                             /* powers of two */
-    double pivot;
-    ptrdiff_t count, pitch;
-    const double *grid; /* rows of log(angle), angle^2, sin(angle / 2) and cos(angle / 2) */
-    double *gain, *density, *slopes; /* out: the last has a row for each entry that is in use */
-} PeakedSpectrum;
-
 /* One regime of a switching system. `start` is its first mean, with its covariance below. */
 typedef struct {
     int n, m;
@@ -104,11 +90,6 @@ typedef struct {
      * their adjoints. The three arrays must have room for a multiple of PAD steps. */
     void (*transitions)(const ContinuousBlock *d, const FilterInput *p, const double *steps,
                         double *F, double *Q, double *gradient);
-    void (*peaked_spectrum)(const PeakedSpectrum *p, const double *x);
-    /* With r = power / expected and weights roots^2: 2 sum weights (r - 1 - log r). Also writes
-     * scales = roots / expected and errors = roots (r - 1). Padding must have roots of zero. */
-    double (*whittle_deviance)(ptrdiff_t count, const double *expected, const double *power,
-                               const double *roots, double *scales, double *errors);
     /* Predict from `parent`, or start if that is null, and take in y. Writes the record that the
      * filter would. Returns the log density less its constant, or NaN if there is none. */
     double (*edge_forward)(const Regime *g, const double *parent, const double *y, ptrdiff_t step,

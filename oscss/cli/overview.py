@@ -12,7 +12,8 @@ from oscss.cli.report.index import index
 from oscss.cli.tasks import Report
 
 FIRST = ("path", "channel", "folder")
-LAST = ("warning", "error")
+SLOPE = ("exponent", "exponent_low", "exponent_high", "offset", "band_low", "band_high")
+LAST = ("warning", "error", *(f"slope_{name}" for name in SLOPE))
 
 
 def write_overview(folders: Folders, results: Sequence[Report]) -> None:
@@ -35,7 +36,8 @@ def write_overview(folders: Folders, results: Sequence[Report]) -> None:
         rows = [*earlier, *(row for row in rows if not str(row["error"]).endswith(REFUSAL))]
     middle = dict.fromkeys(key for row in rows for key in row if key not in (*FIRST, *LAST, None))
     try:
-        write_table(path, [*FIRST, *middle, *LAST], rows)
+        last = LAST if any(LAST[-1] in row for row in rows) else LAST[:2]
+        write_table(path, [*FIRST, *middle, *last], rows)
         page, path = index(path, _read(path)), folders.index
         with atomic(path, overwrite=True) as file:
             file.write(page.encode("utf-8", "replace"))
@@ -59,6 +61,10 @@ def _rows(folders: Folders, result: Report) -> Iterator[Mapping[str, object]]:
         "warning": "; ".join(result.get("warnings", ())),
         "error": result.get("error"),
     }
-    background = {f"aperiodic_{name}": value for name, value in result.get("aperiodic", {}).items()}
+    background = {
+        f"{part}_{name}": value
+        for part in ("aperiodic", "slope")
+        for name, value in result.get(part, {}).items()
+    }
     for row in result.get("components") or result.get("bursts") or [{}]:
         yield {**row, **background, **about}

@@ -178,6 +178,11 @@ def _units(units: Units) -> Report:
 def _background(found: Rhythms) -> Report:
     aperiodic = {name: getattr(found.aperiodic, name) for name in ("exponent", "knee", "variance")}
     report = {"aperiodic": aperiodic, "lines": found.lines.tolist(), "rejected": found.rejected}
+    if slope := found._usual_slope:
+        low, high = slope.confint()["exponent"]
+        line = {"exponent": slope.exponent, "exponent_low": low, "exponent_high": high}
+        band = {"band_low": slope.band[0], "band_high": slope.band[1]}
+        report["slope"] = line | {"offset": slope.offset} | band
     if found.gains.shape[1] == 1:
         return report
     patterns = {"gains": found.gains.tolist(), "phase_lags": found.phase_lags.tolist()}

@@ -169,7 +169,7 @@ class Oscillator(Component):
             )
         if self.order > 1:
             # In the angle φ whose sweep that was, each further stage is cos²φ + sin²φ / k².
-            k, (nodes, weights) = (1 + a) / (1 - a), _quadrature(2 * self.order + 4)
+            k, (nodes, weights) = (1 + a) / (1 - a), quadrature(2 * self.order + 4)
             sweep = np.where(upper > lower, angle, 0) * np.array([[1], [-1]])
             turns = np.arctan(k * np.tan(low))[..., None] + sweep[..., None] * nodes
             mean = mean * (
@@ -224,7 +224,7 @@ class Oscillator(Component):
 
 
 @cache
-def _quadrature(n_nodes: int) -> tuple[Array, Array]:
+def quadrature(n_nodes: int) -> tuple[Array, Array]:
     """Gauss and Legendre's, for a mean over 0 to 1."""
     nodes, weights = np.polynomial.legendre.leggauss(n_nodes)
     return (nodes + 1) / 2, weights / 2

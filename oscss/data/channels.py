@@ -18,6 +18,7 @@ from oscss.data.screening import Screening
 
 FEWEST_SAMPLES = 28  # twice the frequencies that a background needs
 LEAST_PRESENT = 0.05  # of the fullest channel's samples
+MOST_CLIPPED = 0.02  # of the samples: a sine wave has then lost its crests
 WIDESPREAD = 0.25  # of the channels: an artefact in more than these, and than one, is in them all
 NOT_BRAIN = re.compile(r"(?<![a-z])(ecg|ekg|[hv]?eog|emg|resp)", re.IGNORECASE)
 
@@ -63,6 +64,12 @@ def screen_channels(dataset: Dataset, rule: str | None) -> Screened:
         centre[c], variances[c] = screening.mean[0], screening.variances[0]
         present[c] = kept.n_observed
         counts.update(found)
+        if found.get("clipped", 0) > MOST_CLIPPED * dataset.observed[c]:
+            cautions.append(
+                f"{found['clipped'] / dataset.observed[c]:.0%} of {screening.label(np.ones(1))} is "
+                "clipped and was left out. Those gaps fall in step with the signal, so they can "
+                "hide rhythms and add false ones: distrust the result, or record at a lower gain"
+            )
         cautions += () if rule else screening.cautions()
 
     if not len(used := np.flatnonzero(present > LEAST_PRESENT * present.max())):
@@ -80,8 +87,8 @@ def screen_channels(dataset: Dataset, rule: str | None) -> Screened:
             f"{', '.join(map(repr, others))} may not be of the brain, and can add such things as "
             "the heartbeat: choose the channels with picks= or --channels"
         )
-    for mask, epoch in zip(masks, dataset.epochs, strict=True):
-        if (everywhere := mask.sum(axis=0) > max(WIDESPREAD * len(used), 1)).any():
+    for mask, epoch in zip(masks, dataset.epochs, strict=True) if m > 1 else ():
+        if mask.any() and (everywhere := mask.sum(axis=0) > max(WIDESPREAD * len(used), 1)).any():
             counts["artefacts"] += int(np.sum((~mask & ~epoch.missing())[:, everywhere]))
             mask[:, everywhere] = True
     rejected = tuple((cause, n / dataset.n_observed) for cause, n in sorted((+counts).items()))

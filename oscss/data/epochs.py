@@ -103,7 +103,9 @@ class Epoch:
     def gaps(self, whole: bool = False) -> Array:
         """The start and stop of each stretch that lacks some channel, or all: (n_gaps, 2)."""
         changes, previous = [np.zeros(0, int)], False
-        for start, block in self.blocks() if self.has_gaps else ():
+        if not self.has_gaps:
+            return np.zeros((0, 2), int)
+        for start, block in self.blocks():
             missing = np.asarray((np.all if whole else np.any)(np.isnan(block), axis=0))
             changes.append(start + np.flatnonzero(np.diff(missing, prepend=previous)))
             previous = missing[-1]

@@ -132,9 +132,16 @@ class Screening:
         )
 
 
+def may_be_flat(y: Array) -> Array:
+    """A quick look along the last axis, which misses no flat stretch."""
+    marks = y[..., :: FLAT_RUN // 8]
+    same = marks[..., 1:] == marks[..., :-1]
+    return np.any(same[..., :-4] & same[..., 2:-2] & same[..., 4:], axis=-1)
+
+
 def _first_flat_stretch(block: Array) -> Array:
-    flat, marks = np.full(len(block), np.inf), block[:, :: FLAT_RUN // 2]
-    for c in np.flatnonzero((marks[:, 1:] == marks[:, :-1]).any(axis=1)):
+    flat = np.full(len(block), np.inf)
+    for c in np.flatnonzero(may_be_flat(block)):
         starts = np.r_[0, np.flatnonzero(block[c, 1:] != block[c, :-1]) + 1]
         if len(long := starts[np.diff(starts, append=block.shape[1]) >= FLAT_RUN]):
             flat[c] = long[0]

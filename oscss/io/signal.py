@@ -48,7 +48,7 @@ class Signal:
     --------
     >>> fp1 = oscss.io.Signal("Fp1", *oscss.datasets.eeg(), unit="µV", time_unit="s")
     >>> oscss.find_rhythms(fp1)
-    <Rhythms: 1 rhythm in Fp1, sampled at 128 Hz [0: rhythm 13.4 Hz]>
+    <Rhythms: 2 rhythms in Fp1, sampled at 128 Hz [0: rhythm 13.4 Hz, 1: rhythm 26.9 Hz]>
     """
 
     name: str

@@ -76,7 +76,7 @@ def components(
     --------
     >>> found = oscss.find_rhythms(*oscss.datasets.eeg())
     >>> len(found.plot("components", span=(100, 108)).axes)
-    2
+    3
     """
     channel = checks.index("channel", channel, fit.gains.shape[1])
     stretch, view = Stretch(fit, span, epoch), view_of(fit)

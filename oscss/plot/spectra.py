@@ -122,10 +122,10 @@ def _rhythms(ax: Axes, view: RhythmView, f: Array, model: Array, parts: dict[str
     ax.plot(f, background, "--", color="0.25", linewidth=1.1, label="background")
     for k, part in enumerate(parts.values()):
         ax.fill_between(f, background, part, color=canvas.colour(k), alpha=0.45, linewidth=0)
-    for i, line in enumerate(line for line in view.report.lines if line <= f[-1]):
+    for i, line in enumerate(line for line in view.outline.lines if line <= f[-1]):
         ax.axvline(line, color="0.5", linestyle=":", linewidth=0.8, label=None if i else "line")
 
-    centres = np.array([rhythm.frequency.value for rhythm in view.report.rhythms])
+    centres = np.array([rhythm.frequency.value for rhythm in view.outline.rhythms])
     low, high = ax.get_xlim()
     rows = np.flatnonzero((low <= centres) & (centres <= high))
     lift = np.divide(*ax.get_ylim()) ** -0.06

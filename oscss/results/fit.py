@@ -313,13 +313,16 @@ class Fit(Generic[Series]):
         """Further remarks for the summary."""
         return []
 
+    def _with(self, solution: Solution) -> Self:
+        return replace(self, _solution=solution)
+
     def _on(self, problem: Problem) -> Self:
         """This fit on its own problem with the samples taken away, or given back."""
-        return replace(self, _solution=self._solution.on(problem))
+        return self._with(self._solution.on(problem))
 
     def _self_contained(self, with_errors: bool) -> Self:
         """With all that must be computed while it still has its samples."""
-        return replace(self, _solution=self._solution.self_contained(with_errors))
+        return self._with(self._solution.self_contained(with_errors))
 
     def _saved(self) -> Header:
         """Further entries for a file's header."""

@@ -4,6 +4,7 @@ import json
 import os
 import zipfile
 from abc import ABC, abstractmethod
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -18,7 +19,7 @@ from oscss.results.fit import AnyFit, Fit, view_of, with_samples
 from oscss.results.records import Header
 from oscss.statespace.system import StateSpace
 
-VERSION = 2
+VERSION = 3
 MATRICES = ("F", "Q", "H", "R", "mean0", "cov0")
 
 
@@ -57,6 +58,13 @@ def save(
         header["data"], arrays = records.from_problem(solution.problem)
         header |= {"kind": type(item).__name__, "fit": records.from_solution(solution)}
         header |= item._saved()
+
+    def stored(array: Array) -> Header:
+        """An array in the header is replaced by the name of its own file."""
+        arrays[name := f"a{len(arrays)}"] = array
+        return {"array": name}
+
+    header = json.loads(json.dumps(header, default=stored))
     text = json.dumps(header | {"arrays": sorted(arrays)}, allow_nan=False)
     with atomic(path, overwrite) as file, zipfile.ZipFile(file, "w") as archive:
         archive.writestr(zipfile.ZipInfo("header.json"), text)
@@ -83,11 +91,12 @@ def load(path: FilePath) -> Any:
             with zipfile.ZipFile(file) as archive:
                 if damaged := archive.testzip():  # before any of it is parsed
                     raise ValueError(f"{damaged} fails its checksum")
-                header = json.loads(archive.read("header.json"))
+                header = json.loads(text := archive.read("header.json"))
                 if header["format"] != "oscss":
                     raise KeyError("format")
                 if header["version"] <= VERSION:
-                    return _to_item(header, _arrays(archive, header))
+                    arrays = _arrays(archive, header)
+                    return _to_item(json.loads(text, object_hook=partial(_whole, arrays)), arrays)
         except (MemoryError, UnknownComponent):
             raise
         except Exception as error:  # each parser has errors of its own
@@ -108,6 +117,10 @@ def _arrays(archive: zipfile.ZipFile, header: Header) -> dict[str, Array]:
         with archive.open(f"{name}.npy") as member:
             arrays[name] = np.lib.format.read_array(member, allow_pickle=False)
     return arrays
+
+
+def _whole(arrays: dict[str, Array], entry: Header) -> Header | Array:
+    return arrays[entry["array"]] if entry.keys() == {"array"} else entry
 
 
 def _to_item(header: Header, arrays: dict[str, Array]) -> Model | StateSpace | AnyFit | Saveable:

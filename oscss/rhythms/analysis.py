@@ -1,113 +1,90 @@
-"""One spectrum, from its periodogram to its rhythms."""
+"""One signal, from its periodogram to what is reported of it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import TypeAlias
 
 import numpy as np
 
 from oscss._checks import Array
 from oscss._lazy import lazy
+from oscss._units import Unit
 from oscss.data.channels import Rejected
 from oscss.estimation.problem import Problem
 from oscss.estimation.solution import Solution
 from oscss.model.model import BandOption, Model
 from oscss.rhythms.assembly import assemble
-from oscss.rhythms.grouping import fine_grid, group, measure
-from oscss.rhythms.passband import Passband, choose_passband
-from oscss.rhythms.report import Errors, Report, Rhythm
-from oscss.rhythms.scoring import Target
-from oscss.rhythms.search import Search
-from oscss.spectral.band import Band
-from oscss.spectral.lines import Tone, clear_of, find_tones
-from oscss.spectral.periodogram import Binned, Periodogram
+from oscss.rhythms.description.describe import Bands, Describer, Description
+from oscss.rhythms.description.detection import FEW
+from oscss.rhythms.description.law import Law, fit_law
+from oscss.rhythms.description.passband import Passband, find_passband
+from oscss.rhythms.description.spectrum import Curve, Spectrum
+from oscss.rhythms.report import Estimate, Report, Rhythm
+from oscss.spectral.band import Band, choose_band
+from oscss.spectral.jackknife import standard_errors
+from oscss.spectral.lines import Tone, find_tones
+from oscss.spectral.misfit import worst_misfit
+from oscss.spectral.periodogram import Periodogram
 
-FEWEST_BINS = 14  # the background alone has four parameters
+FEWEST_BINS = 14  # the background's law alone has four parameters
 FIRST_RESOLVED = 1.5  # resolutions: below this the periodogram is mostly leakage from drift
-
-Bands: TypeAlias = Sequence[Sequence[float]]
+REMAINDER_STEP, MISFIT_STEP = 0.02, 0.08  # in log frequency: of the bins kept, and those checked
+FAR = 6.0  # dB beyond chance, between the data and the description
 
 
 class Analysis:
-    """Making one runs the search. A steady tone in a `wanted` band is a rhythm, not a line."""
+    """Making one describes the spectrum. A steady tone in a `wanted` band is a rhythm, not a line.
+
+    Each band of `include` gets a rhythm.
+    """
 
     def __init__(
         self,
         periodogram: Periodogram,
-        variance: float,
         band: BandOption | Passband,
+        min_height: float,
         wanted: Bands = (),
+        include: Bands = (),
     ) -> None:
-        self.periodogram, self.variance, self.fs = periodogram, variance, periodogram.fs
+        self.periodogram, self.fs = periodogram, periodogram.fs
         self.tones = [tone for tone in find_tones(periodogram) if not _is_wanted(tone, wanted)]
-        if not isinstance(band, Passband):
-            band = choose_passband(periodogram, self.tones, band, FEWEST_BINS)
-        self.passband = band
-        self.band = None if band.band == Band(0, self.fs / 2) else band.band
-        self.fitted = self._ordinates()
-        bins, counts, power = periodogram.binned(self.fitted, merge_lines=False)
-        counts = counts / periodogram.unevenness.at((bins.lower + bins.upper) / 2)
-        self.target = Target(Binned(bins, counts, power), variance)
-        self.search = Search(self.target, periodogram.resolution, band)
-        self.fit = self.search.run()
+        self.ordinates, hertz = self._ordinates(), self.fs / (2 * np.pi)
+        spectrum = self.ordinates.logarithmic()
+        self.passband = band if isinstance(band, Passband) else self._passband(spectrum, band)
+        self.band = None if self.passband.band == Band(0, self.fs / 2) else self.passband.band
+        _require_enough(self._n_within(self.passband.band))
+        angles, factors = periodogram.unevenness
+        self.unevenness = Curve(np.log(hertz * angles), np.log(factors))
+        resolution = hertz * periodogram.resolution
+        self.describer = Describer(
+            self.ordinates, spectrum, self.unevenness, self.passband, self.fs, resolution
+        )
+        self.description = self.describer.describe(min_height, self.inside(include))
 
-    def _ordinates(self) -> Array:
-        """Which of the periodogram's are fitted."""
+    def _ordinates(self) -> Spectrum:
+        """As densities, without drift and lines. The first is that next to zero."""
         periodogram = self.periodogram
-        fitted = clear_of(self.tones).covers(periodogram.frequencies) & (periodogram.angles > 0)
-        if not periodogram.leaky:
-            lowest = max(FIRST_RESOLVED * periodogram.resolution, periodogram.swamped)
-            fitted &= periodogram.angles > lowest
-        if self.band:
-            fitted &= self.band.covers(periodogram.frequencies)
-        if np.count_nonzero(fitted) < FEWEST_BINS:
-            raise ValueError(
-                f"y is too short: it has {np.count_nonzero(fitted)} frequencies to fit, and a "
-                f"background needs {FEWEST_BINS}. Give longer stretches of data, or a wider band"
-            )
-        return fitted
+        counts = np.full(len(periodogram.angles) - 1, periodogram.count)
+        lowest = max(FIRST_RESOLVED * periodogram.resolution, periodogram.swamped)
+        counts[: np.searchsorted(periodogram.angles[1:], lowest, "right")] = 0
+        edges = (np.arange(len(counts) + 1) + 0.5) * (self.fs / periodogram.size)
+        ordinates = Spectrum(edges, 2 / self.fs * periodogram.power[0, 1:], counts)
+        ordinates = ordinates.without((tone.low, tone.high) for tone in self.tones)
+        _require_enough(int(np.count_nonzero(ordinates.counts)))
+        return ordinates
 
-    @property
-    def lines(self) -> tuple[float, ...]:
-        return tuple(tone.frequency for tone in self.tones)
+    def _n_within(self, band: Band) -> int:
+        first, last = np.searchsorted(self.periodogram.frequencies[1:], band[:2])
+        return int(np.count_nonzero(self.ordinates.counts[first:last]))
 
-    def frequency(self, members: list[int]) -> float:
-        spectrum = self.fit.spectrum
-        angle = measure(spectrum, members, fine_grid(spectrum, members)).frequency
-        return angle * self.fs / (2 * np.pi)
-
-    def groups(self, min_height: float, include: Bands = ()) -> list[list[int]]:
-        """The peaks of each rhythm, lowest first.
-
-        Each band of `include` gets one: a peak that was too low to count, or else a new one.
-        """
-        to_angle, span = 2 * np.pi / self.fs, self.target.angles[[0, -1]]
-        tones = to_angle * np.array(self.lines)
-        groups = group(self.fit.spectrum, min_height, span, tones, self.periodogram.unevenness)
-        groups = [part for members in groups for part in self._divided(members, include)]
-        for low, high in self.inside(include):
-            if any(low <= self.frequency(members) <= high for members in groups):
-                continue
-            peaks = range(len(self.fit.spectrum.orders))
-            taken = {k for members in groups for k in members}
-            spare = [k for k in peaks if k not in taken and low <= self.frequency([k]) <= high]
-            if not spare:
-                self.fit = self.search.with_included(self.fit, to_angle * low, to_angle * high)
-            groups.append(spare or [len(peaks)])
-        return sorted(groups, key=self.frequency)
-
-    def _divided(self, members: list[int], include: Bands) -> list[list[int]]:
-        """If several of the bands have peaks of this rhythm, each gets those nearest to it."""
-        if len(include) < 2:
-            return [members]
-        centres = self.fit.spectrum.centres[members, None] * self.fs / (2 * np.pi)
-        low, high = np.transpose(include)
-        outside = np.maximum(low - centres, centres - high)
-        claims = np.unique(outside.argmin(axis=1)[outside.min(axis=1) <= 0])
-        if len(claims) < 2:
-            return [members]
-        nearest = outside[:, claims].argmin(axis=1)
-        return [np.compress(nearest == j, members).tolist() for j in range(len(claims))]
+    def _passband(self, spectrum: Spectrum, band: BandOption) -> Passband:
+        """What a user's argument comes to."""
+        whole = Band(0, self.fs / 2)
+        if band is None:
+            return Passband(whole)
+        given = None if isinstance(band, str) else choose_band(self.periodogram, band)
+        found = find_passband(spectrum, whole.high, given)
+        enough = given or self._n_within(found.band) >= FEWEST_BINS
+        return found if enough else find_passband(spectrum, whole.high, whole)
 
     def inside(self, include: Bands) -> list[tuple[float, float]]:
         """The part of each band that can be fitted."""
@@ -120,36 +97,120 @@ class Analysis:
                 )
         return [(max(low, band.low), min(high, band.high)) for low, high in include]
 
-    # The rest describes the fit as `groups` has left it.
-
-    def model(self, groups: list[list[int]], mean: float = 0.0) -> Model:
-        return assemble(
-            self.fit.spectrum, groups, self.tones, self.periodogram, self.variance, mean
-        )
+    @lazy
+    def law(self) -> Law:
+        return fit_law(self.description.background, self.describer.background.weights)
 
     @lazy
-    def errors(self) -> Errors:
-        return Errors(self.target, self.fit)
+    def misfit(self) -> tuple[float, float] | None:
+        """The frequency at which the data is far from the description, and by how many dB."""
+        data = self.describer.fine
+        expected = self.description.unfiltered(data.frequencies)
+        both = data._replace(power=np.array([data.power, expected])).logarithmic(MISFIT_STEP)
+        seen = both.counts > 0
+        counts, (power, model) = both.counts[seen], both.power[:, seen]
+        i, excess = worst_misfit(power, model, counts / (1 + FEW / counts), FAR)
+        return (float(both.frequencies[seen][i]), excess) if excess else None
 
-    def rhythm(self, members: list[int]) -> Rhythm:
-        return self.errors.rhythm(members, self.fs)
+    def cautions(self, hertz: Unit) -> list[str]:
+        if not self.misfit:
+            return (
+                [] if self.description.converged else ["the fit of the spectrum did not converge"]
+            )
+        frequency, excess = self.misfit
+        return [
+            f"near {hertz.of(frequency)} the data has {abs(excess):.0f} dB "
+            f"{'more' if excess > 0 else 'less'} power than the model, so distrust the results "
+            "there: look at plot('spectrum'), and pass a band that leaves that part out"
+        ]
 
-    def solution(self, groups: list[list[int]], problem: Problem, mean: float = 0.0) -> Solution:
-        target = self.target
-        saturated = -target.weights @ (np.log(2 * np.pi * self.variance * target.power) + 1)
-        history = [saturated - self.fit.deviance / 2]
-        solution = Solution.of(self.model(groups, mean), problem, history, True)
-        return replace(solution, n_shown=sum(map(len, groups)), n_fitted=target.n_values)
-
-    def report(
-        self, solution: Solution, rhythms: Iterable[Rhythm], rejected: Rejected, rule: str | None
-    ) -> Report:
-        aperiodic = self.errors.aperiodic(solution.model.components[solution.n_shown])
-        return Report(
-            tuple(rhythms), aperiodic, self.lines, rejected, self.fit.spectrum, self.variance, rule
+    def model(self, rows: Sequence[int], mean: float = 0.0) -> Model:
+        """With these of the description's peaks first."""
+        weights = self.describer.background.weights
+        return assemble(
+            self.description, rows, self.law, weights, self.tones, self.periodogram, mean
         )
+
+    def solution(self, rows: Sequence[int], problem: Problem, mean: float = 0.0) -> Solution:
+        data = self.ordinates.between(*self.passband.band[:2]).without(self.passband.band.notches)
+        expected = self.description.density(data.frequencies)
+        whittle = -data.counts @ (np.log(np.pi * self.fs * expected) + data.power / expected)
+        converged = self.description.converged and not self.misfit
+        solution = Solution.of(self.model(rows, mean), problem, [float(whittle)], converged)
+        return replace(solution, n_shown=len(rows), n_fitted=2 * float(data.counts.sum()))
+
+    def outline(self, rejected: Rejected = (), rule: str | None = None) -> Report:
+        """What is known at once: no errors, and nothing of the background."""
+        rhythms = (Rhythm.of(values, [None] * 3) for values in self.description.measure().tolist())
+        lines, passband = tuple(tone.frequency for tone in self.tones), self.passband
+        return Report(tuple(rhythms), (), lines, rejected, passband.gain, passband.filters, rule)
+
+
+class Jackknife:
+    """An analysis made again on `powers`, those of its periodogram with a stretch turned down."""
+
+    def __init__(self, analysis: Analysis, powers: Array) -> None:
+        self.analysis, self.powers = analysis, 2 / analysis.fs * powers[:, 1:]
+        self.descriptions = analysis.describer.redescribe(analysis.description, self.powers)
+
+    def rhythms(self) -> tuple[Rhythm, ...]:
+        errors = standard_errors(np.array([each.measure() for each in self.descriptions]))
+        return tuple(
+            Rhythm.of(values, own)
+            for values, own in zip(
+                self.analysis.description.measure().tolist(), errors.tolist(), strict=True
+            )
+        )
+
+    def aperiodic(self, variance: float) -> tuple[Estimate, ...]:
+        """The exponent, the knee, and the `variance` that the model has given them."""
+        law, weights = self.analysis.law, self.analysis.describer.background.weights
+        laws = [fit_law(each.background, weights, law) for each in self.descriptions]
+        grid = np.geomspace(1e-9, 0.5, 200) * self.analysis.fs
+        logs = [
+            (each.exponent, np.log(each.knee), np.log(each.density(grid) @ grid)) for each in laws
+        ]
+        errors = standard_errors(np.array(logs)) * [1, law.knee, variance]
+        values = law.exponent, law.knee, variance
+        return tuple(Estimate(v, e or None) for v, e in zip(values, errors.tolist(), strict=True))
+
+    def remainder(self) -> Spectrum:
+        """The spectrum less sharp peaks and filters: the whole recording's, then each other's."""
+        analysis = self.analysis
+        ordinates = analysis.ordinates._replace(
+            power=np.vstack([analysis.ordinates.power, self.powers])
+        )
+        fine = analysis.describer.finely(ordinates)
+        descriptions: list[Description] = [analysis.description, *self.descriptions]
+        shares = np.array([each.slope_shares(fine.frequencies) for each in descriptions])
+        remainder = Spectrum(fine.edges, fine.power * shares, fine.counts * shares[0])
+        return remainder.logarithmic(REMAINDER_STEP)
+
+    def report(self, outline: Report, variance: float) -> Report:
+        return outline._replace(
+            rhythms=self.rhythms(),
+            aperiodic=self.aperiodic(variance),
+            freedom=len(self.powers) - 1,
+            remainder=self.remainder(),
+        )
+
+
+def remainder_of(
+    periodogram: Periodogram, band: Band | None, powers: Array | None = None
+) -> Spectrum:
+    """`Jackknife.remainder`, of a signal that is described for that alone."""
+    analysis = Analysis(periodogram, Passband(band or Band(0, periodogram.fs / 2)), np.inf)
+    return Jackknife(analysis, periodogram.turned_down() if powers is None else powers).remainder()
 
 
 def _is_wanted(tone: Tone, wanted: Bands) -> bool:
     inside = any(low <= tone.frequency <= high for low, high in wanted)
     return inside and not tone.is_mains
+
+
+def _require_enough(n_ordinates: int) -> None:
+    if n_ordinates < FEWEST_BINS:
+        raise ValueError(
+            f"y is too short: it has {n_ordinates} frequencies to fit, and a background needs "
+            f"{FEWEST_BINS}. Give longer stretches of data, or a wider band"
+        )

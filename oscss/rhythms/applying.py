@@ -23,7 +23,7 @@ def applied(view: RhythmView, y: Recording, keep: Indices, remove: Indices) -> o
     rows = np.unique(np.array(remove if keep is None else keep, ndmin=1)).tolist()
     chosen = sorted(set(chosen_among(view.n_rows, rows))) if rows else []
     dataset = _as_fitted(view, y)
-    screened = screen_channels(dataset, view.report.reject).applied(dataset)
+    screened = screen_channels(dataset, view.outline.reject).applied(dataset)
     parts = [view.readout(epoch).total(chosen) for epoch in screened.each_epoch()]
     if library_of(y) == "mne":
         rhythms = np.array(parts) if dataset.labels.mne_epochs else parts[0]

@@ -14,11 +14,11 @@ from oscss.data.epochs import Epochs
 from oscss.data.inputs import Epoched, Picks, Recording, read_neural
 from oscss.estimation.problem import Problem
 from oscss.model.model import BandOption
-from oscss.rhythms.analysis import Analysis, Bands
+from oscss.rhythms.analysis import Analysis
+from oscss.rhythms.deferred import Deferred
+from oscss.rhythms.description.describe import Bands
 from oscss.rhythms.montage.find import in_montage
-from oscss.rhythms.report import with_harmonics
 from oscss.rhythms.result import Rhythms
-from oscss.rhythms.view import RhythmView
 from oscss.spectral.band import check_band
 
 
@@ -131,8 +131,6 @@ def _in_one_channel(
     rule: str | None,
 ) -> Rhythms:
     problem = Problem.screened(dataset, screened)
-    analysis = Analysis(problem.periodogram, problem.variance, band, include)
-    groups = analysis.groups(min_height, include)
-    solution = analysis.solution(groups, problem.with_band(analysis.band), problem.centre.item())
-    report = analysis.report(solution, map(analysis.rhythm, groups), screened.rejected, rule)
-    return Rhythms(solution, with_harmonics(report, RhythmView(solution, report)))
+    analysis = Analysis(problem.periodogram, band, min_height, include, include)
+    problem = problem.with_band(analysis.band).warned(*analysis.cautions(problem.units.frequency))
+    return Rhythms(Deferred(analysis, problem, analysis.outline(screened.rejected, rule)))

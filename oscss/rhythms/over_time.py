@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import product
 from typing import TYPE_CHECKING, NamedTuple
@@ -15,6 +16,7 @@ from oscss._progress import working
 from oscss._units import Unit, Units
 from oscss._warnings import warn
 from oscss.model.readout import normal_reach
+from oscss.rhythms.slope import slope_band
 from oscss.rhythms.view import RhythmView
 from oscss.rhythms.windows import FEWEST_CYCLES, Windows
 
@@ -55,7 +57,9 @@ class RhythmsOverTime:
         Where a rhythm is absent, its ``power_low`` is zero and its frequency means little. One that
         has moved by over 15% or so cannot be followed, and its limit on that side is the band's.
     exponent : (n_windows,)
-        The background's, with its knee held at that of the whole recording.
+        That of the background's slope, as :meth:`Rhythms.slope` measures it.
+    band : (low, high)
+        That of the exponent.
     """
 
     times: Array
@@ -69,6 +73,7 @@ class RhythmsOverTime:
     exponent: Array
     exponent_low: Array
     exponent_high: Array
+    band: tuple[float, float] | None = None
     _backdrop: Backdrop = field(kw_only=True)
 
     def _columns(self) -> dict[str, Array]:
@@ -108,7 +113,9 @@ class RhythmsOverTime:
 
 
 @working("Fitting windows")
-def over_time(view: RhythmView, window: float, step: float | None, level: float) -> RhythmsOverTime:
+def over_time(
+    view: RhythmView, window: float, step: float | None, level: float, band: Sequence[float] | None
+) -> RhythmsOverTime:
     dataset, z = view.solution.samples, normal_reach(checks.probability("level", level))
     fs, n_times = dataset.fs, dataset.longest_epoch
     length = max(round(checks.positive("window", window) * fs), 1)
@@ -122,7 +129,7 @@ def over_time(view: RhythmView, window: float, step: float | None, level: float)
     starts = np.rint(np.arange(0, n_times - length + 0.49, step * fs)).astype(int)
 
     whole, *own = (
-        Windows(series, view.report, view.solution.problem.band, starts, length)
+        Windows(series, view.outline, view.solution.problem.band, starts, length)
         for series in view.series()
     )
     rows, resolved = view.rows, np.concatenate([each.resolved for each in (whole, *own)])
@@ -137,7 +144,8 @@ def over_time(view: RhythmView, window: float, step: float | None, level: float)
     parts = [each.rhythms(z) for each in own or [whole]]
     sizes, frequencies = (np.hstack(each) for each in zip(*parts, strict=True))
     variances = np.array([row["variance"] for row in rows])[:, None]
-    exponent = whole.exponent(z, view.report.aperiodic[0].error or 0.0)
+    low, high = slope_band(band, view.solution.problem, tuple(whole.hertz * whole.edges[[0, -1]]))
+    exponent = whole.exponent(z, low, high)
     estimates = {
         "power": variances * sizes,
         "frequency": frequencies,
@@ -150,6 +158,7 @@ def over_time(view: RhythmView, window: float, step: float | None, level: float)
         **{
             name + side: each[i] for name, each in estimates.items() for i, side in enumerate(SIDES)
         },
+        band=(low, high),
         _backdrop=Backdrop(
             whole.edges * whole.hertz,
             density,

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import copy
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING, Self, TypeVar, overload
 
 import numpy as np
@@ -23,10 +25,14 @@ from oscss.results.fit import Fit, Series
 from oscss.results.records import Header
 from oscss.results.text import Summary
 from oscss.rhythms.applying import applied
+from oscss.rhythms.description.spectrum import Spectrum
+from oscss.rhythms.findings import Findings
 from oscss.rhythms.over_time import RhythmsOverTime, over_time
+from oscss.rhythms.released import report_of, unpickled
 from oscss.rhythms.report import Report
+from oscss.rhythms.slope import Slope, slope_band, slope_of
 from oscss.rhythms.summary import summarise
-from oscss.rhythms.view import RhythmView, interval
+from oscss.rhythms.view import RhythmView
 from oscss.tracking import PhaseTracker
 
 if TYPE_CHECKING:
@@ -35,13 +41,12 @@ if TYPE_CHECKING:
 Instance = TypeVar("Instance", bound=Labelled)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Rhythms(Fit[Series]):
     """The :class:`Fit` that :func:`find_rhythms` made: a row for each rhythm, lowest first.
 
-    A rhythm may be several of ``model.components``. Its waveform is their sum, and its amplitude,
-    phase and error bars are those of that sum. Beyond the columns of any fit, :meth:`table` has
-    each rhythm's ``height``, ``frequency_low``, ``frequency_high`` and ``harmonic_of``.
+    The model, the error bars and the arrays are each computed when they are first asked for.
+    Beyond the columns of any fit, :meth:`table` has each
+    rhythm's ``height``, ``frequency_low``, ``frequency_high`` and ``harmonic_of``.
 
     Examples
     --------
@@ -49,29 +54,49 @@ class Rhythms(Fit[Series]):
     >>> k = found.nearest(13.0)
     >>> reliable = found.phase[k][found.phase_std[k] < 0.3]
     >>> found.phase.shape, round(found.aperiodic.exponent, 1)
-    ((1, 89344), 1.4)
+    ((2, 89344), 1.9)
     """
 
-    _report: Report
+    _findings: Findings
+
+    def __init__(self, findings: Findings) -> None:
+        vars(self)["_findings"] = findings
+
+    def __getstate__(self) -> dict[str, object]:
+        return {"_findings": self._findings}
+
+    def __setstate__(self, state: Header) -> None:
+        if "_report" in state:  # pickled by the release that wrote format version 2
+            solution = state.pop("_solution")
+            state["_findings"] = Findings(solution, unpickled(state.pop("_report"), solution))
+        vars(self).update(state)
+
+    @property
+    def _solution(self) -> Solution:
+        return self._findings.solution
+
+    @property
+    def _outline(self) -> Report:
+        return self._findings.outline
 
     @lazy
     def _view(self) -> RhythmView:
-        return RhythmView(self._solution, self._report)
+        return RhythmView(self._findings)
 
     @property
     def frequencies(self) -> Array:
         """The centre of each rhythm's peak, in the units of ``fs``: (n_rhythms,)."""
-        return np.array([rhythm.frequency.value for rhythm in self._report.rhythms])
+        return np.array([rhythm.frequency.value for rhythm in self._outline.rhythms])
 
     @property
     def bandwidths(self) -> Array:
         """The full width of each peak at half its power."""
-        return np.array([rhythm.bandwidth.value for rhythm in self._report.rhythms])
+        return np.array([rhythm.bandwidth.value for rhythm in self._outline.rhythms])
 
     @property
     def heights(self) -> Array:
         """How far each peak stands above the background, in dB."""
-        return np.array([rhythm.height.value for rhythm in self._report.rhythms])
+        return np.array([rhythm.height.value for rhythm in self._outline.rhythms])
 
     @property
     def patterns(self) -> Array:
@@ -84,18 +109,53 @@ class Rhythms(Fit[Series]):
 
     @property
     def aperiodic(self) -> Aperiodic:
-        """The background's ``exponent``, ``knee`` and ``variance``."""
+        """The background's ``exponent``, ``knee`` and ``variance``, over all that was fitted.
+
+        To compare recordings, or with published exponents, use :meth:`slope`.
+        """
         return self.model.components[self._solution.n_shown]
+
+    def slope(self, band: Sequence[float] | None = None) -> Slope:
+        """The background's straight line on logarithmic axes, with the peaks taken out.
+
+        Parameters
+        ----------
+        band : (low, high), optional
+            In the units of ``fs``. By default it is 2 to 30 Hz, less any part that a filter has
+            removed. Exponents are comparable only if their bands are the same.
+
+        Returns
+        -------
+        Slope
+            With ``exponent``, ``offset``, ``band`` and ``confint()``. For a montage, the first two
+            are arrays over its channels.
+
+        Examples
+        --------
+        >>> slope = oscss.find_rhythms(*oscss.datasets.eeg()).slope((2, 30))
+        >>> low, high = slope.confint()["exponent"]
+        >>> round(slope.exponent, 1), low < slope.exponent < high
+        (2.4, True)
+        """
+        return self._typical_slope(band)
+
+    def _typical_slope(self, band: Sequence[float] | None = None) -> Slope[float]:
+        remainder = self._remainder
+        return slope_of(remainder, slope_band(band, self._findings.problem, remainder.span))
+
+    @lazy
+    def _remainder(self) -> Spectrum:
+        return self._findings.measured.remainder or self._view.remainder()
 
     @property
     def lines(self) -> Array:
         """The frequencies of mains and other pure tones."""
-        return np.array(self._report.lines)
+        return np.array(self._outline.lines)
 
     @property
     def rejected(self) -> float:
         """The share of the samples that ``reject`` left out."""
-        return sum((share for _, share in self._report.rejected), 0.0)
+        return sum((share for _, share in self._outline.rejected), 0.0)
 
     @lazy
     def background(self) -> Series:
@@ -118,32 +178,42 @@ class Rhythms(Fit[Series]):
         The names are ``frequency[k]``, ``bandwidth[k]`` and ``height[k]`` for each rhythm, and the
         background's ``exponent``, ``knee`` and ``variance``.
         """
-        level, fs, found = checks.probability("level", level), self.model.fs, {}
-        for k, rhythm in enumerate(self._report.rhythms):
-            found[f"frequency[{k}]"] = interval(rhythm.frequency, level, named("frequency", fs))
-            found[f"bandwidth[{k}]"] = interval(rhythm.bandwidth, level, POSITIVE)
-            found[f"height[{k}]"] = interval(rhythm.height, level, real()._replace(low=0))
-        for (name, kind), estimate in zip(
-            Aperiodic.domains.items(), self._report.aperiodic, strict=True
-        ):
-            found[name] = interval(estimate, level, named(kind, fs))
-        return Intervals(found)
+        level, fs = checks.probability("level", level), self.model.fs
+        report, estimates = self._findings.measured, {}
+        for k, rhythm in enumerate(report.rhythms):
+            estimates[f"frequency[{k}]"] = rhythm.frequency, named("frequency", fs)
+            estimates[f"bandwidth[{k}]"] = rhythm.bandwidth, POSITIVE
+            estimates[f"height[{k}]"] = rhythm.height, real()._replace(low=0)
+        for (name, kind), each in zip(Aperiodic.domains.items(), report.aperiodic, strict=True):
+            estimates[name] = each, named(kind, fs)
+        return Intervals(
+            {
+                name: each.interval(level, domain, report.freedom)
+                for name, (each, domain) in estimates.items()
+            }
+        )
 
     def over_time(
-        self, window: float = 30.0, step: float | None = None, level: float = 0.95
+        self,
+        window: float = 30.0,
+        step: float | None = None,
+        level: float = 0.95,
+        *,
+        band: Sequence[float] | None = None,
     ) -> RhythmsOverTime:
         """Each rhythm's power and frequency, and the background's exponent, in sliding windows.
 
         ``window`` and ``step`` are in units of time, and the step defaults to the window. An
         incomplete last window is left out. With epochs, time is that within an epoch, and each
-        window takes from all of them. ``level`` is that of the confidence limits.
+        window takes from all of them. ``level`` is that of the confidence limits, and ``band``
+        is that of the exponent, as for :meth:`slope`.
 
         Examples
         --------
         >>> oscss.find_rhythms(*oscss.datasets.eeg()).over_time(window=30.0).power.shape
-        (1, 23)
+        (2, 23)
         """
-        return over_time(self._view, window, step, level)
+        return over_time(self._view, window, step, level, band)
 
     def tracker(self) -> PhaseTracker:
         """A :class:`PhaseTracker` for new samples, with a row for each rhythm."""
@@ -194,14 +264,26 @@ class Rhythms(Fit[Series]):
         return summary.heading(self._view, "rhythm")
 
     def _summary(self) -> Summary:
-        return summarise(self._view, self.confint(), self._heading())
+        return summarise(self._view, self._heading(), self.confint(), self._usual_slope)
+
+    @lazy
+    def _usual_slope(self) -> Slope[float] | None:
+        """None for too little data, or a fit of format version 2 that was saved without any."""
+        with suppress(ValueError):
+            return self._typical_slope()
+        return None
 
     def _self_contained(self, with_errors: bool) -> Self:
         return super()._self_contained(False)  # the report has the errors
 
+    def _with(self, solution: Solution) -> Self:
+        other = copy.copy(self)
+        vars(other)["_findings"] = Findings(solution, self._findings.report)
+        return other
+
     def _saved(self) -> Header:
-        return {"report": self._report.saved()}
+        return {"report": self._findings.report.saved()}
 
     @classmethod
     def _loaded(cls, solution: Solution, header: Header) -> Self:
-        return cls(solution, Report.loaded(header["report"], solution.problem.variance))
+        return cls(Findings(solution, report_of(header["report"], solution)))

@@ -1,12 +1,11 @@
 """A recording's rhythms in words."""
 
 from oscss._units import Unit
-from oscss.components.aperiodic import BentAperiodic
 from oscss.estimation.intervals import Interval, Intervals
 from oscss.results import summary
 from oscss.results.text import Summary, Table
-from oscss.rhythms.grouping import FLOOR
-from oscss.rhythms.search import MOST_PEAKS
+from oscss.rhythms.report import CLEAR_HEIGHT
+from oscss.rhythms.slope import Slope
 from oscss.rhythms.view import RhythmView
 
 CLEAR_KNEE = 10.0  # the widest ratio of its limits at which a knee is worth reporting
@@ -15,7 +14,9 @@ NO_RHYTHM = (
 )
 
 
-def summarise(view: RhythmView, found: Intervals, heading: str) -> Summary:
+def summarise(
+    view: RhythmView, heading: str, found: Intervals, slope: Slope[float] | None
+) -> Summary:
     rows, rhythms = [], view.report.rhythms
     for k, (row, rhythm) in enumerate(zip(view.rows, rhythms, strict=True)):
         frequency = rhythm.frequency.value
@@ -29,39 +30,41 @@ def summarise(view: RhythmView, found: Intervals, heading: str) -> Summary:
         )
         if (j := rhythm.harmonic_of) is not None:
             cells[""] = f"harmonic {round(frequency / rhythms[j].frequency.value)} of #{j}"
-        if row["height"] < FLOOR:
+        if row["height"] < CLEAR_HEIGHT:
             cells[""] = "no clear peak"
         rows.append(cells)
     table = Table.of(["#", *summary.FREQUENCY, "height", "rms", "peak at", ""], rows)
-    notes = [of_the_background(view, found), *of_the_spectrum(view), *of_the_search(view)]
+    notes = [*of_the_background(view, found, slope), *of_the_spectrum(view)]
     notes += summary.of_the_data(view.report.rejected, view.solution.labels.cautions)
     return Summary(heading, [table] * bool(rows), [NO_RHYTHM] * (not rows) + notes)
 
 
-def of_the_background(view: RhythmView, found: Intervals) -> str:
+def of_the_background(view: RhythmView, found: Intervals, slope: Slope[float] | None) -> list[str]:
     def shown(each: Interval, unit: Unit, form: str = "") -> str:
         return f"{unit.of(each.estimate, form)} ({each.note or Unit().between(*each, form)})"
 
     knee, hertz = found["knee"], view.units.frequency
     clear = f"knee {shown(knee, hertz)}" if knee.high < CLEAR_KNEE * knee.low else "no clear knee"
-    text = f"Background: exponent {shown(found['exponent'], Unit(), '.2f')}, {clear}."
-    if isinstance(bent := view.solution.model.components[view.solution.n_shown], BentAperiodic):
-        text += f" The exponent grows by {bent.steepening:.1f} above {hertz.of(bent.bend)}."
-    return text
-
-
-def of_the_search(view: RhythmView) -> list[str]:
-    if len(view.report.spectrum.orders) < MOST_PEAKS:
-        return []
-    return [f"The search stops at {MOST_PEAKS} peaks, so weak rhythms may be missing."]
+    exponent = shown(found["exponent"], Unit(), ".2f")
+    law = f"Aperiodic law over all that was fitted: exponent {exponent}, {clear}."
+    if not slope:
+        return [law]
+    whose = (
+        "The typical channel's background"
+        if view.solution.problem.centre[1:].size
+        else "Background"
+    )
+    limits = Unit().between(*slope.confint()["exponent"], ".2f")
+    line = f"exponent {slope.exponent:.2f} ({limits})"
+    return [f"{whose} from {hertz.between(*slope.band, 'g')}: {line}.", law]
 
 
 def of_the_spectrum(view: RhythmView) -> list[str]:
     """Its lines and filters, and the band that was fitted."""
-    report, hertz, notes = view.report, view.units.frequency, []
+    report, hertz, notes = view.outline, view.units.frequency, []
     if report.lines:
         notes.append(f"Lines (mains or other pure tones) at {hertz.several(report.lines, '.4g')}.")
-    if filters := sorted(report.spectrum.terms - {"bend", "drift"}):
+    if filters := report.filters:
         notes.append(f"Allowed for a {' and a '.join(filters)} filter.")
     if band := view.solution.problem.band:
         notes.append(summary.of_the_band(band, hertz))

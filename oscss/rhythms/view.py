@@ -7,19 +7,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from oscss._checks import Array
-from oscss.components.domains import POSITIVE, Domain, named
+from oscss.components.domains import named
 from oscss.data.sensors import info_for
-from oscss.estimation.intervals import Interval
-from oscss.estimation.solution import Solution
-from oscss.estimation.uncertainty import BOUNDARY
 from oscss.model.densities import Bins
 from oscss.model.merging import MergedLayout
-from oscss.model.readout import normal_reach
 from oscss.results.table import Row, fields_of
 from oscss.results.view import View
-from oscss.rhythms.grouping import FLOOR
-from oscss.rhythms.report import Estimate, Report
-from oscss.rhythms.spectrum import Grid
+from oscss.rhythms.analysis import remainder_of
+from oscss.rhythms.description.spectrum import Spectrum
+from oscss.rhythms.findings import Findings
+from oscss.rhythms.report import CLEAR_HEIGHT, Report
 from oscss.rhythms.windows import Series
 from oscss.tracking import PhaseTracker, tracker_of
 
@@ -34,28 +31,21 @@ class RhythmRow(Row):
     harmonic_of: int | None
 
 
-def interval(estimate: Estimate, level: float, domain: Domain) -> Interval:
-    """Symmetric in the log if the domain is POSITIVE."""
-    value, error = estimate
-    if error is None:
-        return Interval(domain.low, domain.high, value, np.inf, BOUNDARY)
-    margins = normal_reach(level) * error * np.array([-1, 1])
-    ends = (
-        value * np.exp(np.clip(margins / value, -50, 50)) if domain is POSITIVE else value + margins
-    )
-    low, high = np.clip(ends, domain.low, domain.high)
-    return Interval(low, high, value, error, "")
-
-
 class RhythmView(View):
     fields = fields_of(RhythmRow)
 
-    def __init__(self, solution: Solution, report: Report) -> None:
-        super().__init__(solution)
-        ends = accumulate((rhythm.n_members for rhythm in report.rhythms), initial=0)
-        self.report, self.groups = report, [range(*pair) for pair in pairwise(ends)]
-        self.layout = MergedLayout(solution.layout, self.groups)
+    def __init__(self, findings: Findings) -> None:
+        super().__init__(findings.solution)
+        self.findings, self.outline = findings, findings.outline
+        own = self.outline.rhythms if self.solution.n_shown else ()  # a montage's are elsewhere
+        n_members = [rhythm.n_members for rhythm in own]
+        self.groups = [range(*pair) for pair in pairwise(accumulate(n_members, initial=0))]
+        self.layout = MergedLayout(self.solution.layout, self.groups)
         self.n_rows, self.shown = len(self.groups), [group[0] for group in self.groups]
+
+    @property
+    def report(self) -> Report:
+        return self.findings.report
 
     @property
     def rows(self) -> Sequence[RhythmRow]:
@@ -66,12 +56,12 @@ class RhythmView(View):
     @property
     def rhythms(self) -> list[Row]:
         """Without those that are there only because their band was asked for."""
-        return [row for row in self.rows if row["height"] >= FLOOR]
+        return [row for row in self.rows if row["height"] >= CLEAR_HEIGHT]
 
     def _rows(self, variances: Sequence[float], totals: Array) -> list[RhythmRow]:
         rows, domain = [], named("frequency", self.solution.model.fs)
         for k, (rhythm, variance) in enumerate(zip(self.report.rhythms, variances, strict=True)):
-            low, high = interval(rhythm.frequency, 0.95, domain)
+            low, high = rhythm.frequency.interval(0.95, domain, self.report.freedom)
             rows.append(
                 RhythmRow(
                     component=k,
@@ -97,27 +87,24 @@ class RhythmView(View):
 
     def series(self) -> list[Series]:
         """That which has the background; then one for each rhythm, unless it has those too."""
-        return [Series([self.solution.samples], self.solution.model, self.report.rhythms)]
+        return [Series([self.solution.samples], self.solution.model, self.outline.rhythms)]
+
+    def remainder(self) -> Spectrum:
+        """For a fit whose report has none."""
+        return remainder_of(self.periodogram, self.solution.problem.band)
 
     def tracker(self) -> PhaseTracker:
         return tracker_of(self.solution.model, self.layout, self.shown, self.solution.n_shown)
 
     def curves(self, bins: Bins, channels: slice | list[int]) -> tuple[Array, dict[str, Array]]:
         """With the filters, and with each rhythm drawn on top of the background."""
-        layout, grid = self.solution.layout, Grid((bins.lower + bins.upper) / 2)
+        solution, layout = self.solution, self.solution.layout
         w, _, noise = layout.densities(layout.vector, bins)
-        w, parts = w.mean(axis=1), self.report.spectrum.parts(grid)
-        floor = parts.floor * self.report.variance
-        spectrum = self.report.spectrum
-        n_peaks = len(spectrum.orders) + ("drift" in spectrum.terms)
-        background = parts.gain * parts.background * self.report.variance + floor
-        curves = {}
+        w, hertz = w.mean(axis=1), solution.model.fs / (2 * np.pi)
+        gain = self.outline.gain.at(hertz * (bins.lower + bins.upper) / 2)
+        smooth = [not component.has_phase for component in solution.model.components]
+        background, curves = gain * (w[smooth].sum(axis=0) + noise), {}
         for name, group in zip(self.captions, self.groups, strict=False):
-            own = parts.gain * w[group].sum(axis=0)
+            own = gain * w[group].sum(axis=0)
             curves[name] = np.where(own > background / 20, own + background, np.nan)
-        total = (
-            parts.gain * (w[: n_peaks + 1].sum(axis=0) + noise)
-            + floor
-            + w[n_peaks + 1 :].sum(axis=0)
-        )
-        return total, curves | {"background": background}
+        return gain * (w.sum(axis=0) + noise), curves | {"background": background}

@@ -33,6 +33,7 @@ class Peak(NamedTuple):
     width: float
     area: float  # in the bins that are fitted
     reach: tuple[float, float]
+    sharpness: float
 
     def at(self, angles: Array, shift: Array, stretch: Array) -> tuple[Array, Array, Array]:
         """Its density, of constant area, and the derivatives of that one's log in the two."""
@@ -90,6 +91,7 @@ class WindowFit:
         # and the side on which any limit has stopped that peak.
         self.x, self.errors = np.zeros((2, len(self.power), ends[-1]))
         self.floors, self.stopped = np.zeros((2, len(self.power), n_peaks))
+        self.shares = np.zeros(self.power.shape)  # of the density, that a slope keeps
         for first in range(0, len(self.power), AT_ONCE):
             rows = np.arange(first, min(first + AT_ONCE, len(self.power)))
             self._describe(rows, self._maximise(rows, *self._start(rows)))
@@ -179,6 +181,9 @@ class WindowFit:
     def _describe(self, rows: Array, x: Array) -> None:
         """Errors are the larger of the plain and the sandwich estimates, as for a recording."""
         (density, slopes), weights = self._evaluate(x), self.weights[rows]
+        sharp = x[:, self.sizes] * [peak.sharpness for peak in self.shapes.peaks]
+        taken = (sharp[:, None] @ slopes[:, self.sizes])[:, 0]
+        self.shares[rows] = np.maximum(1 - taken, 1e-12)
         free = np.ones(x.shape, bool)
         free[:, self.others] = x[:, self.others] > 0
         slopes *= free[..., None]

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from oscss._checks import Array
-from oscss.components.aperiodic import BentAperiodic
+from oscss._lazy import lazy
 from oscss.data.dataset import Dataset
 from oscss.model.densities import Bins
 from oscss.model.model import Model
+from oscss.rhythms.description.line import even_bins, fit_lines, sharpness, steady_errors
+from oscss.rhythms.description.spectrum import Spectrum
 from oscss.rhythms.report import Report, Rhythm
-from oscss.rhythms.spectrum import EXPONENTS, Grid
 from oscss.rhythms.window_fit import Peak, Shapes, WindowFit
 from oscss.spectral.band import Band
 from oscss.spectral.periodogram import log_bias
@@ -77,8 +78,7 @@ class Windows:
                 f"fit, where a background needs {FEWEST_BINS}: make it longer"
             )
 
-        parts = report.spectrum.parts(Grid(self.angles))
-        self.shapes = self._shapes(fitted, parts.gain, parts.floor * report.variance)
+        self.shapes = self._shapes(fitted, report.gain.at(self.hertz * self.angles))
         self.spectra = self._spectra(starts, length)
         self.present = (self.spectra.counts @ fitted) > 0
         if not self.present.any():
@@ -110,7 +110,7 @@ class Windows:
         shares = np.diff(np.arctan(np.pi * distances)) / (1 + (nearest / TAPER_REACH) ** 2) ** 2
         return shares / shares.sum(axis=1, keepdims=True)
 
-    def _shapes(self, fitted: Array, gain: Array, floor: float) -> Shapes:
+    def _shapes(self, fitted: Array, gain: Array) -> Shapes:
         rhythms, hertz, peaks, first = self.series.rhythms, self.hertz, [], 0
         centres = np.array([each.frequency.value for each in rhythms]) / hertz
         w, noise = self._densities(self.edges[:-1], self.edges[1:])
@@ -138,9 +138,13 @@ class Windows:
             below = np.interp(self.edges, cuts, np.r_[0, np.cumsum(own * np.diff(cuts))])
             area = max(float(np.diff(below) @ fitted), float(below[-1]) / 10)
             logs = np.log(own + 1e-30 * own.max())
-            peaks.append(Peak(angles, logs, np.gradient(logs, angles), centre, width, area, limits))
-        others = np.vstack([*slow, w[first + 1 :], floor / gain, np.full(len(gain), noise)])
-        small = np.max(others / (w.sum(axis=0) + others[-2:].sum(axis=0)), axis=1) < LEAST_PART
+            sharp = float(
+                sharpness(np.array(rhythm.frequency.value), np.array(rhythm.bandwidth.value))
+            )
+            slopes = np.gradient(logs, angles)
+            peaks.append(Peak(angles, logs, slopes, centre, width, area, limits, sharp))
+        others = np.vstack([*slow, w[first + 1 :], np.full(len(gain), noise)])
+        small = np.max(others / (w.sum(axis=0) + noise), axis=1) < LEAST_PART
         rest = others[small].sum(axis=0)
         return Shapes(
             self.angles,
@@ -154,13 +158,13 @@ class Windows:
         )
 
     def _basis(self) -> tuple[Array, Array]:
-        """The law's level and exponent, and the steepening of a bend whose corner is not seen."""
-        law, corners, deviations = self.aperiodic, [self.aperiodic.knee], [LEVEL, TILT]
-        if isinstance(law, BentAperiodic) and law.bend > self.edges[-1] * self.hertz:
-            corners, deviations = [law.knee, law.bend], [LEVEL, TILT, TILT]
-        tilts = -np.log(np.square(corners)[:, None] + (self.angles * self.hertz) ** 2) / 2
-        tilts -= tilts.mean(axis=1, keepdims=True)
-        return np.vstack([np.ones(len(self.angles)), tilts]), np.array(deviations)
+        """The law's level, its exponent, and the bumps."""
+        tilt = -np.log(np.hypot(self.aperiodic.knee, self.angles * self.hertz))
+        octaves = np.log2(self.angles) / BUMP_SPACING
+        places = np.arange(np.floor(octaves[0]), octaves[-1] + 1)
+        bumps = np.exp(-((octaves - places[:, None]) ** 2) / 2 / 0.8**2)
+        basis = np.vstack([np.ones(len(tilt)), tilt - tilt.mean(), bumps])
+        return basis, np.r_[LEVEL, TILT, np.full(len(bumps), BUMP)]
 
     def _spectra(self, starts: Array, length: int) -> WindowSpectra:
         """Of several channels, the geometric mean: as for a montage's typical channel."""
@@ -182,23 +186,32 @@ class Windows:
         out[..., self.present] = [each.T for each in estimates]
         return Estimates(*out)
 
-    def exponent(self, z: float, shared: float) -> Estimates:
-        """With limits at `z` standard errors. `shared` is the error of the recording's own."""
-        fit = WindowFit(self.shapes, self.fitted)
-        errors = np.hypot(fit.errors[:, 1], shared)
-        value = np.clip(self.aperiodic.exponent + fit.x[:, 1], *EXPONENTS)
-        return self._over_time(*np.clip(value + z * np.outer([0, -1, 1], errors), *EXPONENTS))
+    @lazy
+    def fit(self) -> WindowFit:
+        return WindowFit(self.shapes, self.fitted)
+
+    def exponent(self, z: float, low: float, high: float) -> Estimates:
+        """That of `slope` over this band, with limits at `z` standard errors."""
+        counts, shares = self.fitted.counts, self.fit.shares
+        usual = counts.mean(axis=0)
+        kept = usual * shares.mean(axis=0)
+        remainder = Spectrum(self.hertz * self.edges, self.fit.power * shares, kept)
+        edges = even_bins(remainder, low, high)
+        bins, sizes = remainder.rebinned(edges), counts.sum(axis=1, keepdims=True) / usual.sum()
+        if np.count_nonzero(bins.counts) < 3:
+            raise ValueError(
+                f"window is in units of time, and is too short for a slope from {low:g} to "
+                f"{high:g}: make it longer, or pass another band"
+            )
+        bins = bins._replace(counts=sizes * bins.counts)
+        # Under a peak the background is inferred, so those bins add nothing to what is known.
+        known = remainder._replace(counts=usual * shares.mean(axis=0) ** 2).rebinned(edges).counts
+        errors = steady_errors(bins._replace(counts=sizes * known))
+        return self._over_time(*fit_lines(bins)[0] + z * np.outer([0, -1, 1], errors))
 
     def rhythms(self, z: float) -> tuple[Estimates, Estimates]:
         """Each one's power, as a multiple of that in the whole recording, and its frequency."""
-        shapes, octaves = self.shapes, np.log2(self.angles) / BUMP_SPACING
-        places = np.arange(np.floor(octaves[0]), octaves[-1] + 1)
-        bumps = np.exp(-((octaves - places[:, None]) ** 2) / 2 / 0.8**2)
-        flexible = shapes._replace(
-            basis=np.vstack([shapes.basis, bumps]),
-            deviations=np.r_[shapes.deviations, np.full(len(bumps), BUMP)],
-        )
-        fit = WindowFit(flexible, self.fitted)
+        shapes, fit = self.shapes, self.fit
         sizes, errors, peaks = fit.x[:, fit.sizes], fit.errors[:, fit.sizes], shapes.peaks
         # A size's error grows with all the power at its peak, so limits are even in its log.
         low, high, least = (

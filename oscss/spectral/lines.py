@@ -6,7 +6,7 @@ import numpy as np
 
 from oscss._checks import Array
 from oscss.spectral.band import Band
-from oscss.spectral.periodogram import Periodogram, local_floor, skirt_of
+from oscss.spectral.periodogram import Periodogram, local_floor, median, skirt_of
 
 MAINS = (50.0, 60.0)
 MAINS_STRAY = 0.2  # Hz, at the fundamental: more than a grid ever strays
@@ -18,7 +18,8 @@ NEIGHBOURHOOD, ISOLATION = (
     0.15,
     0.3,
 )  # of its frequency, which must hold under this share of its power
-RAISED, WIDEST_SKIRT = 1.5, 0.02  # times the floor; of the tone's frequency
+RAISED, WIDEST_SKIRT = 1.5, 0.03  # times the floor; of the tone's frequency
+MAINS_SKIRT = 0.015  # of its frequency: the least, as the grid wanders
 HEAVY_MAINS = 0.15  # of a band's power
 CORE = 2.0  # resolutions, to each side, that hold nearly all of a tone's power
 
@@ -62,18 +63,20 @@ def find_tones(periodogram: Periodogram) -> list[Tone]:
 
     def level(values: Array) -> float:
         """The mean that their median implies, which no tone among them can raise."""
-        return float(np.median(values) / (1 - 0.31 / max(count, 1)))
+        return float(median(values) / (1 - 0.31 / max(count, 1)))
 
     def tone_at(i: int, half: int, floor: float) -> Tone:
         core = slice(max(i - half, 1), i + half + 1)
         excess = np.maximum(power[core] - floor, 1e-9 * floor)
-        centre = float(np.average(frequencies[core], weights=excess**2))
-        spread = float(np.sqrt(np.average((frequencies[core] - centre) ** 2, weights=excess**2)))
+        weights = (excess / excess.max()) ** 2
+        centre = float(frequencies[core] @ weights / weights.sum())
+        spread = float((frequencies[core] - centre) ** 2 @ weights / weights.sum()) ** 0.5
         skirt = step * max(half + 1, unit * skirt_of(power[i] / floor))
+        skirt = max(skirt, MAINS_SKIRT * centre * holds_mains(0.995 * centre, 1.005 * centre))
         # Mains wanders, and gaps spread any tone, so the skirt goes on while it is still raised.
         while (
             skirt < WIDEST_SKIRT * centre
-            and between(i, skirt / step, 2 * skirt / step + 8 / count).mean() > RAISED * floor
+            and _mean(between(i, skirt / step, 2 * skirt / step + 8 / count)) > RAISED * floor
         ):
             skirt *= 1.5
         variance = float(excess.sum()) * 2 / periodogram.size
@@ -95,7 +98,7 @@ def find_tones(periodogram: Periodogram) -> list[Tone]:
             if len(flanks) < 2 or not is_new(frequencies[i]):
                 continue
             floor, core = level(flanks), power[max(i - half, 1) : i + half + 1]
-            height, beside = core.mean() / floor, between(i, half, 2 * half).mean() / floor
+            height, beside = _mean(core) / floor, _mean(between(i, half, 2 * half)) / floor
             evident = max(
                 gain(height, count * len(core)), gain(power[i] / floor, count) - np.log(2 * stray)
             )
@@ -123,6 +126,11 @@ def find_tones(periodogram: Periodogram) -> list[Tone]:
         if gain(power[i] / floor, count) > needed and nearby < ISOLATION * own:
             tones.append(tone)
     return sorted(tones)
+
+
+def _mean(values: Array) -> float:
+    """Several times quicker than numpy's, for a few values."""
+    return float(values.sum()) / max(len(values), 1)
 
 
 def mains_caution(periodogram: Periodogram, low: float, high: float) -> list[str]:

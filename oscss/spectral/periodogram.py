@@ -5,7 +5,7 @@ Power is scaled so that white noise has its variance at every frequency.
 
 import copy
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from typing import NamedTuple, Self
 
@@ -16,6 +16,7 @@ from oscss._lazy import lazy
 from oscss.data.dataset import Dataset
 from oscss.data.epochs import Epoch, bridge
 from oscss.model.densities import Bins
+from oscss.spectral import jackknife
 from oscss.spectral.leakage import lag_window, leaky_bins
 from oscss.spectral.unevenness import EVEN, Unevenness, measure_unevenness
 
@@ -38,6 +39,12 @@ class Binned(NamedTuple):
     bins: Bins
     counts: Array  # independent complex values in each bin
     power: Array  # (n_bins,) for one channel, else (n_bins, n_channels, n_channels)
+
+
+class Estimate(NamedTuple):
+    power: Array
+    has_offsets: bool
+    judged: Array  # some segments' transforms, which show how uneven a single channel is
 
 
 class Line(NamedTuple):
@@ -64,11 +71,11 @@ class Periodogram:
         self.size = next_fast_len(max(padding * longest, 4), real=True)
         self._lengths, self._several = Counter(lengths.tolist()), several
         self.resolution = 2 * np.pi * lengths.sum() / np.square(lengths).sum()
-        squares, fourths = np.sum([_window(n)[1:] for n in lengths.tolist()], axis=0)
-        self._normaliser = squares
+        self._squares, fourths = np.transpose([_window(n)[1:] for n in lengths.tolist()])
+        self._normaliser = self._squares.sum()
         # A taper discards some information; gaps that were bridged never had any.
         present = min(dataset.n_observed / (self.m * lengths.sum()), 1.0)
-        self.count = squares**2 / fourths / self.size * present
+        self.count = self._normaliser**2 / fourths.sum() / self.size * present
         self.angles = 2 * np.pi / self.size * np.arange((self.size + 1) // 2)
         self.frequencies = self.angles * self.fs / (2 * np.pi)
 
@@ -77,63 +84,94 @@ class Periodogram:
         other = copy.copy(self)
         for name in ("swamped", "pooled", "lines", "unevenness"):
             vars(other).pop(name, None)
-        other.m, other._estimate = 1, (self._scaled(power[None]), has_offsets)
+        other.m, other._estimate = 1, Estimate(self._scaled(power[None]), has_offsets, np.empty(0))
         return other
 
     def _scaled(self, total: Array) -> Array:
         return total / self._normaliser + np.finfo(float).tiny
 
-    def transforms(self, demean: bool, every: int = 1) -> Iterator[Array]:
-        """With `demean`, each segment's mean is in the ordinate at zero, and leaks to no other."""
-        from scipy.fft import rfft
-
-        for epoch, start, stop in self.segments[::every]:
+    def _tapered(self, demean: bool) -> Iterator[tuple[Array, Array]]:
+        """Each segment, and its sum before any mean was taken out."""
+        for epoch, start, stop in self.segments:
             y, window = epoch.read(start, stop) - self.centre[:, None], _window(stop - start)[0]
             if epoch.has_gaps:
                 bridge(y)
+            total = y @ window
             if demean:
-                total = y @ window
                 y -= total[:, None] / window.sum()
             y *= window
-            transform = rfft(y, self.size, overwrite_x=True)[:, : len(self.angles)]
-            if demean:
-                transform[:, 0] = total
+            yield y, total
+
+    def _transform(self, y: Array) -> Array:
+        from scipy.fft import rfft
+
+        return rfft(y, self.size, overwrite_x=True)[:, : len(self.angles)]
+
+    def transforms(self, demean: bool) -> Iterator[Array]:
+        """With `demean`, each segment's mean is in the ordinate at zero, and leaks to no other."""
+        for y, total in self._tapered(demean):
+            transform = self._transform(y)
+            transform[:, 0] = total
             yield transform
+
+    def turned_down(self) -> Array:
+        """The first channel's `power` for each stretch of the jackknife: (n, n_angles)."""
+        if len(self.segments) >= jackknife.N_STRETCHES:
+            return self.by_segments(_squared(each[0]) for each in self.transforms(self.has_offsets))
+        n_each, powers = -(-jackknife.N_STRETCHES // len(self.segments)), []
+        for y, _ in self._tapered(self.has_offsets):
+            window, fades = _window(y.shape[1])[0], jackknife.fades(y.shape[1], n_each)
+            faded, whole = (_squared(self._transform(each)) for each in (fades * y[0], y[:1]))
+            others = np.maximum(self._normaliser * self.power[0] - whole, 0)
+            kept = self._normaliser - (1 - fades**2) @ window**2
+            powers.append((others + faded) / kept[:, None])
+        return np.vstack(powers)
+
+    def by_segments(self, powers: Iterable[Array]) -> Array:
+        """The same from each segment's squared transform, with stretches of whole segments."""
+        return self._scaled(jackknife.of_segments(powers, self._squares))
 
     @lazy
     def unevenness(self) -> Unevenness:
-        """Of the first channel. A montage's periodograms have no segments, and count as even."""
-        if not self.segments:
+        """Of a single channel. Those of a montage count as even."""
+        if not len(self._estimate.judged):
             return EVEN
-        every = -(-len(self.segments) * self.size // MOST_JUDGED)
-        lengths = [stop - start for _, start, stop in self.segments[::every]]
+        lengths = [stop - start for _, start, stop in self.segments[:: self._judged_every]]
         squares, fourths = np.mean([_window(n)[1:] for n in lengths], axis=0) / self.size
-        transforms = np.array([each[0] for each in self.transforms(self.has_offsets, every)])
-        return measure_unevenness(transforms, self.angles[1], fourths / squares**2)
+        return measure_unevenness(self._estimate.judged, self.angles[1], fourths / squares**2)
 
-    def _power(self, demean: bool) -> Array:
-        total = np.zeros((self.m, len(self.angles)))
-        for transform in self.transforms(demean):
-            total += transform.real**2 + transform.imag**2
-        return self._scaled(total)
+    @property
+    def _judged_every(self) -> int:
+        return -(-len(self.segments) * self.size // MOST_JUDGED)
+
+    def _estimated(self, demean: bool) -> Estimate:
+        total, judged = np.zeros((self.m, len(self.angles))), []
+        for i, transform in enumerate(self.transforms(demean)):
+            total += _squared(transform)
+            judged += [transform[0]] * (self.m == 1 and i % self._judged_every == 0)
+        return Estimate(self._scaled(total), demean, np.array(judged))
 
     @lazy
-    def _estimate(self) -> tuple[Array, bool]:
+    def _estimate(self) -> Estimate:
         if self._several:
-            power, first = self._power(True), int(np.ceil(self.resolution / self.angles[1] - 0.1))
+            found, first = (
+                self._estimated(True),
+                int(np.ceil(self.resolution / self.angles[1] - 0.1)),
+            )
+            power = found.power
             if (power[:, 0] > OFFSET_HEIGHT * power[:, 1 : 2 * first + 1].max(axis=1)).any():
-                return power, True
-        return self._power(False), False
+                return found
+        return self._estimated(False)
 
     @property
     def has_offsets(self) -> bool:
         """Whether epochs have levels of their own. Only then does the ordinate at zero count."""
-        return self._estimate[1]
+        return self._estimate.has_offsets
 
     @property
     def power(self) -> Array:
         """(n_channels, n_angles)"""
-        return self._estimate[0]
+        return self._estimate.power
 
     def without_offsets(self) -> Array:
         """A copy of `power` in which the epochs' levels, which leak nowhere, do not show."""
@@ -207,10 +245,20 @@ class Periodogram:
         return Binned(bins, self.count * (stops - np.maximum(starts, 0.5)), power)
 
 
+def _squared(transform: Array) -> Array:
+    return transform.real**2 + transform.imag**2
+
+
 def local_floor(power: Array, block: int) -> Array:
     """For each ordinate, the median of its block."""
-    floors = np.median(power[: len(power) // block * block].reshape(-1, block), axis=1)
-    return floors[np.minimum(np.arange(len(power)) // block, len(floors) - 1)]
+    floors = median(power[: len(power) // block * block].reshape(-1, block))
+    return np.concatenate([floors.repeat(block), floors[-1:].repeat(len(power) % block)])
+
+
+def median(values: Array) -> Array:
+    """Along the last axis. numpy sorts in vector registers, far quicker than its own median."""
+    ordered, n = np.sort(values), values.shape[-1]
+    return (ordered[..., (n - 1) // 2] + ordered[..., n // 2]) / 2
 
 
 def skirt_of(height: float) -> float:

@@ -9,13 +9,12 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from oscss._checks import Array
 
 FIRST_ORDINATE = 16  # below this, half an octave has too few to judge
+MOST_ORDINATES = 1024  # of a half-octave, which are plenty to judge it by
 BROAD = 3  # half-octaves that must all be uneven: a rhythm's own bursts raise one or two
-MILD, MARKED = 1.5, 2.5  # a factor counts not at all up to the first, and wholly from the second
 
 
 class Unevenness(NamedTuple):
@@ -28,7 +27,7 @@ class Unevenness(NamedTuple):
         return np.interp(angles, self.angles, self.factors)
 
 
-EVEN = Unevenness(np.zeros(1), np.ones(1))
+EVEN = Unevenness(np.ones(1), np.ones(1))
 
 
 def measure_unevenness(transforms: Array, step: float, usual: float) -> Unevenness:
@@ -42,13 +41,15 @@ def measure_unevenness(transforms: Array, step: float, usual: float) -> Unevenne
     edges = (n / np.sqrt(2) ** np.arange(2 * np.log2(n / FIRST_ORDINATE))[::-1]).astype(int)
     if len(edges) <= BROAD:
         return EVEN
-    factors = []
-    for first, stop in pairwise(edges.tolist()):
-        z = ifft(transforms[:, first:stop], next_fast_len(stop - first))
-        power = z.real**2 + z.imag**2
-        factors.append(np.mean((power / (power.mean() or 1)) ** 2) / (2 * usual))
+    width = min(edges[-1] - edges[-2], MOST_ORDINATES)
+    bands = np.zeros((len(edges) - 1, len(transforms), next_fast_len(width)), np.complex64)
+    for band, (first, stop) in zip(bands, pairwise(edges.tolist()), strict=True):
+        own = transforms[:, first : min(stop, first + width)]
+        band[:, : own.shape[1]] = own / (np.vdot(own, own).real ** 0.5 or 1)
+    z = ifft(bands, norm="ortho", overwrite_x=True).reshape(len(bands), -1)
+    power = z.real**2 + z.imag**2
+    factors = (z.shape[1] / (2 * usual) * np.vecdot(power, power)).tolist()
     # Each band gets the level that some run of BROAD bands, itself among them, keeps to.
-    lows = sliding_window_view(np.pad(factors, BROAD - 1, "edge"), BROAD).min(axis=1)
-    broad = sliding_window_view(lows, BROAD).max(axis=1)
-    counted = 1 + (broad - 1) * np.interp(broad, [MILD, MARKED], [0, 1])
-    return Unevenness(step * np.sqrt(edges[:-1] * edges[1:]), counted)
+    lows = [min(factors[max(i - BROAD + 1, 0) : i + 1]) for i in range(len(factors) + BROAD - 1)]
+    broad = [max(lows[i : i + BROAD]) for i in range(len(factors))]
+    return Unevenness(step * np.sqrt(edges[:-1] * edges[1:]), np.maximum(broad, 1))

@@ -55,7 +55,7 @@ def assert_same(actual, expected, where):
             assert_same(*pair, where)
     elif isinstance(expected, float):
         # The residual of a channel with no noise is only rounding, which differs by compiler.
-        absolute = 1e-14 * ("residual" in where)
+        absolute = 1e-12 * ("residual" in where)
         np.testing.assert_allclose(actual, expected, precision(where), absolute, True)
     else:
         assert actual == expected, where

@@ -38,7 +38,7 @@ def test_the_limits_of_a_steady_recording_cover_its_own_values():
     true = simulate(11, 1, 900)
     found = oscss.find_rhythms(true.y, true.fs)
     track = found.over_time(10.0)
-    assert covered(track, "exponent", found.aperiodic.exponent).mean() > 0.85
+    assert covered(track, "exponent", found.slope().exponent).mean() > 0.85
     assert track.power.mean() == pytest.approx(true.analytic[0].real.var(), rel=0.1)
     narrow = found.over_time(10.0, level=0.5)
     assert np.all(narrow.exponent_high < track.exponent_high)

@@ -7,7 +7,7 @@ import numpy as np
 
 from oscss._checks import Array
 from oscss._units import Unit
-from oscss.cli.report.findings import at, has_exponent
+from oscss.cli.report.findings import at, clear_slope
 from oscss.data.channels import Rejected
 from oscss.estimation.problem import Problem
 from oscss.plot.highlight import Highlight
@@ -17,14 +17,15 @@ from oscss.results.fit import Fit, view_of
 from oscss.results.spectrum import Spectra
 from oscss.results.summary import of_the_data
 from oscss.results.text import percent
-from oscss.rhythms.grouping import FLOOR
 from oscss.rhythms.over_time import RhythmsOverTime
+from oscss.rhythms.report import CLEAR_HEIGHT
 from oscss.rhythms.result import Rhythms
-from oscss.rhythms.summary import of_the_search, of_the_spectrum
+from oscss.rhythms.summary import of_the_spectrum
+from oscss.spectral.misfit import worst_misfit
 
 MUCH_LOST = 0.2  # of the samples
 MISFIT = 3.0  # dB, a factor of two, which is also the least height of a rhythm
-BIN_RATIO, CHANCE = 1.08, 3.5  # the spectrum is compared in such bins, less such deviations
+BIN_RATIO = 1.08  # the spectrum is compared in such bins
 FAINT = 4.8  # dB: below this, the background has over half as much power as the rhythm
 FEW_CYCLES = 30
 MUSCLE_FROM, MUSCLE_WIDTH = 25.0, 0.25  # Hz; and of the frequency
@@ -104,10 +105,8 @@ def of_rhythms(
     yield _spectrum(found, found.lines.tolist(), "A peak may have been missed.")
     if notes := of_the_spectrum(view):
         yield Check("Lines and filters", " ".join(notes))
-    for text in of_the_search(view):
-        yield Check("Many peaks", text + " Fit a narrower --band to see them.")
-    if not has_exponent(found):
-        text = "The spectrum has no long straight slope to measure. Do not compare this exponent."
+    if not clear_slope(found):
+        text = "The slope varies too much in time, or has too little data. Do not compare it."
         yield Check(UNCERTAIN_EXPONENT, text, True)
     yield from _shapes(found)
     if rows := [row["component"] for row in view.rhythms]:
@@ -137,15 +136,11 @@ def _spectrum(fit: Fit, lines: list[float], cure: str) -> Check:
     for first, last in [*fit.notches, *zip(tones, tones, strict=True)]:
         judged &= (f < first / BIN_RATIO - blur) | (f > last * BIN_RATIO + blur)
     counts = counts / view.periodogram.unevenness.at(2 * np.pi * f / fit.model.fs)
-    # The cube root of a mean of exponential values is nearly normal (Wilson and Hilferty).
-    margins = CHANCE / (3 * np.sqrt(counts))
-    roots = np.cbrt(data / model) + 1 / (9 * counts)
-    beyond = 30 * np.log10(np.clip(1, roots - margins, roots + margins))
-    i = int(np.argmax(np.abs(beyond) * judged))
-    if not judged[i] or abs(beyond[i]) < MISFIT:
+    f, data, model, counts = (each[judged] for each in (f, data, model, counts))
+    i, gap = worst_misfit(data, model, counts, MISFIT) if len(f) else (0, 0.0)
+    if not gap:
         text = "The model follows the data. Nowhere do they clearly differ by a factor of two."
         return Check("Spectrum", text)
-    gap = 10 * np.log10(data[i] / model[i])
     text = (
         f"Near {view.units.frequency.of(f[i])}, the data has {abs(gap):.0f} dB "
         f"{'more' if gap > 0 else 'less'} power than the model. "
@@ -160,8 +155,8 @@ def _shapes(found: Rhythms) -> Iterator[Check]:
     locked = np.array([row["harmonic_of"] is not None for row in view.rows])
     broad = (hertz.name == "Hz") & (f > MUSCLE_FROM) & (found.bandwidths > MUSCLE_WIDTH * f)
     for which, check in (
-        (found.heights < FLOOR, _ABSENT),
-        ((found.heights >= FLOOR) & (found.heights < FAINT), _FAINT),
+        (found.heights < CLEAR_HEIGHT, _ABSENT),
+        ((found.heights >= CLEAR_HEIGHT) & (found.heights < FAINT), _FAINT),
         (few, _FEW),
         (locked, _LOCKED),
         (broad, _BROAD),
@@ -173,7 +168,7 @@ def _shapes(found: Rhythms) -> Iterator[Check]:
 def _steadiness(found: Rhythms, track: RhythmsOverTime, window: str) -> Iterator[Check]:
     if not track.present.any():
         return
-    if (clear := found.heights >= FLOOR).any():
+    if (clear := found.heights >= CLEAR_HEIGHT).any():
         shares = 100 * np.mean(track.power_low[clear][:, track.present] > 0, axis=1)
         often = _span(shares, Unit(), ".0f")
         which = "The rhythms" if len(shares) > 1 else "The rhythm"
@@ -185,9 +180,9 @@ def _steadiness(found: Rhythms, track: RhythmsOverTime, window: str) -> Iterator
             yield Check("A brief rhythm", text, True)
     low, median, high = np.quantile(track.exponent[track.present], [0.05, 0.5, 0.95])
     text = f"Nine windows in ten have an exponent of {low:.2f} to {high:.2f}."
-    if has_exponent(found) and abs(median - found.aperiodic.exponent) > SHIFTED:
+    if (slope := clear_slope(found)) and abs(median - slope.exponent) > SHIFTED:
         text += (
-            f" The whole recording's, {found.aperiodic.exponent:.2f}, is far from their median, "
+            f" The whole recording's, {slope.exponent:.2f}, is far from their median, "
             f"{median:.2f}. Drift or a few loud stretches may have set it, so prefer the windows'."
         )
         yield Check("An uneven background", text, True)

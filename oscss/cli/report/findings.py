@@ -10,6 +10,7 @@ from oscss.events.burst_result import Bursts
 from oscss.results.fit import Fit, view_of
 from oscss.results.text import counted
 from oscss.rhythms.result import Rhythms
+from oscss.rhythms.slope import Slope
 from oscss.separation.result import Separation
 
 MOST_LISTED = 6  # frequencies in a sentence
@@ -23,9 +24,9 @@ def at(frequencies: Sequence[float], hertz: Unit) -> str:
     return f"at {hertz.several(frequencies)}"
 
 
-def has_exponent(found: Rhythms) -> bool:
-    low, high = found.confint()["exponent"]
-    return high - low < VAGUE
+def clear_slope(found: Rhythms) -> Slope[float] | None:
+    slope = found._usual_slope
+    return slope if slope and np.ptp(slope.confint()["exponent"]) < VAGUE else None
 
 
 def extent(problem: Problem) -> str:
@@ -57,7 +58,10 @@ def of_fit(fit: Fit) -> str:
             + f", which is a period of {view.units.lasting(1 / found[0])}" * period
             + "."
         )
-    exponent = f" The background's exponent is {fit.aperiodic.exponent:.2f}." * has_exponent(fit)
+    exponent = ""
+    if slope := clear_slope(fit):
+        band = hertz.between(*slope.band, "g")
+        exponent = f" From {band}, the background's exponent is {slope.exponent:.2f}."
     if not found:
         return f"No rhythm stands above the background of {where}.{exponent}"
     k = int(np.argmax(fit.heights))

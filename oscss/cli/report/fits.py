@@ -57,7 +57,7 @@ def report(result: Fit | Bursts, path: str, channel: str) -> str:
             window = _window(result)
             with silenced(), suppress(ValueError):  # as when the band is too narrow for windows
                 track = result.over_time(window) if window else None
-            notes = [of_the_background(result._view, result.confint())]
+            notes = of_the_background(result._view, result.confint(), result._usual_slope)
             checked = list(checks.of_rhythms(result, shown, track, window))
         else:
             notes = [note for note in summary.notes if not note.startswith("Warning")]

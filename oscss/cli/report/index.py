@@ -14,7 +14,7 @@ from oscss.cli.report.checks import UNCERTAIN_EXPONENT
 from oscss.cli.report.findings import at
 from oscss.cli.report.page import page, tag
 from oscss.results.text import counted
-from oscss.rhythms.grouping import FLOOR
+from oscss.rhythms.report import CLEAR_HEIGHT
 
 Rows: TypeAlias = Sequence[Mapping[str, str]]
 HEADER = ("file", "channel", "found", "needs a look")
@@ -67,14 +67,14 @@ def _found(rows: Rows, flags: str) -> str:
     hertz = Unit(first.get("frequency_unit") or "")
     frequencies = [float(row["frequency"]) for row in rows if _is_rhythm(row)]
     text = f"{counted(len(frequencies), 'rhythm')} {at(frequencies, hertz)}" if frequencies else ""
-    if exponent := first.get("aperiodic_exponent"):
+    if exponent := first.get("slope_exponent"):
         known = UNCERTAIN_EXPONENT.lower() not in flags
         return (text or "no rhythm") + f"; exponent {float(exponent):.2f}" * known
     return text or (counted(len(rows), "component") if first.get("kind") else "no burst")
 
 
 def _is_rhythm(row: Mapping[str, str]) -> bool:
-    return row.get("kind") == "rhythm" and float(row.get("height") or FLOOR) >= FLOOR
+    return row.get("kind") == "rhythm" and float(row.get("height") or CLEAR_HEIGHT) >= CLEAR_HEIGHT
 
 
 def _flags(report: Path) -> str:

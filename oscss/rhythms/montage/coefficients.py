@@ -47,6 +47,12 @@ class Coefficients:
         bias = log_bias(len(self.values), len(self.scale))
         return self.periodogram(np.exp(self._logs.mean(axis=1) - bias))
 
+    def turned_down(self) -> Array:
+        """The power of `typical` for each stretch of the jackknife: (n_stretches, n_ordinates)."""
+        powers = self.grid.by_segments(np.abs(each).astype(float) ** 2 for each in self.values)
+        logs = np.log(powers + 1e-30 * powers.max(axis=1, keepdims=True)) + 2 * np.log(self.scale)
+        return np.exp(logs.mean(axis=2) - log_bias(len(self.values), len(self.scale)))
+
     def periodogram(self, power: Array) -> Periodogram:
         """Of one signal, given its squared coefficients summed over the segments."""
         return self.grid.with_power(power, self.demeaned)

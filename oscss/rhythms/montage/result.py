@@ -1,21 +1,24 @@
 """What `find_rhythms` returns for several channels."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import NoReturn, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from oscss._lazy import lazy
+from oscss._progress import working
 from oscss.estimation.solution import Solution
 from oscss.results.diagnostics import Diagnostics, diagnose_each
 from oscss.results.fit import Series
 from oscss.results.records import Header
+from oscss.rhythms.findings import Findings
 from oscss.rhythms.montage.beamformer import Beamformer
 from oscss.rhythms.montage.view import MontageView
 from oscss.rhythms.montage.virtual import VirtualChannel
-from oscss.rhythms.report import Report
+from oscss.rhythms.released import report_of
 from oscss.rhythms.result import Rhythms
+from oscss.rhythms.slope import Slope, slope_band, slope_of, stacked
 
 FAR_STRONGER = 3.0  # times, in the share of the channels' variance
 NO_JOINT_MODEL = (
@@ -24,7 +27,6 @@ NO_JOINT_MODEL = (
 )
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class MontageRhythms(Rhythms[Series]):
     """The :class:`Rhythms` of several channels, each as its table's ``peak_channel`` sees it.
 
@@ -35,9 +37,24 @@ class MontageRhythms(Rhythms[Series]):
     _beamformer: Beamformer
     _virtual: tuple[VirtualChannel, ...]
 
+    def __init__(
+        self, findings: Findings, beamformer: Beamformer, virtual: tuple[VirtualChannel, ...]
+    ) -> None:
+        vars(self).update(_findings=findings, _beamformer=beamformer, _virtual=virtual)
+
+    def __getstate__(self) -> dict[str, object]:
+        return super().__getstate__() | {"_beamformer": self._beamformer, "_virtual": self._virtual}
+
     @lazy
     def _view(self) -> MontageView:
-        return MontageView(self._solution, self._report, self._beamformer, self._virtual)
+        return MontageView(self._findings, self._beamformer, self._virtual)
+
+    @working("Fitting slopes")
+    def slope(self, band: Sequence[float] | None = None) -> Slope:
+        """That of each channel, which takes the data."""
+        chosen = slope_band(band, self._findings.problem, self._remainder.span)
+        each = {c: slope_of(own, chosen) for c, own in self._view.remainders.items()}
+        return stacked(each, len(self._findings.problem.centre))
 
     def nearest(self, frequency: float) -> int:
         """The index of the closest rhythm, unless a far stronger one covers that frequency."""
@@ -77,10 +94,6 @@ class MontageRhythms(Rhythms[Series]):
 
     @classmethod
     def _loaded(cls, solution: Solution, header: Header) -> Self:
-        beamformer, report = (
-            Beamformer.loaded(header["beamformer"]),
-            Report.loaded(header["report"], solution.problem.variance),
-        )
-        return cls(
-            solution, report, beamformer, tuple(map(VirtualChannel.loaded, header["virtual"]))
-        )
+        findings = Findings(solution, report_of(header["report"], solution))
+        virtual = tuple(map(VirtualChannel.loaded, header["virtual"]))
+        return cls(findings, Beamformer.loaded(header["beamformer"]), virtual)

@@ -7,7 +7,8 @@ import numpy as np
 
 from oscss._checks import Array
 from oscss.model.model import BandOption, Model
-from oscss.rhythms.analysis import Analysis, Bands
+from oscss.rhythms.analysis import Analysis, Jackknife
+from oscss.rhythms.description.describe import Bands
 from oscss.rhythms.montage.beamformer import Beamformer
 from oscss.rhythms.montage.coefficients import Coefficients
 from oscss.rhythms.montage.peaks import Peak, peak_of
@@ -15,7 +16,6 @@ from oscss.rhythms.montage.scan import Scan, Window
 from oscss.rhythms.montage.sources import Source, sources_in
 from oscss.rhythms.montage.virtual import VirtualChannel
 from oscss.rhythms.report import Rhythm
-from oscss.rhythms.spectrum import Grid
 
 SLACK = 1.04  # the ratio of frequencies by which a rhythm's centre may lie outside its peak's core
 EXTENT = 0.15  # of a peak's height, or of the background if that is less: where the peak ends
@@ -39,12 +39,14 @@ class MontageSearch:
     ) -> None:
         self.coefficients, self.min_height = coefficients, min_height
         periodogram = coefficients.typical()
-        self.typical = typical = Analysis(periodogram, periodogram.power.mean(), band, include)
+        self.typical = typical = Analysis(periodogram, band, min_height, include)
         self.include, self.found = typical.inside(include), list[Found]()
         self.peaks: list[Peak] = []  # all so far, though they be too faint to report
-        parts = typical.fit.spectrum.parts(Grid(periodogram.angles[typical.fitted]))
-        weights = np.zeros(len(periodogram.angles))
-        weights[typical.fitted] = 1 / (parts.gain * parts.background + parts.floor)
+        fitted = np.append(False, typical.ordinates.counts > 0)
+        fitted &= typical.passband.band.covers(periodogram.frequencies)
+        frequencies, weights = periodogram.frequencies[fitted], np.zeros(len(fitted))
+        background = typical.description.background.at(frequencies)
+        weights[fitted] = background.mean() / (typical.passband.gain.at(frequencies) * background)
         self.scan = Scan(coefficients, weights, (10 ** (min_height / 10) - 1) / 2)
 
     def run(self) -> list[Found]:
@@ -78,20 +80,20 @@ class MontageSearch:
         gain = source.pattern[peak] * self.coefficients.scale[peak]
         source = source.scaled(abs(gain))
         periodogram = self.coefficients.periodogram(source.spectrum)
+        include = [band.tolist()] if forced else []
         analysis = Analysis(
-            periodogram, periodogram.power.mean(), self.typical.passband, self.include
+            periodogram, self.typical.passband, self.min_height, self.include, include
         )
-        groups = analysis.groups(self.min_height, [band.tolist()] if forced else [])
-        inside = [
-            (analysis.rhythm(g), g) for g in groups if band[0] <= analysis.frequency(g) <= band[1]
-        ]
-        if not inside:
+        frequencies, _, heights = analysis.description.measure().T
+        if not (inside := (frequencies >= band[0]) & (frequencies <= band[1])).any():
             return []
-        rhythm, members = max(inside, key=lambda pair: pair[0].height.value)
-        parts = analysis.fit.spectrum.parts(Grid(periodogram.angles.clip(1e-9)))
-        own = parts.peaks[members].sum(axis=0)
-        extent = own > EXTENT * np.maximum(parts.background, own.max() / 100)
-        model = _turned(analysis.model([members]), len(members), gain / abs(gain))
+        k, description = int(np.argmax(heights * inside)), analysis.description
+        powers = periodogram.by_segments(np.abs(source.held_out) ** 2)
+        rhythm, row = Jackknife(analysis, powers).rhythms()[k], description.rows[k]
+        grid = periodogram.frequencies.clip(periodogram.frequencies[1])
+        own = description.peaks.density(grid)[row]
+        extent = own > EXTENT * np.maximum(description.background.at(grid), own.max() / 100)
+        model = _turned(analysis.model([row]), gain / abs(gain))
         return [Found(rhythm, model, source, peak, extent)]
 
     def virtual(self, found: Found, used: Array, n_channels: int) -> VirtualChannel:
@@ -115,7 +117,7 @@ class MontageSearch:
         return Beamformer(used, centre, taps / scale, delays, covariance, shares * scale)
 
 
-def _turned(model: Model, n_members: int, loading: complex) -> Model:
+def _turned(model: Model, loading: complex) -> Model:
     """With the rhythm's states in the phase of its peak channel, which the virtual one lags."""
-    members = [replace(each, loading=[loading]) for each in model.components[:n_members]]
-    return replace(model, components=[*members, *model.components[n_members:]])
+    rhythm, *others = model.components
+    return replace(model, components=[replace(rhythm, loading=[loading]), *others])

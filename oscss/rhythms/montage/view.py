@@ -7,18 +7,20 @@ import numpy as np
 
 from oscss._checks import Array
 from oscss._lazy import lazy
+from oscss._progress import steps
 from oscss.data.dataset import Dataset
 from oscss.data.epochs import Epoch
-from oscss.estimation.solution import Solution
 from oscss.model.extraction import Indices, checked_output, chosen_among, extract
 from oscss.model.likelihood import KalmanLikelihood
 from oscss.model.readout import Quantity, Readout, Rows
 from oscss.results.table import fields_of
+from oscss.rhythms.analysis import remainder_of
+from oscss.rhythms.description.spectrum import Spectrum
+from oscss.rhythms.findings import Findings
 from oscss.rhythms.montage.beamformer import Beamformer
 from oscss.rhythms.montage.coefficients import Coefficients
 from oscss.rhythms.montage.tracking import MontageTracker
 from oscss.rhythms.montage.virtual import VirtualChannel
-from oscss.rhythms.report import Report
 from oscss.rhythms.view import RhythmRow, RhythmView
 from oscss.rhythms.windows import Series
 from oscss.spectral.periodogram import Periodogram
@@ -58,13 +60,12 @@ class MontageView(RhythmView):
 
     def __init__(
         self,
-        solution: Solution,
-        report: Report,
+        findings: Findings,
         beamformer: Beamformer,
         virtual: Sequence[VirtualChannel],
     ) -> None:
-        super().__init__(solution, report._replace(rhythms=()))
-        self.report, self.n_rows = report, len(virtual)
+        super().__init__(findings)
+        self.n_rows = len(virtual)
         self.beamformer, self.virtual = beamformer, virtual
 
     @property
@@ -87,8 +88,30 @@ class MontageView(RhythmView):
 
     @lazy
     def periodogram(self) -> Periodogram:
-        samples, used = self.solution.samples, self.beamformer.used
-        return Coefficients(samples, used, self.beamformer.centre).typical()
+        return self._coefficients().typical()
+
+    def _coefficients(self) -> Coefficients:
+        return Coefficients(self.solution.samples, self.beamformer.used, self.beamformer.centre)
+
+    def remainder(self) -> Spectrum:
+        coefficients, band = self._coefficients(), self.solution.problem.band
+        return remainder_of(coefficients.typical(), band, coefficients.turned_down())
+
+    @lazy
+    def remainders(self) -> dict[int, Spectrum]:
+        """Of each channel that is used, by its index."""
+        problem, channels = self.solution.problem, self.channels().items()
+        return {
+            c: remainder_of(Periodogram(data, problem.centre[c : c + 1]), problem.band)
+            for c, data in steps("Describing channels", list(channels))
+        }
+
+    def channels(self) -> dict[int, Dataset]:
+        samples = self.solution.samples
+        return {
+            c: replace(samples, epochs=tuple(epoch.channel(c) for epoch in samples.epochs))
+            for c in self.beamformer.used.tolist()
+        }
 
     def virtual_data(self, dataset: Dataset) -> list[Dataset]:
         epochs = [self.beamformer.apply(epoch) for epoch in dataset.epochs]
@@ -98,8 +121,7 @@ class MontageView(RhythmView):
         ]
 
     def series(self) -> list[Series]:
-        samples, used = self.solution.samples, self.beamformer.used.tolist()
-        channels = [Dataset.of(*(epoch.channel(c) for epoch in samples.epochs)) for c in used]
+        samples, channels = self.solution.samples, [*self.channels().values()]
         each = zip(self.virtual_data(samples), self.virtual, self.report.rhythms, strict=True)
         own = [Series([data], virtual.model, [rhythm]) for data, virtual, rhythm in each]
         return [Series(channels, self.solution.model, []), *own]

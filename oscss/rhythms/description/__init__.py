@@ -1,0 +1,1 @@
+"""A spectrum as peaks over a smooth background. Nothing here sees the samples."""
