@@ -64,12 +64,13 @@ python.extension_module(
 modules = {
   'hermitian': 'oscss.estimation._hermitian',
   'quasi_newton': 'oscss.estimation._quasi_newton',
+  'bridging': 'oscss.rhythms.realisation._bridging',
   'description': 'oscss.rhythms.description._fits',
 }
 foreach name : [
   'chain', 'collapse', 'gap', 'general', 'irregular', 'least_squares', 'loops', 'matrix',
-  'messages', 'oscillators', 'riccati', 'second_order', 'square_root', 'steady', 'switching',
-  'tracker', 'varying',
+  'messages', 'narrowband', 'oscillators', 'riccati', 'second_order', 'square_root', 'steady',
+  'switching', 'tracker', 'varying',
 ]
   modules += {name: 'oscss.statespace._kernels.' + name}
 endforeach
@@ -88,6 +89,7 @@ foreach source, module : modules
       '-X', 'initializedcheck=False,auto_pickle=False',
       get_option('cython_args'),  # `make annotate` sets it, and Meson does not pass it on
     ],
+    c_args: '-DCYTHON_CCOMPLEX=0',  # C's own complex product checks for NaN, and is slow
     dependencies: libm,
     include_directories: 'csrc',
     link_with: source == 'loops' ? loops : [],

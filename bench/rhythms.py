@@ -110,14 +110,14 @@ def main(n=200, first=2000):
     for name, text, target in (
         ("exact", "", 0.95),
         ("acquired", ", after filters, mains and gaps", 0.9),
-        ("spoiled", ", with blinks and bursts of muscle", 0),
+        ("spoiled", ", with blinks and bursts of muscle", 0.85),
     ):
         ours, theirs = found[name].mean(axis=0)
         row(
             f"exactly the true rhythms{text}",
             f"{ours:.1%}",
             f"specparam, {theirs:.1%}",
-            f"{target:.0%}" * bool(target),
+            f"{target:.0%}",
             ours >= target,
         )
     for seconds, text, count in (

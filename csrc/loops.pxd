@@ -6,7 +6,6 @@ cdef extern from "simd/loops.h" nogil:
     enum:
         PAD, BLOCK_VALUES, BLOCK_ROW, MOST_IN_LANES
         EXPONENTIAL, ROTATION, HARMONIC, MATERN52, SERIES_TERMS
-        EXPONENT, HIGH_PASS, HIGH_ORDER, LOW_PASS, LOW_ORDER, N_BACKGROUND
 
     ctypedef struct FilterInput:
         int n, m, pitch, paired

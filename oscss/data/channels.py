@@ -55,7 +55,7 @@ def screen_channels(dataset: Dataset, rule: str | None) -> Screened:
         centre[c] = screening.mean[0]
         if m > 1 and (screening.constant[0] or dataset.observed[c] <= FEWEST_SAMPLES):
             continue
-        screening.require(FEWEST_SAMPLES)
+        screening.require(FEWEST_SAMPLES, can_shrink=False)
         kept, found = without_artefacts(screening) if rule else (screening.dataset, {})
         if kept.n_observed <= FEWEST_SAMPLES or (found and (screening := Screening(kept)).constant):
             continue

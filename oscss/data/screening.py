@@ -44,13 +44,13 @@ class Screening:
         listed = ", ".join(repr(self.names[i]) if self.names else str(i) for i in indices)
         return f"channel{'s' * (len(indices) > 1)} {listed}"
 
-    def require(self, n_parameters: int) -> None:
+    def require(self, n_parameters: int, can_shrink: bool = True) -> None:
         """Raise unless a model with this many parameters can be fitted."""
         dataset = self.dataset
         if dataset.n_observed <= n_parameters or dataset.observed.min() < 2:
             raise ValueError(
                 f"y is too short: {dataset.n_observed} samples cannot determine {n_parameters} "
-                "parameters. Give more data, or fit a smaller model"
+                "parameters. Give more data" + ", or fit a smaller model" * can_shrink
             )
         if self.constant.any():
             raise ValueError(

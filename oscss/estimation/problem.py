@@ -110,6 +110,15 @@ class Problem:
         return bool(self.dataset.epochs)
 
     @property
+    def samples(self) -> Dataset:
+        if not self.has_samples:
+            raise ValueError(
+                "this fit does not hold its data: apply fit.model to it, as in "
+                "fit.model.smooth(y), or fit.model.fit(y) for intervals"
+            )
+        return self.dataset
+
+    @property
     def variance(self) -> float:
         return float(self.variances.mean())
 

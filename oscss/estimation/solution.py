@@ -96,12 +96,7 @@ class Solution:
 
     @property
     def samples(self) -> Dataset:
-        if not self.problem.has_samples:
-            raise ValueError(
-                "this fit does not hold its data: apply fit.model to it, as in "
-                "fit.model.smooth(y), or fit.model.fit(y) for intervals"
-            )
-        return self.problem.dataset
+        return self.problem.samples
 
     @property
     def objective(self) -> float:

@@ -229,7 +229,7 @@ class Fit(Generic[Series]):
 
         The arguments are those of :meth:`Model.extract`.
         """
-        return self._view.extract(self._solution.samples, quantity, components, span, out)
+        return self._view.extract(self._view.samples, quantity, components, span, out)
 
     def predict(self, t_new: ArrayLike) -> ModelPrediction:
         """:meth:`Model.predict`, given the fitted data."""

@@ -12,6 +12,7 @@ from oscss.data.dataset import Dataset
 from oscss.estimation.solution import Solution
 from oscss.model.densities import Bins
 from oscss.model.extraction import Indices, chosen_among, extract
+from oscss.model.layout import Layout
 from oscss.model.likelihood import KalmanLikelihood
 from oscss.model.readout import Planes, Quantity, Readout, Rows
 from oscss.results import table
@@ -24,10 +25,22 @@ class View:
     """The first `n_shown` components, each smoothed over every epoch."""
 
     fields = table.fields_of(Row)
+    is_local = False  # whether a span costs only that span
 
     def __init__(self, solution: Solution) -> None:
         self.solution, self.n_rows = solution, solution.n_shown
-        self.layout, self.shown = solution.layout, list(range(solution.n_shown))
+
+    @lazy
+    def layout(self) -> Layout:
+        return self.solution.layout
+
+    @lazy
+    def shown(self) -> list[int]:
+        return list(range(self.n_rows))
+
+    @property
+    def samples(self) -> Dataset:
+        return self.solution.samples
 
     @lazy
     def planes(self) -> Planes:
@@ -42,7 +55,7 @@ class View:
 
     @lazy
     def readouts(self) -> list[Rows]:
-        return [self.readout(epoch) for epoch in self.solution.samples.each_epoch()]
+        return [self.readout(epoch) for epoch in self.samples.each_epoch()]
 
     @property
     def periodogram(self) -> Periodogram:

@@ -18,6 +18,7 @@ from oscss.rhythms.description.detection import FEW
 from oscss.rhythms.description.law import Law, fit_law
 from oscss.rhythms.description.passband import Passband, find_passband
 from oscss.rhythms.description.spectrum import Curve, Spectrum
+from oscss.rhythms.realisation.densities import Densities
 from oscss.rhythms.report import Estimate, Report, Rhythm
 from oscss.spectral.band import Band, choose_band
 from oscss.spectral.jackknife import standard_errors
@@ -121,7 +122,8 @@ class Analysis:
         return [
             f"near {hertz.of(frequency)} the data has {abs(excess):.0f} dB "
             f"{'more' if excess > 0 else 'less'} power than the model, so distrust the results "
-            "there: look at plot('spectrum'), and pass a band that leaves that part out"
+            "there: look at plot('spectrum'), and then name a peak in include, or leave out drift "
+            "or a notch with band"
         ]
 
     def model(self, rows: Sequence[int], mean: float = 0.0) -> Model:
@@ -143,7 +145,15 @@ class Analysis:
         """What is known at once: no errors, and nothing of the background."""
         rhythms = (Rhythm.of(values, [None] * 3) for values in self.description.measure().tolist())
         lines, passband = tuple(tone.frequency for tone in self.tones), self.passband
-        return Report(tuple(rhythms), (), lines, rejected, passband.gain, passband.filters, rule)
+        report = Report(tuple(rhythms), (), lines, rejected, passband.gain, passband.filters, rule)
+        return report._replace(densities=self.densities(self.description.rows))
+
+    def densities(self, rows: tuple[int, ...]) -> Densities:
+        own, lines = self.description, [(t.frequency, t.high - t.frequency) for t in self.tones]
+        frequencies, bandwidths, _ = own.measures
+        return Densities(
+            own.background, own.peaks, rows, frequencies, bandwidths, np.reshape(lines, (-1, 2))
+        )
 
 
 class Jackknife:

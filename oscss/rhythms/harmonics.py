@@ -27,7 +27,7 @@ def with_harmonics(report: Report, view: View) -> Report:
     ]
     if not pairs:
         return report
-    samples, parts, left = view.solution.samples, [], LOCKING_SAMPLES
+    samples, parts, left = view.samples, [], LOCKING_SAMPLES
     for epoch in samples.epochs:
         if left > 0:
             head = replace(samples, epochs=(Epoch(epoch.read(0, left)),))

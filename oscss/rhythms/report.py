@@ -13,6 +13,7 @@ from oscss.model.readout import normal_reach
 from oscss.results.records import Header
 from oscss.rhythms.description.passband import Filter
 from oscss.rhythms.description.spectrum import Curve, Spectrum
+from oscss.rhythms.realisation.densities import Densities
 
 CLEAR_HEIGHT = 2.0  # dB: a row that is lower is there only because its band was asked for
 
@@ -55,7 +56,7 @@ class Report(NamedTuple):
     """All that a result knows beyond its model, which lacks the `gain` of the `filters`.
 
     `remainder` is the spectrum less its peaks: the recording's, then those of the jackknife. A fit
-    from format version 2 has neither that nor degrees of `freedom`.
+    from format version 2 has none of the last three.
     """
 
     rhythms: tuple[Rhythm, ...]
@@ -67,6 +68,7 @@ class Report(NamedTuple):
     reject: str | None  # the rule, for further data
     freedom: int | None = None
     remainder: Spectrum | None = None
+    densities: Densities | None = None
 
     def saved(self) -> Header:
         return self._asdict()
@@ -87,4 +89,5 @@ class Report(NamedTuple):
             saved.get("reject", "auto"),
             saved.get("freedom"),
             Spectrum(*saved["remainder"]) if saved.get("remainder") else None,
+            Densities.loaded(saved["densities"]) if saved.get("densities") else None,
         )

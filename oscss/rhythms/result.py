@@ -116,7 +116,10 @@ class Rhythms(Fit[Series]):
         return self.model.components[self._solution.n_shown]
 
     def slope(self, band: Sequence[float] | None = None) -> Slope:
-        """The background's straight line on logarithmic axes, with the peaks taken out.
+        """The background's straight line on logarithmic axes, which peaks barely move.
+
+        Narrow peaks are taken out first. One that is over a third as wide as its frequency still
+        tilts the line, by up to 0.5, so choose a band that avoids it.
 
         Parameters
         ----------
@@ -145,7 +148,10 @@ class Rhythms(Fit[Series]):
 
     @lazy
     def _remainder(self) -> Spectrum:
-        return self._findings.measured.remainder or self._view.remainder()
+        remainder = self._findings.measured.remainder
+        if not (remainder or self._findings.problem.has_samples):
+            raise ValueError("this fit was saved with no slope and no data: run find_rhythms again")
+        return remainder or self._view.remainder()
 
     @property
     def lines(self) -> Array:

@@ -19,7 +19,7 @@ from oscss.rhythms.report import Estimate
 from oscss.spectral.jackknife import standard_errors
 
 USUAL_BAND = (2.0, 30.0)  # Hz: above drift and eye movements, and below most muscle and the mains
-SLACK = 1.2  # the ratio by which a band may pass the fitted one, whose edges lose only 1 to 3 dB
+SLACK = 1.2  # the ratio by which a band may pass the fitted one before a warning is due
 NARROWEST = 2.0  # the ratio of its edges, for what is left of the usual band to serve
 WIDEST = 100.0  # the same, for the top of the fitted band that serves otherwise
 
@@ -76,8 +76,7 @@ def slope_band(
     nyquist, fitted = problem.dataset.fs / 2, problem.band
     first, last = max(span[0], fitted.low if fitted else 0), fitted.high if fitted else nyquist
     if band is None:
-        low, high = USUAL_BAND
-        low, high = (low if SLACK * low > first else first), (high if high < SLACK * last else last)
+        low, high = max(USUAL_BAND[0], first), min(USUAL_BAND[1], last)
         if not (problem.dataset.labels.may_be_hertz and NARROWEST * low <= min(high, nyquist)):
             low, high = max(first, last / WIDEST), last
         return float(f"{low:.3g}"), min(float(f"{high:.3g}"), nyquist)

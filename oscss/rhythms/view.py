@@ -7,15 +7,23 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from oscss._checks import Array
+from oscss._lazy import lazy
 from oscss.components.domains import named
+from oscss.data.dataset import Dataset
 from oscss.data.sensors import info_for
+from oscss.estimation.solution import Solution
 from oscss.model.densities import Bins
+from oscss.model.extraction import Indices, chosen_among
 from oscss.model.merging import MergedLayout
+from oscss.model.readout import Quantity, Rows
 from oscss.results.table import Row, fields_of
 from oscss.results.view import View
 from oscss.rhythms.analysis import remainder_of
 from oscss.rhythms.description.spectrum import Spectrum
 from oscss.rhythms.findings import Findings
+from oscss.rhythms.realisation._bridging import filled
+from oscss.rhythms.realisation.residual import white_part
+from oscss.rhythms.realisation.rows import Realised, Realiser
 from oscss.rhythms.report import CLEAR_HEIGHT, Report
 from oscss.rhythms.windows import Series
 from oscss.tracking import PhaseTracker, tracker_of
@@ -32,16 +40,69 @@ class RhythmRow(Row):
 
 
 class RhythmView(View):
+    """Each rhythm is realised at its own rate, which needs no model to be made.
+
+    A fit of format version 2 has no `realiser`, and keeps the exact smoother of its model.
+    """
+
     fields = fields_of(RhythmRow)
 
     def __init__(self, findings: Findings) -> None:
-        super().__init__(findings.solution)
         self.findings, self.outline = findings, findings.outline
-        own = self.outline.rhythms if self.solution.n_shown else ()  # a montage's are elsewhere
-        n_members = [rhythm.n_members for rhythm in own]
+        n_members = [rhythm.n_members for rhythm in self.outline.rhythms]
         self.groups = [range(*pair) for pair in pairwise(accumulate(n_members, initial=0))]
-        self.layout = MergedLayout(self.solution.layout, self.groups)
-        self.n_rows, self.shown = len(self.groups), [group[0] for group in self.groups]
+        self.n_rows, densities = len(self.groups), self.outline.densities
+        self.realiser = densities and Realiser(densities, float(findings.problem.centre[0]))
+        self.is_local = bool(densities)
+
+    @lazy
+    def solution(self) -> Solution:
+        return self.findings.solution
+
+    @lazy
+    def layout(self) -> MergedLayout:
+        return MergedLayout(self.solution.layout, self.groups)
+
+    @lazy
+    def shown(self) -> list[int]:
+        return [group[0] for group in self.groups]
+
+    @property
+    def samples(self) -> Dataset:
+        return self.findings.problem.samples
+
+    def readout(self, epoch: Dataset) -> Rows:
+        return Realised(self.realiser, epoch) if self.realiser else super().readout(epoch)
+
+    def rest(self, readout: Rows) -> Array:
+        if not self.realiser:
+            return super().rest(readout)
+        rest, white, _ = self._parts(readout)
+        return readout.dataset.shaped((rest - white)[None])
+
+    def residual(self, readout: Rows) -> Array:
+        if not self.realiser:
+            return super().residual(readout)
+        _, white, missing = self._parts(readout)
+        return readout.dataset.shaped(np.where(missing, np.nan, white)[None])
+
+    def _parts(self, readout: Rows) -> tuple[Array, Array, Array]:
+        """What the rhythms leave, with its gaps filled; the white noise in that; and the gaps."""
+        left = readout.dataset.values()[0] - self.findings.problem.centre - readout.total()[0]
+        rest = filled(left)[0]
+        return rest, white_part(rest, self.solution.layout, self.n_rows), np.isnan(left)
+
+    def extract(
+        self,
+        dataset: Dataset,
+        quantity: Quantity,
+        rows: Indices,
+        span: tuple[int, int] | None = None,
+        out: Array | None = None,
+    ) -> Array:
+        if not self.realiser:
+            return super().extract(dataset, quantity, rows, span, out)
+        return self.realiser.extract(dataset, quantity, chosen_among(self.n_rows, rows), span, out)
 
     @property
     def report(self) -> Report:

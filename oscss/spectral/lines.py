@@ -88,26 +88,26 @@ def find_tones(periodogram: Periodogram) -> list[Tone]:
     def is_new(frequency: float) -> bool:
         return not any(tone.low <= frequency <= tone.high for tone in tones)
 
+    def floor_under_mains(i: int, half: int, stray: float) -> float | None:
+        """If there is a line within `half` ordinates, which are more for a grid that wanders."""
+        flanks = between(i, 2 * half, 2 * half + max(6 * half, 30 / count))
+        if len(flanks) < 2:
+            return None
+        floor, core = level(flanks), power[max(i - half, 1) : i + half + 1]
+        height, single = _mean(core) / floor, gain(power[i] / floor, count) - np.log(2 * stray)
+        if height < MAINS_HEIGHT or max(gain(height, count * len(core)), single) < MAINS_EVIDENCE:
+            return None
+        beside = _mean(between(i, half, 2 * half)) / floor
+        return floor if height - 1 > MAINS_SHARE * (beside - 1) else None
+
     for mains in MAINS if unit * step < min(MAINS) / 8 else ():
         for harmonic in range(1, min(int(frequencies[-1] / mains), 40) + 1):
             stray = max(MAINS_STRAY * harmonic / step, 1)
             first = max(round(harmonic * mains / step - stray), 1)
             i = first + int(np.argmax(power[first : round(harmonic * mains / step + stray) + 1]))
-            half = round(max(CORE * unit, stray / 4))
-            flanks = between(i, 2 * half, 2 * half + max(6 * half, 30 / count))
-            if len(flanks) < 2 or not is_new(frequencies[i]):
-                continue
-            floor, core = level(flanks), power[max(i - half, 1) : i + half + 1]
-            height, beside = _mean(core) / floor, _mean(between(i, half, 2 * half)) / floor
-            evident = max(
-                gain(height, count * len(core)), gain(power[i] / floor, count) - np.log(2 * stray)
-            )
-            if (
-                evident > MAINS_EVIDENCE
-                and height > MAINS_HEIGHT
-                and height - 1 > MAINS_SHARE * (beside - 1)
-            ):
-                tones.append(tone_at(i, half, floor))
+            for half in sorted({round(max(CORE * unit, each)) for each in (stray / 4, stray)}):
+                if is_new(frequencies[i]) and (floor := floor_under_mains(i, half, stray)):
+                    tones.append(tone_at(i, half, floor))
 
     block, half = round(48 * unit), round(CORE * unit)
     if n < 2 * block:

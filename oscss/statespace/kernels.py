@@ -20,6 +20,7 @@ from oscss.statespace._kernels.messages import (
     prior,
     terminal_message,
 )
+from oscss.statespace._kernels.narrowband import smooth_narrowband
 from oscss.statespace._kernels.oscillators import (
     oscillator_densities,
     oscillator_gradient,
@@ -64,6 +65,7 @@ __all__ = [
     "regress_innovations",
     "root_filter",
     "root_smoother",
+    "smooth_narrowband",
     "stationary_covariance",
     "supports",
     "terminal_message",

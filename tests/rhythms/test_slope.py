@@ -112,3 +112,23 @@ def test_spindles_have_their_own_row(shared, name):
     file = np.load(shared / f"{name}.npz")
     found = oscss.find_rhythms(file["y"], float(file["fs"]))
     assert 12.5 < found.frequencies[found.nearest(13.5)] < 14.5
+
+
+@pytest.mark.parametrize("band", [(13, 30), (4, 8)])
+def test_the_slope_within_a_band_pass(band):
+    sections = signal.butter(4, band, "band", fs=FS, output="sos")
+    slope = oscss.find_rhythms(signal.sosfiltfilt(sections, noise(lambda f: f**-1.5)), FS).slope()
+    assert band[0] * 0.9 < slope.band[0] < slope.band[1] < band[1] * 1.1
+    assert slope.exponent == pytest.approx(1.5, abs=0.7)
+
+
+def test_a_spindles_flank_is_not_taken_for_the_low_pass(shared):
+    for half in np.split(np.load(shared / "dreams_1.npz")["y"], 2):
+        assert 30 < oscss.find_rhythms(half, 100).band[1] < 45
+
+
+@pytest.mark.parametrize("stray", [0.02, 0.05, 0.1])
+def test_mains_that_wanders_is_a_line(stray):
+    turns = np.cumsum(50 + stray * np.sin(np.arange(30_000) / 2000)) / FS
+    found = oscss.find_rhythms(noise(with_alpha) + 20 * np.cos(2 * np.pi * turns), FS)
+    assert [*found.frequencies, *found.lines] == pytest.approx([10, 50], abs=0.2)

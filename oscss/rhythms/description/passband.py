@@ -25,10 +25,12 @@ HIGH_PASS, LOW_PASS = 8 * DECIBEL, 6 * DECIBEL  # the least that a filter takes,
 # A fall that deep is a filter's whatever follows. A lesser one may be the end of blinks' spectrum,
 # and is a filter's only if a flat floor follows, or nothing.
 DEEP, FLAT = 25 * DECIBEL, 3 * DECIBEL
+FLANK = 10 * DECIBEL  # the most of that fall which may be a peak's
 HALF, CORNER = 3 * DECIBEL, 1 * DECIBEL
 RISING = 0.3  # the slope under which a high-pass is left behind
 NOTCH, NOTCH_SIDES, NOTCH_MARGIN = 5 * DECIBEL, (0.15, 0.3), 1.4  # depth; in log f; of its width
 NARROW_GAIN = 6 * DECIBEL  # the loss at which a narrow band-pass is cut
+DEEPEST = 100 * DECIBEL  # no gain is taken as lower, since the spectrum is divided by it
 
 Filter: TypeAlias = Literal["high-pass", "low-pass"]
 
@@ -78,7 +80,7 @@ def find_passband(spectrum: Spectrum, nyquist: float, given: Band | None = None)
         logs = logs.clip(-NARROW_GAIN) + _beyond(levels, first, last)
     band = given or Band(low, high)
     inside = tuple((a, b) for a, b in notches if b > band.low and a < band.high)
-    gain = Curve(levels.places, logs) if logs.any() else ONE
+    gain = Curve(levels.places, logs.clip(-DEEPEST)) if logs.any() else ONE
     return Passband(band._replace(notches=inside), tuple(filters), gain)
 
 
@@ -143,8 +145,15 @@ def _low_pass(levels: Levels, first: int) -> int:
         foot = start + int(np.argmax(fall[start:stop]))
         near, far = np.array_split(opened[foot:], 2)
         if fall[foot] > DEEP or len(near) < OCTAVE / 6 or np.median(near) - np.median(far) < FLAT:
-            return first + int(np.flatnonzero(tilted[:start] > highest[start] - CORNER)[-1]) + 1
+            down = start + int(np.argmax(fall[start:] > min(fall[foot] - CORNER, FLANK)))
+            return first + _corner(tilted[: down + 1])
     return len(levels.logs)
+
+
+def _corner(tilted: Array) -> int:
+    """Where the last fall began. An earlier one, with a plateau after it, was a peak's flank."""
+    plateau = np.flatnonzero(tilted[OCTAVE:] > tilted[:-OCTAVE] - CORNER).max(initial=0)
+    return int(np.flatnonzero(tilted > tilted[plateau:].max() - CORNER)[-1]) + 1
 
 
 def _beyond(levels: Levels, first: int, last: int) -> Array:

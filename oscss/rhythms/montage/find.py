@@ -36,6 +36,6 @@ def in_montage(
     solution = typical.solution([], problem.warned(*typical.cautions(problem.units.frequency)))
     outline = typical.outline(screened.rejected, rule)
     report = jackknife.report(outline, solution.model.components[0].variance)
-    report = report._replace(rhythms=tuple(each.rhythm for each in found))
+    report = report._replace(rhythms=tuple(each.rhythm for each in found), densities=None)
     view = MontageView(Findings(solution, report), beamformer, virtual)
     return MontageRhythms(Findings(solution, with_harmonics(report, view)), beamformer, virtual)

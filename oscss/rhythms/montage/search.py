@@ -15,6 +15,7 @@ from oscss.rhythms.montage.peaks import Peak, peak_of
 from oscss.rhythms.montage.scan import Scan, Window
 from oscss.rhythms.montage.sources import Source, sources_in
 from oscss.rhythms.montage.virtual import VirtualChannel
+from oscss.rhythms.realisation.densities import Densities
 from oscss.rhythms.report import Rhythm
 
 SLACK = 1.04  # the ratio of frequencies by which a rhythm's centre may lie outside its peak's core
@@ -31,6 +32,7 @@ class Found(NamedTuple):
     source: Source
     peak: int
     extent: Array
+    densities: Densities
 
 
 class MontageSearch:
@@ -94,14 +96,14 @@ class MontageSearch:
         own = description.peaks.density(grid)[row]
         extent = own > EXTENT * np.maximum(description.background.at(grid), own.max() / 100)
         model = _turned(analysis.model([row]), gain / abs(gain))
-        return [Found(rhythm, model, source, peak, extent)]
+        return [Found(rhythm, model, source, peak, extent, analysis.densities((row,)))]
 
     def virtual(self, found: Found, used: Array, n_channels: int) -> VirtualChannel:
         pattern = np.zeros(n_channels, complex)
         pattern[used] = np.conj(found.source.pattern * self.coefficients.scale)
         pattern /= pattern[peak := int(used[found.peak])]
         pattern[peak] = 1
-        return VirtualChannel(found.model, found.rhythm.n_members, pattern, peak)
+        return VirtualChannel(found.model, found.rhythm.n_members, pattern, peak, found.densities)
 
     def beamformer(self, found: list[Found], used: Array, centre: Array) -> Beamformer:
         scale, covariance = self.coefficients.scale, self.scan.covariance.copy()

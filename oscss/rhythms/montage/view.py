@@ -10,9 +10,8 @@ from oscss._lazy import lazy
 from oscss._progress import steps
 from oscss.data.dataset import Dataset
 from oscss.data.epochs import Epoch
-from oscss.model.extraction import Indices, checked_output, chosen_among, extract
-from oscss.model.likelihood import KalmanLikelihood
-from oscss.model.readout import Quantity, Readout, Rows
+from oscss.model.extraction import Indices, checked_output, chosen_among
+from oscss.model.readout import Quantity, Rows
 from oscss.results.table import fields_of
 from oscss.rhythms.analysis import remainder_of
 from oscss.rhythms.description.spectrum import Spectrum
@@ -24,7 +23,6 @@ from oscss.rhythms.montage.virtual import VirtualChannel
 from oscss.rhythms.view import RhythmRow, RhythmView
 from oscss.rhythms.windows import Series
 from oscss.spectral.periodogram import Periodogram
-from oscss.statespace.system import explained
 from oscss.tracking import PhaseTracker
 
 
@@ -33,7 +31,7 @@ class MontageRow(RhythmRow):
 
 
 class Stacked(Rows):
-    def __init__(self, parts: list[Readout], loadings: Array, dataset: Dataset) -> None:
+    def __init__(self, parts: list[Rows], loadings: Array, dataset: Dataset) -> None:
         self.parts, self.loadings, self.dataset = parts, loadings, dataset
 
     def _stacked(self, rows: Iterable[Sequence[Array]], n_arrays: int) -> tuple[Array, ...]:
@@ -65,7 +63,7 @@ class MontageView(RhythmView):
         virtual: Sequence[VirtualChannel],
     ) -> None:
         super().__init__(findings)
-        self.n_rows = len(virtual)
+        self.groups, self.is_local = [], False
         self.beamformer, self.virtual = beamformer, virtual
 
     @property
@@ -152,10 +150,8 @@ class MontageView(RhythmView):
             checked_output(dataset, quantity, len(chosen), span, out),
             self.virtual_data(dataset),
         )
-        with explained():
-            for i, k in enumerate(chosen):
-                likelihood = KalmanLikelihood(self.virtual[k].layout, data[k])
-                extract(likelihood, quantity, [0], span, out[i : i + 1])
+        for i, k in enumerate(chosen):
+            self.virtual[k].extract(data[k], quantity, span, out[i : i + 1])
         return out
 
     def tracker(self) -> PhaseTracker:

@@ -1,0 +1,3 @@
+from oscss._checks import Array
+
+def filled(y: Array) -> tuple[Array, Array]: ...

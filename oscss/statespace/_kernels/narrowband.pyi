@@ -1,0 +1,3 @@
+from oscss._checks import Array
+
+def smooth_narrowband(a: Array, information: Array, score: Array) -> tuple[Array, Array]: ...
