@@ -7,12 +7,13 @@ unexport PYTHONDONTWRITEBYTECODE
 BENCH := env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 \
 	.venv/bin/python
 KERNEL_TESTS := tests/statespace tests/model tests/estimation/test_likelihoods.py \
-	tests/switching tests/rhythms/test_description.py tests/test_gp.py tests/test_tracking.py
+	tests/switching tests/rhythms/test_description.py tests/rhythms/test_realisation.py \
+	tests/test_gp.py tests/test_tracking.py
 SANITIZED_PYTEST := import sys, pytest; from oscss.statespace._kernels.loops import __file__ as path; \
 	assert path.startswith('$(CURDIR)/build/sanitized/'), path + ' is not the sanitised build'; \
 	sys.exit(pytest.main())
 
-.PHONY: demo test pytest lint docs examples sanitize bench repeats rhythms montage transients experiments annotate
+.PHONY: demo test pytest lint docs examples sanitize bench repeats realise rhythms montage transients experiments annotate
 
 demo: .venv/.built
 	.venv/bin/oscss demo
@@ -58,6 +59,9 @@ bench: .venv/.bench
 
 repeats: .venv/.bench
 	$(BENCH) bench/repeats.py
+
+realise: .venv/.bench
+	$(BENCH) bench/realise.py $(ONLY)
 
 rhythms: .venv/.bench
 	$(BENCH) bench/rhythms.py

@@ -36,8 +36,8 @@ foreach name, flags : instruction_sets
   loops += static_library(
     'loops_' + name,
     'csrc/simd/loops.c',
-    # Without traps the compiler may vectorise a loop that compares; no result changes.
-    c_args: flags + ['-DTABLE=loops_' + name, '-fno-trapping-math'],
+    # Without traps and errno the compiler may vectorise comparisons and roots; no result changes.
+    c_args: flags + ['-DTABLE=loops_' + name, '-fno-trapping-math', '-fno-math-errno'],
     gnu_symbol_visibility: 'hidden',
   )
 endforeach

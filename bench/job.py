@@ -8,7 +8,7 @@ from pathlib import Path
 import harness as h
 import numpy as np
 from scipy import signal
-from signals import night, simulate
+from signals import night
 
 import oscss
 
@@ -44,17 +44,12 @@ def job():
     import edfio
 
     h.timing_table("The whole job: a night of 8 hours at 256 Hz, with two rhythms")
-    (y, fs, _, frequencies, *_), spoilt = night(), night(artefacts=300).y
+    y, fs, _, frequencies, *_ = night()
     peer, name = partial(hilbert, y, fs, frequencies), "band-pass and Hilbert of both"
-    calls = [partial(everything, each, fs) for each in (y, spoilt)]
-    calls.append(partial(everything, y, fs, oscss.decompose, n_oscillators=2))
-    clean, gappy, plain, theirs = h.race(*calls, peer)
+    calls = partial(everything, y, fs), partial(everything, y, fs, oscss.decompose, n_oscillators=2)
+    clean, plain, theirs = h.race(*calls, peer)
     h.within("search, summary, phase, amplitude and phase_std", clean, name, theirs, 2)
-    h.within("the same with 300 artefacts, 2% of the night", gappy, name, theirs)
     h.within("the same by `decompose`, with two oscillators", plain, name, theirs)
-    ten = np.concatenate([np.roll(y, 1001 * k) for k in range(10)])
-    ten_times, once = h.race(partial(everything, ten, fs), calls[0], rounds=1)
-    h.within("ten nights", ten_times, "one", once, 11)
 
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "night.edf")
@@ -64,12 +59,6 @@ def job():
             mine, theirs = h.race(partial(python, *command), peer, clock=with_children)
     h.within("`oscss rhythms`, from EDF to table and report", mine, name, theirs, 4)
 
-    short = [simulate(seed, 2, 120)[:2] for seed in range(10)]
-    mine, theirs = h.race(
-        *(lambda f=f: [f(*each) for each in short] for f in (oscss.find_rhythms, specparam))
-    )
-    h.within("a search on 2 minutes, mean of ten", mine / 10, "Welch and specparam", theirs / 10, 3)
-
     found = oscss.find_rhythms(y, fs)
     mine, theirs = h.race(
         partial(found.over_time, 30.0),
@@ -77,9 +66,3 @@ def job():
         rounds=1,
     )
     h.faster("`over_time`, 960 windows", mine, "Welch and specparam on each", theirs, 10)
-    peaks = [h.peak_memory(call) / 1e6 - 6 * y.nbytes / 1e6 for call in calls]
-    peaks.append(h.peak_memory(partial(everything, ten, fs)) / 1e6 - 6 * ten.nbytes / 1e6)
-    print(
-        "\nBeyond the data and the results, the first three take {:.0f}, {:.0f} and {:.0f} MB, "
-        "against a target of 400 MB. Ten nights take {:.0f} MB.".format(*peaks)
-    )

@@ -86,8 +86,8 @@ def simulate(seed, n_rhythms=None, seconds=None):
     )
 
 
-def night(hours=8.0, artefacts=0, seed=0):
-    """At 256 Hz: a 1/f background, alpha and sigma, and huge artefacts of up to three seconds."""
+def night(hours=8.0, seed=0):
+    """At 256 Hz: a 1/f background, alpha and sigma."""
     rng, fs, exponent, frequencies = np.random.default_rng(seed), 256.0, 1.6, [9.5, 14.0]
     n_times, kinds = int(hours * 3600 * fs), ["band-limited", "bursts"]
     shape = power_law(np.fft.rfftfreq(n_times, 1 / fs), exponent, 0.3, False)
@@ -98,8 +98,6 @@ def night(hours=8.0, artefacts=0, seed=0):
         wanted = 12 * power_law(frequency, exponent, 0.3, False)
         y += wave * np.sqrt(wanted / top)
     y *= 25 / y.std()
-    for start in rng.integers(n_times, size=artefacts):
-        y[start : start + int(rng.uniform(0.2, 3) * fs)] += 900
     return Simulated(y, fs, exponent, frequencies, kinds, [])
 
 

@@ -6,6 +6,7 @@ cdef extern from "simd/loops.h" nogil:
     enum:
         PAD, BLOCK_VALUES, BLOCK_ROW, MOST_IN_LANES
         EXPONENTIAL, ROTATION, HARMONIC, MATERN52, SERIES_TERMS
+        WAVE_TILE, REAL, IMAGINARY, HALF_VARIANCE, AMPLITUDE, PHASE, PHASE_ERROR
 
     ctypedef struct FilterInput:
         int n, m, pitch, paired
@@ -53,6 +54,15 @@ cdef extern from "simd/loops.h" nogil:
         double *dcov
         double *scratch
 
+    ctypedef struct Wave:
+        int step, pitch, table_size
+        double stretch
+        const double *taps
+        const double *mean
+        const double *variance
+        const double *table
+        double *scratch
+
     ctypedef struct Loops:
         void (*matmul)(ptrdiff_t, int, int, const double *, ptrdiff_t, ptrdiff_t, const double *,
                        ptrdiff_t, double *, ptrdiff_t, int) noexcept nogil
@@ -78,6 +88,7 @@ cdef extern from "simd/loops.h" nogil:
                                 double *) noexcept nogil
         void (*edge_backward)(const Regime *, const double *, double *, double *, double,
                               double *) noexcept nogil
+        void (*wave)(const Wave *, int, ptrdiff_t, ptrdiff_t, double *) noexcept nogil
 
     ptrdiff_t record_size(const FilterInput *)
 

@@ -8,6 +8,10 @@ backward pass gives the means, and the variances by Takahashi's recursion.
 
 from libc.stddef cimport ptrdiff_t
 
+from oscss.statespace._kernels.loops cimport (
+    AMPLITUDE, HALF_VARIANCE, IMAGINARY, PAD, PHASE, PHASE_ERROR, REAL, WAVE_TILE, Wave, loops,
+)
+
 import numpy as np
 
 cdef enum:
@@ -80,3 +84,19 @@ def smooth_narrowband(const double complex[::1] a, const double[::1] information
                 cov[j][0], cov[0][j] = column[j - 1], column[j - 1].conjugate()
             x[t], cov[0][0] = mean, v[t]
     return x.base[P:n + P], v.base[P:n + P]
+
+
+PARTS = {"real": REAL, "imaginary": IMAGINARY, "half variance": HALF_VARIANCE,
+         "amplitude": AMPLITUDE, "phase": PHASE, "phase_std": PHASE_ERROR}
+
+
+def write_wave(double[::1] out, str part, ptrdiff_t first, int step, const double[:, ::1] taps,
+               const double complex[::1] mean, const double[::1] variance, double stretch,
+               const double[::1] table):
+    """One of PARTS at each sample from `first`. simd/loops.h describes the rest, under `Wave`."""
+    cdef double[::1] scratch = np.zeros(3 * (WAVE_TILE + step + PAD))
+    cdef int code = PARTS[part]
+    cdef Wave wave = Wave(step, taps.shape[1], table.shape[0], stretch, &taps[0, 0],
+                          <const double *> &mean[0], &variance[0], &table[0], &scratch[0])
+    with nogil:
+        loops.wave(&wave, code, first, first + out.shape[0], &out[0])

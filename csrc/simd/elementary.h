@@ -1,4 +1,4 @@
-/* The exponential, sine and cosine of a vector, to about one unit in the last place. */
+/* The elementary functions of a vector, to within 1e-14 or better. */
 #ifndef OSCSS_ELEMENTARY_H
 #define OSCSS_ELEMENTARY_H
 
@@ -54,6 +54,28 @@ INLINE vec sine_cosine(vec turns, vec *cosine) {
     const bits quadrant = (bits)rounded, odd = -(quadrant & 1);
     *cosine = (vec)((bits)choose(odd, s, c) ^ (((quadrant + 1) & 2) << 62));
     return (vec)((bits)choose(odd, c, s) ^ ((quadrant & 2) << 62));
+}
+
+INLINE vec root(vec x) {
+    FOR(l, LANES) x[l] = __builtin_sqrt(x[l]);
+    return x;
+}
+
+static const double INVERSE_ODDS[] = {
+    1.,      1. / 3,  1. / 5,  1. / 7,  1. / 9,  1. / 11, 1. / 13, 1. / 15, 1. / 17,
+    1. / 19, 1. / 21, 1. / 23, 1. / 25, 1. / 27, 1. / 29, 1. / 31};
+
+/* That of the point (x, y), in [-pi, pi): folded to within pi / 8 of zero, and then by series. */
+INLINE vec angle(vec x, vec y) {
+    const double pi = 0x1.921fb54442d18p1;
+    const vec a = choose(x < 0, -x, x), b = choose(y < 0, -y, y);
+    const vec less = choose(b > a, a, b), more = choose(b > a, b, a) + 0x1p-1022;
+    const bits far = less > 0.41421356237309503 * more;
+    const vec t = choose(far, less - more, less) / choose(far, less + more, more);
+    vec turn = t * polynomial(-t * t, INVERSE_ODDS, 16, 1) + choose(far, ZERO + pi / 4, ZERO);
+    turn = choose(b > a, pi / 2 - turn, turn);
+    turn = choose(x < 0, pi - turn, turn);
+    return choose((y < 0) | (turn >= pi), -turn, turn);
 }
 
 #endif

@@ -7,8 +7,9 @@
 #include "recursion.h"
 #include "switching.h"
 #include "transitions.h"
+#include "waves.h"
 
 const Loops TABLE = {
     matmul, scan, centre, sum_of_squares, block_squares, filter, filter_lanes, smooth, lorentzian,
-    transitions, edge_forward, edge_mix, edge_transfer, edge_backward,
+    transitions, edge_forward, edge_mix, edge_transfer, edge_backward, wave,
 };

@@ -57,6 +57,18 @@ typedef struct {
     double *scratch;                                   /* 3 * (n + 1) rows */
 } Regime;
 
+/* A complex state that is given once in each `step` samples, from WAVE_TAPS / 2 steps before the
+ * first. `taps` has rows of `pitch`: the real and the imaginary weights of each neighbour in turn,
+ * and then the times within a step. `table` is that of model/phase.py. */
+enum { WAVE_TAPS = 8, WAVE_TILE = 512 };
+enum { REAL, IMAGINARY, HALF_VARIANCE, AMPLITUDE, PHASE, PHASE_ERROR };
+typedef struct {
+    int step, pitch, table_size;
+    double stretch;
+    const double *taps, *mean, *variance, *table;
+    double *scratch; /* 3 * (WAVE_TILE + step + PAD) zeros */
+} Wave;
+
 typedef struct {
     /* C = A B, or C += A B. A has any strides; B and C have padded rows. */
     void (*matmul)(ptrdiff_t rows, int inner, int columns, const double *A, ptrdiff_t A_row,
@@ -104,6 +116,8 @@ typedef struct {
      * the message are spoilt. */
     void (*edge_backward)(const Regime *g, const double *parent, double *edge, double *message,
                           double weight, double *sum);
+    /* One part of a wave, at the samples from `first` to `last`. */
+    void (*wave)(const Wave *w, int part, ptrdiff_t first, ptrdiff_t last, double *out);
 } Loops;
 
 /* The table for "avx512", "avx2" or "portable"; null if this processor or build lacks it. */

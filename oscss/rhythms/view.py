@@ -21,8 +21,7 @@ from oscss.results.view import View
 from oscss.rhythms.analysis import remainder_of
 from oscss.rhythms.description.spectrum import Spectrum
 from oscss.rhythms.findings import Findings
-from oscss.rhythms.realisation._bridging import filled
-from oscss.rhythms.realisation.residual import white_part
+from oscss.rhythms.realisation.residual import split
 from oscss.rhythms.realisation.rows import Realised, Realiser
 from oscss.rhythms.report import CLEAR_HEIGHT, Report
 from oscss.rhythms.windows import Series
@@ -75,22 +74,18 @@ class RhythmView(View):
         return Realised(self.realiser, epoch) if self.realiser else super().readout(epoch)
 
     def rest(self, readout: Rows) -> Array:
-        if not self.realiser:
-            return super().rest(readout)
-        rest, white, _ = self._parts(readout)
-        return readout.dataset.shaped((rest - white)[None])
+        return self._split(readout, self.realiser)[0] if self.realiser else super().rest(readout)
 
     def residual(self, readout: Rows) -> Array:
         if not self.realiser:
             return super().residual(readout)
-        _, white, missing = self._parts(readout)
-        return readout.dataset.shaped(np.where(missing, np.nan, white)[None])
+        return self._split(readout, self.realiser)[1]
 
-    def _parts(self, readout: Rows) -> tuple[Array, Array, Array]:
-        """What the rhythms leave, with its gaps filled; the white noise in that; and the gaps."""
-        left = readout.dataset.values()[0] - self.findings.problem.centre - readout.total()[0]
-        rest = filled(left)[0]
-        return rest, white_part(rest, self.solution.layout, self.n_rows), np.isnan(left)
+    def _split(self, readout: Rows, realiser: Realiser) -> list[Array]:
+        data = readout.dataset
+        left = data.values()[0] - realiser.mean - readout.total()[0]
+        parts = split(left, self.solution.layout, self.n_rows, realiser.densities.lines / data.fs)
+        return [data.shaped(part[None]) for part in parts]
 
     def extract(
         self,

@@ -20,7 +20,7 @@ from oscss.statespace._kernels.messages import (
     prior,
     terminal_message,
 )
-from oscss.statespace._kernels.narrowband import smooth_narrowband
+from oscss.statespace._kernels.narrowband import smooth_narrowband, write_wave
 from oscss.statespace._kernels.oscillators import (
     oscillator_densities,
     oscillator_gradient,
@@ -71,6 +71,7 @@ __all__ = [
     "terminal_message",
     "transitions",
     "use",
+    "write_wave",
 ]
 
 SUPPORTED = tuple(name for name in ("avx512", "avx2", "portable") if supports(name))

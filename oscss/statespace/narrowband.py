@@ -3,9 +3,9 @@
 import numpy as np
 
 from oscss._checks import Array
-from oscss.statespace.kernels import forward_backward, smooth_narrowband
+from oscss.statespace.kernels import forward_backward, smooth_narrowband, write_wave
 
-__all__ = ["ORDER", "autoregression", "forward_backward", "smooth_narrowband"]
+__all__ = ["ORDER", "autoregression", "forward_backward", "smooth_narrowband", "write_wave"]
 
 ORDER = 4
 

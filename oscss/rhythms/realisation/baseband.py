@@ -12,7 +12,7 @@ from oscss.rhythms.realisation.densities import Densities
 from oscss.statespace.narrowband import autoregression
 
 LOUD = 10.0  # times its mean power: the band is wide enough for a rhythm that loud
-NEGLECTED = 3e-5  # of the estimate's power, on each side of the band
+NEGLECTED = 3e-4  # of the estimate's power, on each side of the band
 TAPER = 0.15  # of the low rate, over which the filter falls to zero outside the band
 MEMORY = 8.0  # over the bandwidth: the time beyond which the data tells nothing of a moment
 MOST_RATIO, FLOOR = 1e8, 1e-4  # limits of ρ, which keep the autoregression well conditioned
@@ -49,6 +49,12 @@ class Baseband:
         sharpest = min(bandwidth, *2 * densities.bandwidths[near], *3 * lines[:, 1], self.rate / 6)
         self.margin = int(MEMORY * fs / sharpest)
         self._design(densities, row, lines, prior, posterior)
+
+        # A wave that a gap cuts off leaves a pulse in the band: the variances of the rhythm's own,
+        # and of all else's. The fill is continuous, so slow waves leave little.
+        distances = 2 * np.pi * np.maximum(np.abs(grid - frequency) / self.rate, 0.5)
+        pulses = 2 * widths * (np.clip(grid / frequency, 0, 1) / distances) ** 2 / self.units[0]
+        self.cut = pulses @ own, pulses @ rest
 
     def _design(
         self, densities: Densities, row: int, lines: Array, prior: float, posterior: float

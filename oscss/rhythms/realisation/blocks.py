@@ -5,29 +5,21 @@ span costs only those that it touches, and gives the same numbers as the whole.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from oscss._checks import Array
-from oscss._lazy import lazy
 from oscss.data.epochs import Epoch
 from oscss.rhythms.realisation._bridging import filled
 from oscss.rhythms.realisation.baseband import Baseband
-from oscss.rhythms.realisation.interpolation import REACH, Interpolator
+from oscss.rhythms.realisation.interpolation import REACH, Interpolator, Smoothed
 from oscss.rhythms.realisation.power import relative_size
 from oscss.statespace.narrowband import smooth_narrowband
 
-BLOCK, MARGINS = 2**16, 12  # the least that a block holds, in samples and in margins
+BLOCK, MARGINS = 2**17, 12  # the least that a block holds, in samples and in margins
 NO_GAPS = np.zeros((0, 2), int)
-EDGE_ERROR = 0.1  # of the rhythm's size: how far off a sample is that is half missing
-
-
-class Smoothed(NamedTuple):
-    """The complex state's mean and variance at every step of a block, and REACH more each side."""
-
-    mean: Array
-    variance: Array
+# How the error from a gap's edge is shared among the steps about it, as the filter rings.
+RINGING = np.array([0.002, 0.02, 0.15, 1, 1, 0.15, 0.02, 0.002])
 
 
 class Blocks:
@@ -43,6 +35,7 @@ class Blocks:
         n_blocks = -(-n_times // max(BLOCK, MARGINS * self.margin))
         self.length = -(-n_times // (n_blocks * unit)) * unit
         self.size = unit * next_fast_len((self.length + 2 * self.margin) // unit, real=True)
+        self.ramp = (1 - np.arange(self.margin // 2) / (self.margin // 2)) ** 2
         self.bands = [Band(each, self.size) for each in basebands]
 
 
@@ -60,7 +53,7 @@ class Block:
         y[:before] = y[self.span[1] :] = np.nan
         y, self.gaps = filled(y) if epoch.has_gaps or len(data) < len(y) else (y, NO_GAPS)
         # The transform joins the two ends, so the margins' outer parts lead from one to the other.
-        ramp = (y[-1] - y[0]) / 2 * np.linspace(1, 0, len(y[: blocks.margin // 2])) ** 3
+        ramp = (y[-1] - y[0]) / 2 * blocks.ramp
         y[: len(ramp)] += ramp
         y[: -len(ramp) - 1 : -1] -= ramp
         self.transform = rfft(y, overwrite_x=True)
@@ -92,10 +85,7 @@ class Band:
         filters = baseband.correction, baseband.detector
         self.filters = np.array([np.interp(places, baseband.places, each) for each in filters])
         self.filters *= 2 / baseband.step  # for the analytic signal, from a shorter transform
-
-    @lazy
-    def interpolator(self) -> Interpolator:
-        return Interpolator(self.baseband.step, self.angle)
+        self.interpolator = Interpolator(baseband.step, self.angle, baseband.stretch)
 
     def smooth(self, block: Block, steady: bool = False) -> Smoothed:
         from scipy.fft import ifft
@@ -116,9 +106,8 @@ class Band:
             size = relative_size(squares, present, *own.detected, own.independent)
 
         # A sample is present × size × state, with noise of variance present × noise.
-        power, lost = size * size, 1 - present
-        lost[1:-1] = np.maximum(lost[1:-1], np.maximum(lost[2:], lost[:-2]) / 4)
-        noise = 1 + 4 * EDGE_ERROR**2 * own.variances[1] * lost * power
+        power, edges = size * size, np.convolve(np.diff(present) ** 2, RINGING)[3:-3]
+        noise = 1 + edges * (own.cut[0] * power + own.cut[1])
         score = samples * (size * (present > 1e-6) / noise)
         mean, variance = smooth_narrowband(own.taps, power * present / noise, score)
         kept = slice(start - REACH - first, stop + REACH - first)

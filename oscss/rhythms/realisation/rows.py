@@ -10,14 +10,13 @@ from oscss._lazy import lazy
 from oscss._progress import working
 from oscss.data.dataset import Dataset
 from oscss.model.extraction import checked_output
-from oscss.model.readout import QUANTITIES, Quantity, Reading, Rows
+from oscss.model.readout import QUANTITIES, Quantity, Rows
 from oscss.rhythms.realisation.baseband import Baseband
-from oscss.rhythms.realisation.blocks import Band, Block, Blocks, Smoothed
+from oscss.rhythms.realisation.blocks import Block, Blocks
 from oscss.rhythms.realisation.densities import Densities
-from oscss.rhythms.realisation.interpolation import REACH
+from oscss.rhythms.realisation.interpolation import Interpolator, Part, Smoothed
 from oscss.statespace.results import CHEAPER
 
-CHUNK = 2**13  # samples at a time, whose arrays stay in the cache
 MOST_LENGTHS = 16  # of epochs, whose blocks are remembered
 
 
@@ -53,7 +52,7 @@ class Realiser:
     ) -> Array:
         out = checked_output(dataset, quantity, len(rows), span, out)
         first = 0 if span is None else int(span[0])
-        return Realised(self, dataset, keep=False).fill(out, QUANTITIES[quantity], rows, first)
+        return Realised(self, dataset, keep=False).fill(out, quantity, rows, first)
 
 
 class Realised(Rows):
@@ -64,52 +63,60 @@ class Realised(Rows):
         self.loadings = np.full((len(realiser.densities.rows), 1), complex(realiser.loading))
         self._smoothed: dict[tuple[int, int], Smoothed] = {}
 
-    @working("Estimating")
-    def _read(self, reading: Reading, *leading: int) -> Array:
-        n_rows, n_times = len(self.loadings), self.dataset.n_times
-        out = checks.result_array((*leading, n_rows, n_times), CHEAPER)
-        return self.fill(out, reading, range(n_rows))
+    def means(self) -> tuple[Array, Array]:
+        return self.get("components"), self._read("imaginary")
 
-    def fill(self, out: Array, reading: Reading, rows: Sequence[int], first: int = 0) -> Array:
-        """`out` is (..., len(rows), n_times), and starts at the sample `first`."""
+    def point(self) -> tuple[Array, ...]:
+        stretches = np.array([[each.stretch] for each in self.realiser.basebands]).reshape(-1, 1)
+        return *self.means(), *_covariance(self._read("half variance"), stretches)
+
+    def get(self, quantity: Quantity) -> Array:
+        return self._read(quantity)
+
+    @working("Estimating")
+    def _read(self, wanted: Quantity | Part) -> Array:
+        out = checks.result_array((len(self.loadings), self.dataset.n_times), CHEAPER)
+        return self.fill(out, wanted, range(len(out)))
+
+    def fill(
+        self, out: Array, wanted: Quantity | Part, rows: Sequence[int], first: int = 0
+    ) -> Array:
+        """`out` has a row for each of `rows`, and starts at the sample `first`."""
         if not out.size:
             return out
         realiser, epoch = self.realiser, self.dataset.single("filtering or smoothing")
-        blocks, last = realiser.blocks(epoch.n_times), first + out.shape[-1]
+        blocks, last = realiser.blocks(epoch.n_times), first + out.shape[1]
         for start in range(first - first % blocks.length, last, blocks.length):
             block, low, high = None, max(first, start), min(last, start + blocks.length)
-            for i, k in enumerate(rows):
+            for row, k in zip(out[:, low - first : high - first], rows, strict=True):
                 if not (smoothed := self._smoothed.get((start, k))):
                     block = block or Block(blocks, epoch, realiser.mean, start)
                     smoothed = blocks.bands[k].smooth(block, realiser.steady)
                     smoothed.mean[:] *= realiser.loading
                     if self.keep:
                         self._smoothed[start, k] = smoothed
-                own = out[..., i, low - first : high - first]
-                _write(own, reading, blocks.bands[k], smoothed, low - start)
+                _write(row, wanted, blocks.bands[k].interpolator, smoothed, low - start)
         return out
 
-    def means(self) -> tuple[Array, Array]:
-        x, y = self._read(Reading(lambda *point: point), 2)
-        return x, y
 
-    def point(self) -> tuple[Array, ...]:
-        return tuple(self._read(Reading(lambda *point: point, 2, 3), 5))
-
-    def get(self, quantity: Quantity) -> Array:
-        return self._read(QUANTITIES[quantity])
+def _covariance(half: Array, stretch: Array | float) -> tuple[Array, Array, Array]:
+    return (1 + stretch) * half, 0 * half, (1 - stretch) * half
 
 
-def _write(out: Array, reading: Reading, band: Band, smoothed: Smoothed, first: int) -> None:
-    step, stretch, last = band.baseband.step, band.baseband.stretch, first + out.shape[-1]
-    n_steps = max(CHUNK // step, 1)
-    for at in range(first // step // n_steps * n_steps, -(-last // step), n_steps):
-        steps, point = slice(at, at + n_steps + 2 * REACH), list[Array]()
-        if reading.n_means:
-            point += list(band.interpolator.means(smoothed.mean[steps], reading.n_means))
-        if reading.n_entries:
-            half = band.interpolator.variances(smoothed.variance[steps] / 2)
-            point += [(1 + stretch) * half, 0 * half, (1 - stretch) * half][: reading.n_entries]
-        low, high = max(first, at * step), min(last, (at + n_steps) * step)
-        wanted = slice(low - at * step, high - at * step)
-        out[..., low - first : high - first] = reading.formula(*(each[wanted] for each in point))
+def _write(
+    out: Array, wanted: Quantity | Part, interpolator: Interpolator, smoothed: Smoothed, first: int
+) -> None:
+    def new(part: Part) -> Array:
+        return interpolator.write(np.empty(len(out)), part, smoothed, first)
+
+    if wanted == "component_variance":
+        out[:] = (1 + interpolator.stretch) * new("half variance")
+    elif wanted == "phase_margin":
+        covariance = _covariance(new("half variance"), interpolator.stretch)
+        out[:] = QUANTITIES[wanted].formula(new("real"), new("imaginary"), *covariance)
+    else:
+        part = "real" if wanted == "components" else wanted
+        if out.dtype == float and out.flags.c_contiguous and out.flags.aligned:
+            interpolator.write(out, part, smoothed, first)
+        else:
+            out[:] = new(part)
