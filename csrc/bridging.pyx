@@ -15,13 +15,14 @@ cdef void predict(double[::1] y, ptrdiff_t edge, ptrdiff_t way, ptrdiff_t length
                   double[::1] out) noexcept nogil:
     """Add the prediction from the sample `edge`, with a weight that falls unless it is `alone`."""
     cdef ptrdiff_t d, source
-    cdef double total = 0, count = 0, totals = 0, counts = 0
+    cdef double weight, total = 0, count = 0, totals = 0, counts = 0
     for d in range(length):
         source = edge - way * d
         if 0 <= source < y.shape[0] and not isnan(y[source]):
             total, count = total + y[source], count + 1
         totals, counts = totals + total, counts + count
-        out[edge + way * (d + 1)] += totals / counts * (1 if alone else (length - d) / (length + 1.))
+        weight = 1 if alone else (length - d) / (length + 1.0)
+        out[edge + way * (d + 1)] += weight * totals / counts
 
 
 def filled(double[::1] y):
