@@ -25,6 +25,24 @@ def smooth_patterns(rng, n, n_channels, reach):
     return rng.standard_normal((n, n_channels)) @ root.T, places
 
 
+def with_blinks_and_muscle(montage, seed):
+    """Blinks in a smooth field, and bursts of muscle at three sensors and their neighbours."""
+    rng, (m, n_times), fs = np.random.default_rng([seed, 1]), montage.y.shape, montage.fs
+    places, y = smooth_patterns(rng, 1, m, 0.3)[1], montage.y.copy()
+
+    def field(centre, reach):
+        return np.exp(-(np.abs(places - centre) ** 2) / (2 * reach**2))[:, None] * montage.y.std()
+
+    for start in rng.integers(0, n_times - int(fs), int(n_times / fs / 5)):
+        blink = np.hanning(int(rng.uniform(0.25, 0.45) * fs))
+        y[:, start : start + len(blink)] += field(1j, 0.5) * blink * rng.uniform(5, 10)
+    sections = signal.butter(2, (20, 0.4 * fs), "band", fs=fs, output="sos")
+    for centre in places[-3:]:
+        on = np.repeat(rng.random(n_times // int(fs) + 1) < 0.1, int(fs))[:n_times]
+        y += field(centre, 0.2) * on * 2 * signal.sosfilt(sections, rng.standard_normal(n_times))
+    return montage._replace(y=y)
+
+
 def band_pass(y, band, fs):
     return signal.sosfiltfilt(signal.butter(4, band, "band", fs=fs, output="sos"), y)
 

@@ -33,3 +33,16 @@ def resting(electrodes=ELECTRODES):
                 if name in electrodes:
                     channels[f"{path.stem} {state} {name}"] = y[: -int(2 * fs)].astype(float), fs
     return channels
+
+
+def montages():
+    """By name, each resting montage less its last 2 s, with its rate and its channels' names."""
+    require()
+    found = {}
+    for path in sorted((FOLDER / "people").glob("*.npz")):
+        file = np.load(path)
+        for state in {"eyes_open", "eyes_closed", "montage"}.intersection(file):
+            fs, gain = (125.0, file["gain"]) if state == "montage" else (float(file["fs"]), 1.0)
+            y = gain * file[state][:, : -int(2 * fs)].astype(float)
+            found[f"{path.stem} {state}"] = y, fs, file["names"].tolist()
+    return dict(sorted(found.items()))

@@ -60,6 +60,7 @@ class Task:
     fs: float | None = None
     labels: Labels = field(default_factory=Labels)
     target: outputs.Target | None = None
+    named: bool = False  # whether the user chose the channels, so that none is left out by its name
 
     @lazy
     def fingerprint(self) -> str:
@@ -81,7 +82,8 @@ class Task:
             return fit_gp(*self.arrays, **own | self.options)
         dataset = replace(as_dataset(Epochs(self.arrays)), fs=self.fs, labels=self.labels)
         with silenced():  # the summary repeats them
-            return METHODS[self.command](dataset, **self.options)
+            picks = {"picks": "all"} if self.named and self.command == "rhythms" else {}
+            return METHODS[self.command](dataset, **self.options, **picks)
 
 
 def tasks_in(
@@ -112,7 +114,9 @@ def tasks_in(
             labels = labels._replace(mne_sensors=_sensors(file, labels.channels or ()))
         # A copy, since a column of a memory map is slow to read again and again.
         arrays = tuple(map(np.ascontiguousarray, y if isinstance(y, Epochs) else [y]))
-        return Task(command, file, name, arrays, options, fs or 1.0, labels)
+        return Task(
+            command, file, name, arrays, options, fs or 1.0, labels, named=bool(reading["channels"])
+        )
 
     groups = (
         {",".join(s.name for s in signals): signals} if joint else {s.name: [s] for s in signals}

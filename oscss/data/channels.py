@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
@@ -20,7 +21,16 @@ FEWEST_SAMPLES = 28  # twice the frequencies that a background needs
 LEAST_PRESENT = 0.05  # of the fullest channel's samples
 MOST_CLIPPED = 0.02  # of the samples: a sine wave has then lost its crests
 WIDESPREAD = 0.25  # of the channels: an artefact in more than these, and than one, is in them all
-NOT_BRAIN = re.compile(r"(?<![a-z])(ecg|ekg|[hv]?eog|emg|resp)", re.IGNORECASE)
+NOT_BRAIN = re.compile(
+    r"(?<![a-z])(ecg|ekg|[hv]?eog|emg|resp|trig|status|stim?(?![a-z])|marker)"
+    r"|^(eeg )?(ref(erence)?|[am][12]-[am][12])$",
+    re.IGNORECASE,
+)
+# Other layouts number their electrodes so, and these are references only beside the 10-20 names.
+EARS, MIDLINE = (
+    re.compile(r"^(eeg )?[am][12]$", re.IGNORECASE),
+    re.compile(r"\b[fcp]z\b", re.IGNORECASE),
+)
 
 Rejected: TypeAlias = tuple[tuple[str, float], ...]  # each cause's share of the samples
 
@@ -40,7 +50,14 @@ class Screened(NamedTuple):
         return replace(dataset, epochs=epochs).with_cautions(*self.cautions)
 
 
-def screen_channels(dataset: Dataset, rule: str | None) -> Screened:
+def not_of_the_brain(names: Sequence[str]) -> list[int]:
+    """By their names: heart, eyes, muscle, triggers and references. None, if that would be all."""
+    patterns = [NOT_BRAIN, *[EARS] * any(map(MIDLINE.search, names))]
+    found = [c for c, name in enumerate(names) if any(each.search(name) for each in patterns)]
+    return found if len(found) < len(names) else []
+
+
+def screen_channels(dataset: Dataset, rule: str | None, unwanted: Sequence[int] = ()) -> Screened:
     """With a `rule`, flat stretches, clipping and huge artefacts are left out."""
     m, counts, cautions = dataset.n_channels, Counter[str](), list[str]()
     centre, variances, present = np.zeros((3, m))
@@ -53,7 +70,9 @@ def screen_channels(dataset: Dataset, rule: str | None) -> Screened:
         epochs = tuple(epoch.channel(c) for epoch in dataset.epochs)
         screening = Screening(replace(dataset, epochs=epochs, labels=labels))
         centre[c] = screening.mean[0]
-        if m > 1 and (screening.constant[0] or dataset.observed[c] <= FEWEST_SAMPLES):
+        if m > 1 and (
+            c in unwanted or screening.constant[0] or dataset.observed[c] <= FEWEST_SAMPLES
+        ):
             continue
         screening.require(FEWEST_SAMPLES, can_shrink=False)
         kept, found = without_artefacts(screening) if rule else (screening.dataset, {})
@@ -79,13 +98,12 @@ def screen_channels(dataset: Dataset, rule: str | None) -> Screened:
             else f"no channel of y has more than {FEWEST_SAMPLES} samples that vary, and are "
             "not missing, flat or clipped: give more data, or pass reject=None"
         )
-    if len(used) < m:
-        bad = ", ".join(repr(names[c]) for c in np.setdiff1d(range(m), used))
+    if bad := ", ".join(repr(names[c]) for c in np.setdiff1d(range(m), [*used, *unwanted])):
         cautions.append(f"left out as flat or nearly all missing: {bad}")
-    if 0 < len(others := [names[c] for c in used if NOT_BRAIN.search(names[c])]) < len(used):
+    if unwanted:
         cautions.append(
-            f"{', '.join(map(repr, others))} may not be of the brain, and can add such things as "
-            "the heartbeat: choose the channels with picks= or --channels"
+            f"left out {', '.join(repr(names[c]) for c in unwanted)}, which may not be of the "
+            "brain: to fit such a channel, name it in picks= or --channels, or pass picks='all'"
         )
     for mask, epoch in zip(masks, dataset.epochs, strict=True) if m > 1 else ():
         if mask.any() and (everywhere := mask.sum(axis=0) > max(WIDESPREAD * len(used), 1)).any():
@@ -96,8 +114,8 @@ def screen_channels(dataset: Dataset, rule: str | None) -> Screened:
     return Screened(chosen, used, centre, variances, rejected, tuple(cautions))
 
 
-def screen_and_warn(dataset: Dataset, rule: str | None) -> Screened:
-    screened = screen_channels(dataset, checks.choice("reject", rule, ("auto", None)))
+def screen_and_warn(dataset: Dataset, rule: str | None, unwanted: Sequence[int] = ()) -> Screened:
+    screened = screen_channels(dataset, checks.choice("reject", rule, ("auto", None)), unwanted)
     for caution in (*dataset.labels.cautions, *screened.cautions):
         warn(caution)
     return screened

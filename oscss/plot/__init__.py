@@ -6,7 +6,7 @@ Examples
 >>> figure = oscss.plot.spectrum(model.fit(model.simulate(2500, rng=0)))
 """
 
-from oscss.plot.maps import topographies
+from oscss.plot.maps import power_maps, topographies
 from oscss.plot.overview import overview
 from oscss.plot.parameters import criterion, loadings
 from oscss.plot.recording import recording
@@ -20,6 +20,7 @@ __all__ = [
     "loadings",
     "overview",
     "phases",
+    "power_maps",
     "prediction",
     "recording",
     "sources",

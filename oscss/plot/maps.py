@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,6 +13,7 @@ from oscss.data import sensors
 from oscss.model.extraction import Indices, chosen_among
 from oscss.plot import canvas
 from oscss.results.fit import AnyFit, view_of
+from oscss.rhythms.montage.result import MontageRhythms
 from oscss.rhythms.view import RhythmView
 
 if TYPE_CHECKING:
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure, SubFigure
 
 COLUMNS, SIZE = 5, 1.5  # maps in a row, and the inches of each
+DEPTH = 20.0  # dB, of a map of power
 STRONG = 0.25  # of the largest gain: in a weaker channel, the lag is mostly noise
 
 
@@ -57,15 +60,11 @@ def topographies(
     if not isinstance(view, RhythmView) or not view.n_rows:
         raise ValueError("topographies are of the rhythms that find_rhythms finds in a montage")
     whole, rows = view.sensors(info), chosen_among(view.n_rows, which)
-    if not len(placed := sensors.mappable(whole)):
-        raise ValueError(
-            "too few channels have a known place for a map: give the Raw a montage, pass info=, "
-            'or plot "loadings" instead'
-        )
-    figure = figure or canvas.new_figure(canvas.WIDTH, maps_height(len(rows)))
-    axes = figure.subplots(-(-len(rows) // COLUMNS), min(len(rows), COLUMNS), squeeze=False).ravel()
-    for ax in axes:
-        ax.set_axis_off()
+    placed, figure = (
+        _placed(whole),
+        figure or canvas.new_figure(canvas.WIDTH, maps_height(len(rows))),
+    )
+    axes = _axes(figure, len(rows))
     shown = require("mne", "mne").pick_info(whole, placed, verbose="error")
     for ax, k in zip(axes, rows, strict=False):
         _map(ax, view.loadings[k, placed], shown)
@@ -85,6 +84,63 @@ def topographies(
         "A hand turns clockwise from upright by its channel's phase lag.", fontsize="small"
     )
     return canvas.figure_of(axes[0])
+
+
+def power_maps(
+    fit: AnyFit,
+    *,
+    band: Sequence[float] | None = None,
+    info: mne.Info | None = None,
+    figure: Figure | SubFigure | None = None,
+) -> Figure:
+    """Maps of a montage's exponent and of each rhythm's power, channel by channel. Needs MNE.
+
+    ``band`` is that of :meth:`Rhythms.slope`. Power is in dB below that in the rhythm's strongest
+    channel. ``info`` gives the sensors' places, if the data did not.
+    """
+    if not isinstance(fit, MontageRhythms):
+        raise ValueError("power maps are of what find_rhythms finds in a montage")
+    view, mne = fit._view, require("mne", "mne")
+    whole, slope = view.sensors(info), fit.slope(band)
+    placed = _placed(whole)
+    powers = view.loadings[:, placed].real ** 2 + view.loadings[:, placed].imag ** 2
+    decibels = 10 * np.log10(np.maximum(powers / powers.max(axis=1, keepdims=True), 1e-9))
+    maps = [(f"exponent\n{view.units.frequency.between(*slope.band, 'g')}", slope.exponent[placed])]
+    maps += zip(view.captions, decibels.clip(-DEPTH), strict=True)
+    figure = figure or canvas.new_figure(canvas.WIDTH, maps_height(len(maps)))
+    axes, shown = _axes(figure, len(maps)), mne.pick_info(whole, placed, verbose="error")
+    for ax, (title, values) in zip(axes, maps, strict=False):
+        limits = (values.min(), values.max()) if ax is axes[0] else (-DEPTH, 0)
+        colours = "viridis" if ax is axes[0] else "magma"
+        with mne.use_log_level("error"):
+            # Raised above zero, since MNE shows the size of each pair of gradiometers.
+            image = mne.viz.plot_topomap(
+                values - limits[0], shown, axes=ax, show=False, cmap=colours, contours=0
+            )[0]
+        image.set(data=image.get_array() + limits[0], clim=limits)
+        ax.set_title(canvas.plain(title), fontsize="small")
+    whole_figure = canvas.figure_of(axes[0])
+    whole_figure.colorbar(axes[0].images[0], ax=axes[0], shrink=0.6, aspect=12, location="left")
+    if view.n_rows:
+        shrink = 0.6 / (len(axes) // COLUMNS or 1)
+        whole_figure.colorbar(image, ax=axes.tolist(), shrink=shrink, aspect=12, label="power (dB)")
+    return whole_figure
+
+
+def _placed(info: mne.Info) -> Array:
+    if not len(placed := sensors.mappable(info)):
+        raise ValueError(
+            "too few channels have a known place for a map: give the Raw a montage, pass info=, "
+            'or plot "loadings" instead'
+        )
+    return placed
+
+
+def _axes(figure: Figure | SubFigure, n_maps: int) -> Array:
+    axes = figure.subplots(-(-n_maps // COLUMNS), min(n_maps, COLUMNS), squeeze=False).ravel()
+    for ax in axes:
+        ax.set_axis_off()
+    return axes
 
 
 def _map(ax: Axes, pattern: Array, info: mne.Info) -> None:

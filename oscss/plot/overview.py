@@ -9,7 +9,7 @@ import numpy as np
 from oscss.plot import canvas
 from oscss.plot.canvas import is_regular
 from oscss.plot.highlight import CLOSE_UP, highlight
-from oscss.plot.maps import can_map, maps_height, topographies
+from oscss.plot.maps import can_map, maps_height, power_maps, topographies
 from oscss.plot.series import components, prediction, series_height
 from oscss.plot.spectra import spectrum
 from oscss.results.fit import AnyFit, view_of
@@ -23,12 +23,16 @@ def overview(fit: AnyFit, *, span: tuple[float, float] | None = None) -> Figure:
     """The spectrum above the components. For data at given times, it is the prediction.
 
     ``span`` is (start, stop) in units of time. By default, rhythms are shown where they are strong,
-    and other components over the first 1000 samples. A montage's rhythms have their maps too.
+    and other components over the first 1000 samples. A montage has its maps too.
     """
     if not is_regular(fit):
         return prediction(fit, t_new=span and np.linspace(*span, 1500))
     n_rows = view_of(fit).n_rows
-    heights = [3.4, *[maps_height(n_rows)] * can_map(fit), series_height(n_rows)]
+    heights = [
+        3.4,
+        *[maps_height(n_rows), maps_height(n_rows + 1)] * can_map(fit),
+        series_height(n_rows),
+    ]
     figure = canvas.new_figure(canvas.WIDTH, sum(heights))
     upper, *middle, lower = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[
         :, 0
@@ -36,6 +40,7 @@ def overview(fit: AnyFit, *, span: tuple[float, float] | None = None) -> Figure:
     spectrum(fit, ax=upper.subplots())
     if middle:
         topographies(fit, figure=middle[0])
+        power_maps(fit, figure=middle[1])
     epoch, usual, channel = 0, (0.0, CLOSE_UP / fit.model.fs), 0
     if isinstance(view := view_of(fit), RhythmView):
         epoch, usual, channel = highlight(view)

@@ -225,7 +225,7 @@ class Fit(Generic[Series]):
         span: tuple[int, int] | None = None,
         out: Array | None = None,
     ) -> Array:
-        """One of the arrays over time, or some of its rows and samples, in bounded memory.
+        """An array with a row for each component, or some rows and samples, in bounded memory.
 
         The arguments are those of :meth:`Model.extract`.
         """

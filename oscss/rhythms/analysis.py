@@ -111,7 +111,7 @@ class Analysis:
         seen = both.counts > 0
         counts, (power, model) = both.counts[seen], both.power[:, seen]
         i, excess = worst_misfit(power, model, counts / (1 + FEW / counts), FAR)
-        return (float(both.frequencies[seen][i]), excess) if excess else None
+        return (min(float(both.frequencies[seen][i]), self.fs / 2), excess) if excess else None
 
     def cautions(self, hertz: Unit) -> list[str]:
         if not self.misfit:

@@ -8,10 +8,10 @@ from oscss import _checks as checks
 from oscss._checks import Array
 from oscss._progress import working
 from oscss._units import TimeUnit
-from oscss.data.channels import Screened, screen_and_warn
+from oscss.data.channels import Screened, not_of_the_brain, screen_and_warn
 from oscss.data.dataset import Dataset
 from oscss.data.epochs import Epochs
-from oscss.data.inputs import Epoched, Picks, Recording, read_neural
+from oscss.data.inputs import Epoched, Picks, Recording, library_of, read_neural
 from oscss.estimation.problem import Problem
 from oscss.model.model import BandOption
 from oscss.rhythms.analysis import Analysis
@@ -80,7 +80,8 @@ def find_rhythms(
     reject : "auto" or None
         "auto" treats flat stretches, clipping and huge artefacts as missing.
     picks : optional
-        Which channels of an MNE or pandas object. By default, all the good data channels.
+        Which channels of an MNE or pandas object. By default, all the good data channels, less
+        any whose name is that of ECG, EOG, EMG, a trigger or a reference. "all" keeps those.
     unit : str, optional
         The unit of ``y``, such as "µV", for summaries, tables and figures. Files, MNE and Neo give
         their own. Nothing is converted.
@@ -99,8 +100,10 @@ def find_rhythms(
     13.4
     """
     check_rhythm_options(band, include, min_height, reject)
-    dataset = read_neural(y, fs, picks, unit, time_unit)
-    screened = screen_and_warn(dataset, reject)
+    everything = isinstance(picks, str) and picks == "all" and not library_of(y)
+    dataset = read_neural(y, fs, None if everything else picks, unit, time_unit)
+    unwanted = not_of_the_brain(dataset.names) if picks is None else []
+    screened = screen_and_warn(dataset, reject, unwanted)
     find = _in_one_channel if dataset.n_channels == 1 else in_montage
     return find(dataset, screened, band, include, min_height, reject)
 

@@ -25,6 +25,7 @@ def summarise(
             "height": f"{row['height']:.1f} dB",
             "rms": view.unit_of(k).of(row["variance"] ** 0.5),
             "peak at": str(row.get("peak_channel", "")),
+            "repeat": format(repeat, ".2f") if (repeat := row.get("repeat")) else "",
         } | summary.frequency_cells(
             frequency, rhythm.bandwidth.value, found[f"frequency[{k}]"], view.units
         )
@@ -33,8 +34,8 @@ def summarise(
         if row["height"] < CLEAR_HEIGHT:
             cells[""] = "no clear peak"
         rows.append(cells)
-    table = Table.of(["#", *summary.FREQUENCY, "height", "rms", "peak at", ""], rows)
-    notes = [*of_the_background(view, found, slope), *of_the_spectrum(view)]
+    table = Table.of(["#", *summary.FREQUENCY, "height", "rms", "peak at", "repeat", ""], rows)
+    notes = [*of_the_background(view, found, slope), *of_shared_bands(view), *of_the_spectrum(view)]
     notes += summary.of_the_data(view.report.rejected, view.solution.labels.cautions)
     return Summary(heading, [table] * bool(rows), [NO_RHYTHM] * (not rows) + notes)
 
@@ -57,6 +58,21 @@ def of_the_background(view: RhythmView, found: Intervals, slope: Slope[float] | 
     limits = Unit().between(*slope.confint()["exponent"], ".2f")
     line = f"exponent {slope.exponent:.2f} ({limits})"
     return [f"{whose} from {hertz.between(*slope.band, 'g')}: {line}.", law]
+
+
+def of_shared_bands(view: RhythmView) -> list[str]:
+    """The rows of a montage whose peaks overlap at half their heights."""
+    groups: list[list[str]] = []
+    reach = 0.0
+    for k, (_, frequency, bandwidth, *_) in enumerate(view.outline.rhythms):
+        groups += [[]] * (not groups or frequency.value - bandwidth.value / 2 > reach)
+        groups[-1].append(str(k))
+        reach = max(reach, frequency.value + bandwidth.value / 2)
+    listed = [f"{', '.join(rows[:-1])} and {rows[-1]}" for rows in groups if len(rows) > 1]
+    if not listed or len(view.findings.problem.centre) == 1:
+        return []
+    also = "".join(f", and so do {rows}" for rows in listed[1:])
+    return [f"Rows {listed[0]} share a band{also}: each may mix several of that band's sources."]
 
 
 def of_the_spectrum(view: RhythmView) -> list[str]:

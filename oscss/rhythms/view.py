@@ -135,11 +135,7 @@ class RhythmView(View):
         return rows
 
     def sensors(self, given: "mne.Info | None" = None) -> "mne.Info":
-        """With the channels that were left out marked as bad."""
-        info = info_for(self.solution.labels, self.loadings.shape[1], given)
-        unused = [info.ch_names[c] for c in np.flatnonzero(~self.loadings.any(axis=0))]
-        info["bads"] = list(dict.fromkeys([*info["bads"], *unused]))
-        return info
+        return info_for(self.solution.labels, self.loadings.shape[1], given)
 
     def series(self) -> list[Series]:
         """That which has the background; then one for each rhythm, unless it has those too."""

@@ -79,12 +79,12 @@ class Periodogram:
         self.angles = 2 * np.pi / self.size * np.arange((self.size + 1) // 2)
         self.frequencies = self.angles * self.fs / (2 * np.pi)
 
-    def with_power(self, power: Array, has_offsets: bool) -> Self:
+    def with_power(self, power: Array, has_offsets: bool, transforms: Array | None = None) -> Self:
         """That of one signal on the same segments, whose squared transforms add up to `power`."""
-        other = copy.copy(self)
+        other, judged = copy.copy(self), np.empty(0) if transforms is None else transforms
         for name in ("swamped", "pooled", "lines", "unevenness"):
             vars(other).pop(name, None)
-        other.m, other._estimate = 1, Estimate(self._scaled(power[None]), has_offsets, np.empty(0))
+        other.m, other._estimate = 1, Estimate(self._scaled(power[None]), has_offsets, judged)
         return other
 
     def _scaled(self, total: Array) -> Array:
@@ -133,11 +133,11 @@ class Periodogram:
 
     @lazy
     def unevenness(self) -> Unevenness:
-        """Of a single channel. Those of a montage count as even."""
+        """Of a single channel. A montage's typical channel counts as even."""
         if not len(self._estimate.judged):
             return EVEN
-        lengths = [stop - start for _, start, stop in self.segments[:: self._judged_every]]
-        squares, fourths = np.mean([_window(n)[1:] for n in lengths], axis=0) / self.size
+        sums, uses = [_window(n)[1:] for n in self._lengths], list(self._lengths.values())
+        squares, fourths = np.average(sums, 0, uses) / self.size
         return measure_unevenness(self._estimate.judged, self.angles[1], fourths / squares**2)
 
     @property

@@ -236,7 +236,7 @@ def test_mne_epochs_come_back_as_epochs():
     epochs = mne.make_fixed_length_epochs(as_raw(Y), 30, verbose="error")
     found = oscss.find_rhythms(epochs)
     assert_close(found.apply(epochs, keep=2).get_data(), np.array(found.projections)[:, 2], 1e-9)
-    assert len(found.plot().subfigs) == 3
+    assert len(found.plot().subfigs) == 4
 
 
 def test_maps_need_places(found):
@@ -244,6 +244,11 @@ def test_maps_need_places(found):
         found.plot("topographies")
     figure = found.plot("topographies", info=as_raw(Y).info, which=[0, 2])
     assert [ax.get_title()[:2] for ax in figure.axes if ax.images] == ["0:", "2:"]
+    exponents, *powers = (
+        ax.images[0] for ax in found.plot("power_maps", info=as_raw(Y).info).axes if ax.images
+    )
+    assert exponents.get_clim() == (found.slope().exponent.min(), found.slope().exponent.max())
+    assert [each.get_clim() for each in powers] == [(-20, 0)] * 3
 
 
 def test_the_command_puts_maps_in_its_report(tmp_path, capsys):
@@ -260,8 +265,8 @@ def test_the_command_puts_maps_in_its_report(tmp_path, capsys):
 def test_real_alpha_is_posterior(shared, name):
     signals = [s for s in oscss.io.read(shared / name) if "ECG" not in s.name]
     found = oscss.find_rhythms(np.array([s.data for s in signals]), signals[0].fs)
-    k = found.nearest(10.5)
-    assert found.frequencies[k] == pytest.approx(10.5, abs=0.3)
+    k = np.argmax([row["variance"] * (8 < row["frequency"] < 13) for row in found.table()])
+    assert found.frequencies[k] == pytest.approx(10.8, abs=0.5)
     assert signals[np.argmax(found.gains[k])].name.removeprefix("EEG ").startswith(("O", "Po"))
 
 
@@ -284,8 +289,10 @@ def test_a_strong_wave_with_true_delays_is_one_rhythm(seed):
 
 
 def test_channels_that_are_bad_or_not_of_the_brain():
-    with pytest.warns(oscss.DataWarning, match="'ECG' may not be of the brain"):
-        found = oscss.find_rhythms(raw := as_raw(Y, ["ECG", *NAMES[1:]]))
+    raw = as_raw(Y, ["ECG", "EEG A2-A1", "M1", "Fp1-Ref", *NAMES[4:]])
+    with pytest.warns(oscss.DataWarning, match="left out 'ECG', 'EEG A2-A1', 'M1', which"):
+        assert oscss.find_rhythms(raw).gains.all(axis=0).tolist() == [False] * 3 + [True] * 16
+    found = oscss.find_rhythms(raw, picks=raw.ch_names)
     raw.apply_function(lambda y: 20 * y[::-1], "Cz").info["bads"] = ["Cz"]
     assert likeness(found.apply(raw, keep=2).get_data()[0], found.projections[2, 0]) > 0.98
     with pytest.raises(ValueError, match=r"get_data\(found.channels\)"):

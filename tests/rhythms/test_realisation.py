@@ -176,3 +176,20 @@ def test_any_length_and_any_gap_gives_finite_values(n_times):
     # Far into a gap nothing is known, and the variance is about the rhythm's own.
     variances = [row["variance"] for row in found.table()]
     assert point[2, :, -1] == pytest.approx(variances, rel=0.5)
+
+
+@pytest.mark.parametrize("cut", ["gaps", "epochs"])
+def test_strong_mains_makes_no_burst_where_the_data_is_cut(cut):
+    y, fs, *_ = unsteady(6, [40], kinds=["drift"])
+    hum = 60 * np.diff(y).std() * np.cos(2 * np.pi * 50.02 * np.arange(len(y)) / fs)
+    found = oscss.find_rhythms(y + hum, fs)
+    missing = np.where(np.arange(len(y)) % 1250 > 1125, np.nan, 0)
+    quiet, loud = (
+        np.ravel(
+            found.apply(
+                each + missing if cut == "gaps" else oscss.Epochs(each.reshape(-1, 500)), keep=0
+            )
+        )
+        for each in (y, y + hum)
+    )
+    assert np.std(loud - quiet) < 0.15 * quiet.std()

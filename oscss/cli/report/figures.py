@@ -78,6 +78,8 @@ def of_fit(fit: Fit, shown: Highlight | None, track: RhythmsOverTime | None) -> 
             "hands, and show each channel's lag. If they fan out, the wave travels."
         )
         yield Section("The maps", caption, plot.topographies(fit))
+        caption = "The background's exponent in each channel, and where each rhythm has its power."
+        yield Section("", caption, plot.power_maps(fit))
     elif fit.gains.shape[1] > 1 and view.n_rows:
         caption = "How strongly, and how late, each channel sees each row of the table."
         yield Section("The channels", caption, plot.loadings(fit))

@@ -32,6 +32,7 @@ class Coefficients:
         self.demeaned, shape = len(dataset.epochs) > 1, (len(self.grid.angles), len(used))
         self.values = np.empty((len(self.grid.segments), *shape), np.complex64)
         self.folds = np.arange(len(self.values)) % FOLDS
+        self.halves = np.array_split(np.arange(len(self.values)), 2)  # of the segments
         power, units = np.zeros(shape), np.empty((len(self.values), len(used)))
         for i, transform in enumerate(self.grid.transforms(self.demeaned)):
             own = (transform.real**2 + transform.imag**2).T
@@ -53,9 +54,22 @@ class Coefficients:
         logs = np.log(powers + 1e-30 * powers.max(axis=1, keepdims=True)) + 2 * np.log(self.scale)
         return np.exp(logs.mean(axis=2) - log_bias(len(self.values), len(self.scale)))
 
-    def periodogram(self, power: Array) -> Periodogram:
-        """Of one signal, given its squared coefficients summed over the segments."""
-        return self.grid.with_power(power, self.demeaned)
+    def periodogram(self, power: Array, values: Array | None = None) -> Periodogram:
+        """Of one signal, given its squared coefficients summed over the segments.
+
+        The `values` themselves show how uneven it is.
+        """
+        return self.grid.with_power(power, self.demeaned, values)
+
+    def crossed(
+        self, filters: Array, weights: Array, segments: Array | slice = slice(None)
+    ) -> Array:
+        """The cross-spectrum, with these weights, of each channel with each filter's output."""
+        chosen, total = np.flatnonzero(weights), np.zeros(filters.shape, complex)
+        for i in np.arange(len(self.values))[segments]:
+            values = self.values[i, chosen]
+            total += values.T @ (values.conj() @ filters * weights[chosen, None])
+        return total
 
     def products(self, weights: Array, segments: Array | slice = slice(None)) -> Array:
         """The real part of the cross-spectrum, summed over ordinates with these weights."""

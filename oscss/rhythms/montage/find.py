@@ -1,17 +1,23 @@
 """From a montage's data to its result."""
 
+from oscss._checks import Array
+from oscss._lazy import lazy
 from oscss.data.channels import Screened
 from oscss.data.dataset import Dataset
 from oscss.estimation.problem import Problem
+from oscss.estimation.solution import Solution
 from oscss.model.model import BandOption
-from oscss.rhythms.analysis import Jackknife
+from oscss.rhythms.analysis import Analysis, Jackknife
+from oscss.rhythms.deferred import Deferred
 from oscss.rhythms.description.describe import Bands
-from oscss.rhythms.findings import Findings
 from oscss.rhythms.harmonics import with_harmonics
+from oscss.rhythms.montage.beamformer import Beamformer
 from oscss.rhythms.montage.coefficients import Coefficients
 from oscss.rhythms.montage.result import MontageRhythms
-from oscss.rhythms.montage.search import MontageSearch
+from oscss.rhythms.montage.search import Found, MontageSearch
 from oscss.rhythms.montage.view import MontageView
+from oscss.rhythms.montage.virtual import VirtualChannel
+from oscss.rhythms.report import Report
 
 
 def in_montage(
@@ -26,16 +32,45 @@ def in_montage(
     search = MontageSearch(
         Coefficients(screened.applied(dataset), used, centre[used]), band, include, min_height
     )
-    found = sorted(search.run(), key=lambda each: each.rhythm.frequency)
+    found = sorted(search.run(), key=lambda each: each.frequency)
     typical, beamformer = search.typical, search.beamformer(found, used, centre[used])
     virtual = tuple(search.virtual(each, used, dataset.n_channels) for each in found)
-    jackknife = Jackknife(typical, search.coefficients.turned_down())
+    powers = search.coefficients.turned_down()
     del search  # its memory is free before the data is copied
 
     problem = Problem.screened(dataset, screened).with_band(typical.band)
-    solution = typical.solution([], problem.warned(*typical.cautions(problem.units.frequency)))
-    outline = typical.outline(screened.rejected, rule)
-    report = jackknife.report(outline, solution.model.components[0].variance)
-    report = report._replace(rhythms=tuple(each.rhythm for each in found), densities=None)
-    view = MontageView(Findings(solution, report), beamformer, virtual)
-    return MontageRhythms(Findings(solution, with_harmonics(report, view)), beamformer, virtual)
+    problem = problem.warned(*typical.cautions(problem.units.frequency))
+    rhythms = tuple(each.outline() for each in found)
+    outline = typical.outline(screened.rejected, rule)._replace(rhythms=rhythms, densities=None)
+    findings = DeferredMontage(typical, problem, outline, powers, found, (beamformer, virtual))
+    return MontageRhythms(findings, beamformer, virtual)
+
+
+class DeferredMontage(Deferred):
+    """`powers` are the typical channel's, for its jackknife."""
+
+    def __init__(
+        self,
+        typical: Analysis,
+        problem: Problem,
+        outline: Report,
+        powers: Array,
+        found: list[Found],
+        channels: tuple[Beamformer, tuple[VirtualChannel, ...]],
+    ) -> None:
+        super().__init__(typical, problem, outline)
+        self.powers, self.found, self.channels = powers, found, channels
+
+    @lazy
+    def solution(self) -> Solution:
+        return self.analysis.solution([], self.problem)
+
+    @lazy
+    def measured(self) -> Report:
+        variance = self.solution.model.components[0].variance
+        report = Jackknife(self.analysis, self.powers).report(self.outline, variance)
+        return report._replace(rhythms=tuple(each.measured() for each in self.found))
+
+    @lazy
+    def report(self) -> Report:
+        return with_harmonics(self.measured, MontageView(self, *self.channels))

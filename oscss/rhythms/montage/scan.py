@@ -146,6 +146,19 @@ class Scan:
             len(sides) == 2,
         )
 
+    def dispersion(self, window: Window) -> float:
+        """How much more the flanks' bins differ in their patterns than steady noise's would.
+
+        It is 1 in most simulations, and up to 4 on people, whose background is a poorer guide.
+        """
+        flanks, q = self.contrast(window).flanks, window.n_dimensions
+        whitener = eigenvalues(np.eye(q), self._mean(flanks, q), q)[1]
+        bins, counts = self.covariances[flanks > 0, :q, :q], self.counts[flanks > 0]
+        white = whitener.T @ bins @ whitener
+        white *= q / np.trace(white, axis1=1, axis2=2)[:, None, None]
+        squares = np.sum((white - np.eye(q)) ** 2, axis=(1, 2)) * counts / (q * (q + 1))
+        return max(float(np.average(squares, weights=counts)), 1.0)
+
     def by_ordinates(self, bins: Array) -> Array:
         return (bins / self.sizes)[self.bin_of] * self.weights
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from oscss._checks import Array
 from oscss.rhythms.montage.coefficients import Coefficients
-from oscss.rhythms.montage.diagonalise import joint_diagonaliser
 from oscss.rhythms.montage.eigen import eigenvalues, held_out_excess
+from oscss.rhythms.montage.parting import Subspace, parted
 from oscss.rhythms.montage.scan import Contrast, Scan, Window
 
 MOST_DIMENSIONS = 12  # in one window
@@ -20,7 +20,6 @@ EVIDENT = (3.5, 2.0)
 # An echo has under this share of a stronger source's excess, which explains this share of its own.
 ECHO, ECHO_EXPLAINED = 0.25, 0.3
 MARGIN = 1.1  # the ratio of frequencies, beyond a window, over which sources' spectra are compared
-CYCLES_A_BLOCK = 6  # values of the envelope over which a source's power is taken as steady
 RIPPLE_FREE = 0.4  # in log frequency, to each side of a window's centre
 
 
@@ -37,6 +36,7 @@ class Source(NamedTuple):
     power: float
     held_out: Array  # its coefficients: (n_segments, n_ordinates)
     spectrum: Array  # their power, summed over the segments
+    repeat: float  # the cosine between its patterns in the two halves of the recording
 
     def scaled(self, factor: float) -> "Source":
         return self._replace(
@@ -50,8 +50,8 @@ class Source(NamedTuple):
 
 def sources_in(
     window: Window, scan: Scan, coefficients: Coefficients, at_least: int = 0
-) -> list[Source]:
-    """Strongest first."""
+) -> tuple[list[Source], bool]:
+    """Strongest first; and whether each is a single source."""
     contrast = scan.contrast(window)
     inside, flanks = map(scan.by_ordinates, contrast[:2])
     filters, held_out = _subspace(window, contrast, scan, coefficients)
@@ -60,27 +60,24 @@ def sources_in(
     error = np.sqrt(2 / contrast.n_inside + 2 / contrast.n_flanks)
     first, further = np.exp((np.array(EVIDENT) + np.sqrt(len(S)) - 1) * error)
     if ratios[0] < max(first, 1 + scan.least_excess) and not at_least:
-        return []
+        return [], False
     n = max(np.count_nonzero(ratios > further), 1)
     own = _independent(held_out @ vectors[:, :n].conj(), ratios - 1, inside, coefficients.folds)
-    n, excess = len(own), np.maximum(ratios[own] - 1, 0.01)
+    excess = np.maximum(ratios[own] - 1, 0.01)
     whitener = vectors[:, own] / np.sqrt(excess)  # of what exceeds the background
     near = scan.covering(*scan.edges(window) * [1 / MARGIN, MARGIN])
-    axes = (
-        np.eye(1)
-        if n == 1
-        else joint_diagonaliser(
-            _variations(held_out @ whitener.conj(), near, scan, np.diag(1 / excess))
-        )
-    )
+    whitened = Subspace(coefficients, filters @ whitener, held_out @ whitener.conj(), excess)
+    axes, repeats, is_whole = parted(whitened, inside - flanks, near, scan)
     unmixing = whitener @ axes
     # Cancelling the other sources outright would let in more noise than it is worth.
     best = whitener @ (axes * (excess / (1 + excess))[:, None])
     best /= np.vecdot(best.T, ((S - B) @ unmixing).T).real.clip(1e-9)
-    patterns = _patterns(coefficients, filters @ unmixing, inside - flanks)
+    patterns = _with_sure_lags(
+        *(coefficients.crossed(filters @ unmixing, inside - flanks, h) for h in coefficients.halves)
+    )
     centre = np.average(angles := coefficients.grid.angles, weights=inside)
     delay, sources = max(round(np.pi / 2 / centre), 1), []
-    for vector, pattern in zip(best.T, patterns.T, strict=True):
+    for vector, pattern, repeat in zip(best.T, patterns.T, repeats.tolist(), strict=True):
         vector = _two_taps(vector, B.real, centre * delay)
         weights = filters @ vector
         gain = (weights.real + np.exp(-1j * delay * centre) * weights.imag) @ pattern
@@ -90,8 +87,10 @@ def sources_in(
         cross = 2 * nearness * (now * earlier.conj()).real
         spectrum = np.sum(np.abs(now) ** 2 + np.abs(earlier) ** 2 + cross, axis=0)
         power = max((inside - flanks) @ spectrum, 0.0)
-        sources.append(Source(weights, delay, pattern / gain, power, now + earlier, spectrum))
-    return sorted(sources, key=lambda source: -source.power / (flanks @ source.spectrum))
+        sources.append(
+            Source(weights, delay, pattern / gain, power, now + earlier, spectrum, repeat)
+        )
+    return sources, is_whole
 
 
 def _subspace(
@@ -151,32 +150,15 @@ def _cross_spectrum(values: Array, weights: Array) -> Array:
     return chosen.T @ chosen.conj()
 
 
-def _variations(values: Array, window: Window, scan: Scan, background: Array) -> Array:
-    """How the sources' cross-spectrum differs from bin to bin, and from moment to moment.
+def _with_sure_lags(first: Array, second: Array) -> Array:
+    """The sum of two halves' patterns, with the lags between channels as far as those agree.
 
-    Each matrix is weighted by the root of its number of values. Those over time count half, since
-    for a steady rhythm they are only noise.
+    Most sources have none, and half of a pattern's noise would pass for them.
     """
-    ordinates = np.flatnonzero((scan.bin_of >= window.start) & (scan.bin_of < window.stop))
-    band = values[:, ordinates] * np.sqrt(len(values) * scan.weights[ordinates, None])
-    d = band.shape[-1]
-    products = np.einsum("sfi,sfj->fij", band, band.conj()) - len(band) * background
-    parts = np.array_split(products, min(len(products), 12))
-    by_frequency = np.array([part.sum(axis=0) / np.sqrt(len(part) * len(band)) for part in parts])
-    envelopes = np.fft.ifft(band, axis=1, norm="ortho").reshape(-1, d)
-    blocks = envelopes[: len(envelopes) // CYCLES_A_BLOCK * CYCLES_A_BLOCK].reshape(
-        -1, CYCLES_A_BLOCK, d
-    )
-    by_time = (blocks.mT @ blocks.conj() - CYCLES_A_BLOCK * background) / np.sqrt(CYCLES_A_BLOCK)
-    return np.concatenate([by_frequency, by_time / 2])
-
-
-def _patterns(coefficients: Coefficients, filters: Array, weights: Array) -> Array:
-    """The cross-spectrum, with these weights, of each channel with each filter's output."""
-    chosen, total = np.flatnonzero(weights), np.zeros(filters.shape, complex)
-    for values in coefficients.values:
-        total += values[chosen].T @ (values[chosen].conj() @ filters * weights[chosen, None])
-    return total
+    turn = np.exp(0.5j * np.angle(np.sum((first + second) ** 2, axis=0)))
+    total, difference = (first + second) / turn, (first - second) / turn
+    noise, lagged = (np.sum(each.imag**2, axis=0) for each in (difference, total))
+    return turn * (total.real + 1j * total.imag * (1 - 2 * noise / (lagged + 1e-300)).clip(0))
 
 
 def _two_taps(vector: Array, background: Array, turn: float) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -25,9 +26,13 @@ from oscss.rhythms.windows import Series
 from oscss.spectral.periodogram import Periodogram
 from oscss.tracking import PhaseTracker
 
+if TYPE_CHECKING:
+    import mne
+
 
 class MontageRow(RhythmRow):
     peak_channel: str
+    repeat: float | None
 
 
 class Stacked(Rows):
@@ -69,7 +74,7 @@ class MontageView(RhythmView):
     @property
     def loadings(self) -> Array:
         patterns = np.array([each.pattern for each in self.virtual], complex)
-        return patterns.reshape(self.n_rows, len(self.solution.problem.centre))
+        return patterns.reshape(self.n_rows, len(self.findings.problem.centre))
 
     @property
     def rows(self) -> Sequence[MontageRow]:
@@ -77,9 +82,16 @@ class MontageView(RhythmView):
         variances = [each.variance for each in self.virtual]
         rows = self._rows(variances, self.solution.problem.variances[peaks])
         return [
-            MontageRow(**row, peak_channel=names[c] if names else str(c))
-            for row, c in zip(rows, peaks, strict=True)
+            MontageRow(**row, peak_channel=names[c] if names else str(c), repeat=each.repeat)
+            for row, c, each in zip(rows, peaks, self.virtual, strict=True)
         ]
+
+    def sensors(self, given: "mne.Info | None" = None) -> "mne.Info":
+        """With the channels that were left out marked as bad."""
+        info = super().sensors(given)
+        unused = np.setdiff1d(range(info["nchan"]), self.beamformer.used)
+        info["bads"] = list(dict.fromkeys([*info["bads"], *(info.ch_names[c] for c in unused)]))
+        return info
 
     def channel_of(self, k: int) -> int:
         return self.virtual[k].peak

@@ -1,6 +1,6 @@
 """A rhythm's virtual channel, with the model of one channel that describes it."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
 from typing import Self
 
 import numpy as np
@@ -17,22 +17,39 @@ from oscss.results import records
 from oscss.results.records import Header
 from oscss.rhythms.realisation.densities import Densities
 from oscss.rhythms.realisation.rows import Realised, Realiser
+from oscss.statespace.results import Recipe
 from oscss.statespace.system import explained
 from oscss.tracking import PhaseTracker, tracker_of
 
 
-@dataclass(frozen=True, eq=False)
 class VirtualChannel:
     """The rhythm is the sum of the model's first `n_members`, as the channel `peak` sees it.
 
-    The angle of its `pattern` is the lag of each channel.
+    The angle of its `pattern` is the lag of each channel, and `repeat` is the cosine between the
+    patterns of the recording's halves. The model is made when it is first needed.
     """
 
-    model: Model
-    n_members: int
-    pattern: Array
-    peak: int
-    densities: Densities | None = None  # a fit of format version 2 has none
+    realiser: Realiser | None = None  # a fit of format version 2 has neither of these
+    repeat: float | None = None
+
+    def __init__(
+        self,
+        make_model: Callable[[], Model],
+        n_members: int,
+        pattern: Array,
+        peak: int,
+        realiser: Realiser | None,
+        repeat: float | None,
+    ) -> None:
+        self.make_model, self.n_members, self.pattern = make_model, n_members, pattern
+        self.peak, self.realiser, self.repeat = peak, realiser, repeat
+
+    def __reduce__(self) -> Recipe:
+        return self.loaded, (self.saved(),)
+
+    @lazy
+    def model(self) -> Model:
+        return self.make_model()
 
     @property
     def variance(self) -> float:
@@ -42,10 +59,10 @@ class VirtualChannel:
     def layout(self) -> MergedLayout:
         return MergedLayout(self.model._layout, [range(self.n_members)])
 
-    @lazy
-    def realiser(self) -> Realiser | None:
-        loading = self.model._layout.loadings(self.model._layout.vector)[0, 0]
-        return self.densities and Realiser(self.densities, 0, loading)
+    def readout(self, dataset: Dataset) -> Rows:
+        if self.realiser:
+            return Realised(self.realiser, dataset)
+        return Readout.of(self.layout, dataset, True).showing(Planes(self.layout, [0]))
 
     def extract(
         self, dataset: Dataset, quantity: Quantity, span: tuple[int, int] | None, out: Array
@@ -54,11 +71,6 @@ class VirtualChannel:
             return self.realiser.extract(dataset, quantity, [0], span, out)
         with explained():
             return extract(KalmanLikelihood(self.layout, dataset), quantity, [0], span, out)
-
-    def readout(self, dataset: Dataset) -> Rows:
-        if self.realiser:
-            return Realised(self.realiser, dataset)
-        return Readout.of(self.layout, dataset, True).showing(Planes(self.layout, [0]))
 
     def tracker(self) -> PhaseTracker:
         return tracker_of(self.model, self.layout, [0], self.n_members)
@@ -69,12 +81,17 @@ class VirtualChannel:
             "n_members": self.n_members,
             "pattern": [self.pattern.real.tolist(), self.pattern.imag.tolist()],
             "peak": self.peak,
-            "densities": self.densities,
+            "densities": self.realiser and self.realiser.densities,
+            "repeat": self.repeat,
         }
 
     @classmethod
     def loaded(cls, saved: Header) -> Self:
+        model, realiser = records.to_model(saved["model"]), None
+        if saved.get("densities"):
+            loading = model._layout.loadings(model._layout.vector)[0, 0]
+            realiser = Realiser(Densities.loaded(saved["densities"]), 0, loading)
         pattern = np.dot([1, 1j], saved["pattern"])
-        densities = Densities.loaded(saved["densities"]) if saved.get("densities") else None
-        model = records.to_model(saved["model"])
-        return cls(model, saved["n_members"], pattern, saved["peak"], densities)
+        return cls(
+            lambda: model, saved["n_members"], pattern, saved["peak"], realiser, saved.get("repeat")
+        )

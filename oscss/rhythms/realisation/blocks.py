@@ -14,6 +14,7 @@ from oscss.rhythms.realisation._bridging import filled
 from oscss.rhythms.realisation.baseband import Baseband
 from oscss.rhythms.realisation.interpolation import REACH, Interpolator, Smoothed
 from oscss.rhythms.realisation.power import relative_size
+from oscss.rhythms.realisation.tones import tones_in
 from oscss.statespace.narrowband import smooth_narrowband
 
 BLOCK, MARGINS = 2**17, 12  # the least that a block holds, in samples and in margins
@@ -25,7 +26,7 @@ RINGING = np.array([0.002, 0.02, 0.15, 1, 1, 0.15, 0.02, 0.002])
 class Blocks:
     """How an epoch of `n_times` is cut: each `length` samples, with a `margin`, fill one FFT."""
 
-    def __init__(self, basebands: Sequence[Baseband], n_times: int) -> None:
+    def __init__(self, basebands: Sequence[Baseband], n_times: int, lines: Array) -> None:
         from scipy.fft import next_fast_len
 
         unit = int(np.lcm.reduce([each.step for each in basebands]))
@@ -35,6 +36,7 @@ class Blocks:
         n_blocks = -(-n_times // max(BLOCK, MARGINS * self.margin))
         self.length = -(-n_times // (n_blocks * unit)) * unit
         self.size = unit * next_fast_len((self.length + 2 * self.margin) // unit, real=True)
+        self.lines = lines  # in cycles per sample
         self.ramp = (1 - np.arange(self.margin // 2) / (self.margin // 2)) ** 2
         self.bands = [Band(each, self.size) for each in basebands]
 
@@ -49,9 +51,12 @@ class Block:
         first, y = start - blocks.margin, np.empty(blocks.size)
         data, before = epoch.read(max(first, 0), first + len(y))[0], max(-first, 0)
         self.span = before, before + len(data)
-        np.subtract(data, mean, out=y[slice(*self.span)])
-        y[:before] = y[self.span[1] :] = np.nan
-        y, self.gaps = filled(y) if epoch.has_gaps or len(data) < len(y) else (y, NO_GAPS)
+        own, self.gaps = np.subtract(data, mean, out=y[slice(*self.span)]), NO_GAPS
+        if epoch.has_gaps or len(data) < len(y):
+            if len(blocks.lines):
+                own -= tones_in(own, blocks.lines)
+            y[:before] = y[self.span[1] :] = np.nan
+            y, self.gaps = filled(y)
         # The transform joins the two ends, so the margins' outer parts lead from one to the other.
         ramp = (y[-1] - y[0]) / 2 * blocks.ramp
         y[: len(ramp)] += ramp

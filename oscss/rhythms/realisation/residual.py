@@ -6,9 +6,9 @@ from oscss._checks import Array
 from oscss.model.densities import Bins
 from oscss.model.layout import Layout
 from oscss.rhythms.realisation._bridging import filled
+from oscss.rhythms.realisation.tones import tones_in
 
 N_TAPS = 4096
-LEAST_SEEN = 0.1  # of the samples about a moment: with fewer, a tone fades out
 BLUR = 7  # bins over which the window spreads the gain, and so over which a line is kept out
 
 
@@ -17,21 +17,10 @@ def split(left: Array, layout: Layout, n_rhythms: int, lines: Array) -> tuple[Ar
 
     `lines` has each one's frequency and reach, in cycles per sample.
     """
-    tones = sum((_tone(left, *line) for line in lines.tolist()), np.zeros(len(left)))
+    tones = tones_in(left, lines)
     rest = filled(left - tones)[0]
     white = _white(rest, layout, n_rhythms)
     return rest + tones - white, np.where(np.isnan(left), np.nan, white)
-
-
-def _tone(y: Array, frequency: float, reach: float) -> Array:
-    """From the samples that are there. Left in, it would ring in the filter at each gap's edge."""
-    from scipy.ndimage import uniform_filter1d
-
-    wave, size = np.exp(2j * np.pi * frequency * np.arange(len(y))), int(2 / reach) | 1
-    sums = np.array([np.nan_to_num(y) * wave.real, np.nan_to_num(y) * wave.imag, ~np.isnan(y)])
-    for _ in range(2):
-        sums = uniform_filter1d(sums, size, mode="constant")
-    return 2 * (sums[0] * wave.real + sums[1] * wave.imag) / np.maximum(sums[2], LEAST_SEEN)
 
 
 def _white(rest: Array, layout: Layout, n_rhythms: int) -> Array:
