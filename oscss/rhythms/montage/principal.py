@@ -16,6 +16,7 @@ from oscss.rhythms.montage.scan import Scan
 from oscss.rhythms.montage.sources import Source
 
 LEAST_SHARE = 0.07  # of the first one's power: weaker patterns seldom repeat in people's halves
+WIDEST = 0.5  # of its frequency: a wider hump in a montage is one of blinks or muscle
 FOOT = 0.15  # of a peak's top, below which its ordinates fade out
 
 
@@ -30,7 +31,8 @@ class Plain(NamedTuple):
 def plain_peaks(description: Description, frequencies: Array, fitted: Array) -> list[Plain]:
     peaks, total = description.peaks.density(frequencies), description.unfiltered(frequencies)
     found = []
-    for own in peaks[list(description.rows)] * fitted:
+    centres, widths, _ = description.measures
+    for own in peaks[[k for k in description.rows if widths[k] < WIDEST * centres[k]]] * fitted:
         weights = own / total * np.minimum(own / (FOOT * own.max()), 1)
         weights[weights < FOOT**2 * weights.max()] = 0
         found.append(Plain(weights, own >= own.max() / 2, weights > FOOT * weights.max()))

@@ -16,7 +16,7 @@ from oscss.rhythms.description.describe import Bands
 from oscss.rhythms.montage.beamformer import Beamformer
 from oscss.rhythms.montage.coefficients import Coefficients
 from oscss.rhythms.montage.peaks import Peak, peak_of
-from oscss.rhythms.montage.principal import Plain, plain_peaks, principal_sources
+from oscss.rhythms.montage.principal import WIDEST, Plain, plain_peaks, principal_sources
 from oscss.rhythms.montage.scan import Scan, Window
 from oscss.rhythms.montage.sources import Source, sources_in
 from oscss.rhythms.montage.virtual import VirtualChannel
@@ -149,8 +149,7 @@ class MontageSearch:
         self.found, window = others, self.scan.covering(*band)
         for source in principal_sources(self.coefficients, peak.weights, self.scan):
             if source.repeat > LEAST_REPEAT:
-                rows = self.described(source, window, band, forced=True)
-                self.found += [row for row in rows if row.height >= self.min_height]
+                self.found += self.described(source, window, band)
 
     def described(
         self, source: Source, window: Window, band: Array, forced: bool = False
@@ -165,8 +164,9 @@ class MontageSearch:
         analysis = Analysis(
             periodogram, self.typical.passband, self.min_height, self.include, include
         )
-        frequencies, _, heights = analysis.description.measure().T
-        if not (inside := (frequencies >= band[0]) & (frequencies <= band[1])).any():
+        frequencies, widths, heights = analysis.description.measure().T
+        inside = (frequencies >= band[0]) & (frequencies <= band[1])
+        if not (inside := inside & (forced | (widths < WIDEST * frequencies))).any():
             return []
         description = analysis.description
         row = description.rows[int(np.argmax(heights * inside))]
