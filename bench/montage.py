@@ -1,11 +1,14 @@
 """`find_rhythms` on many channels, beside MNE's SSD told the true bands: `make montage`."""
 
 import sys
+import warnings
 
 import harness as h
 import mne
 import numpy as np
-from montages import band_pass, simulate
+import people
+from montages import band_pass, simulate, with_blinks_and_muscle
+from scipy import signal
 from scipy.optimize import linear_sum_assignment
 
 import oscss
@@ -13,13 +16,43 @@ import oscss
 FIRST_SEED = 100  # the search's constants were chosen on lower ones
 
 
-def ssd(y, fs, band):
-    """Its first six components, band-passed."""
+def fitted_ssd(y, fs, band):
     low, high = band
     slopes = {"l_trans_bandwidth": 1, "h_trans_bandwidth": 1}
     own, flanks = ({"l_freq": low - wider, "h_freq": high + wider, **slopes} for wider in (0, 2))
     filters = mne.decoding.SSD(mne.create_info(len(y), fs, "eeg"), own, flanks, n_components=6)
-    return band_pass(filters.fit(y).transform(y), band, fs)
+    return filters.fit(y)
+
+
+def ssd(y, fs, band):
+    """Its first six components, band-passed."""
+    return band_pass(fitted_ssd(y, fs, band).transform(y), band, fs)
+
+
+def repeats():
+    """A row recurs if the other half has one within a tenth of its frequency and pattern."""
+
+    def ours(y, fs):
+        found = oscss.find_rhythms(y, fs)
+        return [
+            (f, p) for f, p in zip(found.frequencies, found.patterns, strict=True) if 2 < f < 30
+        ]
+
+    def theirs(y, fs):
+        return [(10, pattern) for pattern in fitted_ssd(y, fs, (8, 13)).patterns_[:3]]
+
+    def recurs(frequency, pattern, others):
+        near = [other for f, other in others if abs(f - frequency) < 0.1 * frequency]
+        size = np.linalg.norm(pattern)
+        return any(abs(np.vdot(pattern, p)) > 0.9 * size * np.linalg.norm(p) for p in near)
+
+    recordings = people.montages().values()
+    h.heading(f"The halves of {len(recordings)} resting montages", "rows", "recur", "in a half")
+    for name, method in (("oscss", ours), ("SSD's first three, told 8 to 13 Hz", theirs)):
+        each = [[method(half, fs) for half in np.array_split(y, 2, 1)] for y, fs, _ in recordings]
+        found = [recurs(*row, pair[1 - i]) for pair in each for i in (0, 1) for row in pair[i]]
+        h.row(name, f"{np.mean(found):.0%}", f"{len(found) / 2 / len(each):.1f}")
+    h.row("target", "75%", 2)
 
 
 def matched(found, montage):
@@ -81,10 +114,20 @@ def background():
         recordings = (simulate(FIRST_SEED + i, m, seconds, bands=()) for i in range(n))
         false = sum(len(oscss.find_rhythms(r.y, r.fs).frequencies) > 0 for r in recordings)
         h.row(m, seconds, f"{false} of {n}")
+    spoilt = (with_blinks_and_muscle(simulate(FIRST_SEED + i, bands=()), i) for i in range(20))
+    false = sum(len(oscss.find_rhythms(r.y, r.fs).frequencies) > 0 for r in spoilt)
+    h.row("32, with blinks and muscle", 120, f"{false} of 20")
 
 
 def cost():
     h.timing_table("Time and memory")
+    people.require()
+    y, fs = np.load(people.FOLDER / "rest64_eyes_closed.npz")["y"].astype(float), 160.0
+    ours, theirs = h.race(
+        lambda: (found := oscss.find_rhythms(y, fs), found.patterns, found.phase),
+        lambda: [np.angle(signal.hilbert(ssd(y, fs, band))) for band in ((8, 13), (18, 23))],
+    )
+    h.within("64 real channels, a minute, to phases", ours, "SSD on two bands", theirs, 1)
     y, fs, bands, *_ = simulate(FIRST_SEED, 64, 300)
     ours, theirs = h.race(
         lambda: oscss.find_rhythms(y, fs).components, lambda: [ssd(y, fs, band) for band in bands]
@@ -99,18 +142,19 @@ def cost():
 
 
 def real():
-    h.heading("Real recordings", "file", "rhythms", "alpha", "its strongest channels")
+    h.heading("Real recordings", "file", "rhythms", "the strongest alpha", "its strongest channels")
     for name in ("rest64_eyes_closed.npz", "eeg_21ch_filtered.edf") * h.SHARED.is_dir():
         signals = [s for s in oscss.io.read(h.SHARED / name) if "ECG" not in s.name]
         found = oscss.find_rhythms(np.array([s.data for s in signals]), signals[0].fs)
-        k = found.nearest(10.5)
+        k = np.argmax([row["variance"] * (8 < row["frequency"] < 13) for row in found.table()])
         strongest = ", ".join(signals[c].name for c in np.argsort(-found.gains[k])[:3])
         alpha = f"{found.frequencies[k]:.2f} Hz, {found.heights[k]:.0f} dB"
         h.row(name, len(found.frequencies), alpha, strongest)
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", oscss.DataWarning)
     mne.set_log_level("error")
-    sections = {f.__name__: f for f in (accuracy, background, real, cost)}
+    sections = {f.__name__: f for f in (repeats, accuracy, background, real, cost)}
     for section in sys.argv[1:] or sections:
         sections[section]()

@@ -115,7 +115,14 @@ def tasks_in(
         # A copy, since a column of a memory map is slow to read again and again.
         arrays = tuple(map(np.ascontiguousarray, y if isinstance(y, Epochs) else [y]))
         return Task(
-            command, file, name, arrays, options, fs or 1.0, labels, named=bool(reading["channels"])
+            command,
+            file,
+            name,
+            arrays,
+            options,
+            fs or 1.0,
+            labels,
+            named=bool(reading.get("channels")),
         )
 
     groups = (

@@ -14,8 +14,8 @@ def fit():
     return oscss.decompose(y, 100, max_oscillators=3, band=(1, 40))
 
 
-# Topographies need a montage, and are drawn among its tests.
-@pytest.mark.parametrize("kind", [kind for kind in oscss.plot.__all__ if kind != "topographies"])
+# Maps need a montage, and are drawn among its tests.
+@pytest.mark.parametrize("kind", sorted({*oscss.plot.__all__} - {"topographies", "power_maps"}))
 def test_every_plot_draws(fit, kind):
     figure = fit.plot(kind)
     assert isinstance(figure, Figure)

@@ -6,8 +6,10 @@ import pickle
 import mne
 import numpy as np
 import pandas as pd
+import people
 import pytest
 from examples import wrapped
+from montages import simulate, with_blinks_and_muscle
 from reference import assert_close, kalman
 from scipy import signal
 
@@ -302,3 +304,30 @@ def test_channels_that_are_bad_or_not_of_the_brain():
 def test_a_recording_that_is_mostly_one_gap():
     y = np.pad(Y[:, :3000], ((0, 0), (0, 40_000)), constant_values=np.nan)
     assert oscss.find_rhythms(y, FS, band=(15, 40)).frequencies == pytest.approx([23], abs=0.4)
+
+
+def test_sources_that_cannot_be_parted_give_the_same_principal_patterns_in_each_half():
+    rng = np.random.default_rng(2)
+    patterns = rng.standard_normal((8, M)) * 0.55 ** np.arange(8)[:, None]
+    y = background(rng) + 6 * patterns.T @ np.array([band(rng, 9, 11).real for _ in patterns])
+    first, second = (oscss.find_rhythms(half, FS) for half in np.split(y, 2, axis=1))
+    assert 2 <= len(first.frequencies) <= 4
+    assert np.sort(likeness(first.patterns[:, None], second.patterns).max(axis=1))[-2] > 0.95
+    assert max(row["repeat"] for row in first.table()) > 0.95
+    assert "share a band" in first.summary()
+
+
+@pytest.mark.parametrize("seed", [0, 2])
+def test_blinks_and_muscle_make_no_row(seed):
+    y, fs, *_ = with_blinks_and_muscle(simulate(seed, 19, 90, bands=[(9, 11)], best=0.8), seed)
+    assert oscss.find_rhythms(y, fs).frequencies == pytest.approx([10], abs=0.3)
+
+
+def test_on_real_people_most_rows_recur(shared):
+    recur = []
+    for name, (y, fs, _) in people.montages().items():
+        if "closed" in name:
+            first, second = (oscss.find_rhythms(half, fs) for half in np.array_split(y, 2, axis=1))
+            recur += list((likeness(first.patterns[:, None], second.patterns) > 0.9).any(axis=1))
+    assert len(recur) >= 18
+    assert np.mean(recur) > 0.7

@@ -8,7 +8,6 @@ recording part alike. The rest are left as principal patterns, which need no suc
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from oscss._checks import Array
 from oscss.rhythms.montage.coefficients import Coefficients
@@ -79,6 +78,8 @@ def cosines(a: Array, b: Array) -> Array:
 
 def matched(axes: Array, others: Array) -> Array:
     """In the order of the others that they are most like."""
+    from scipy.optimize import linear_sum_assignment
+
     return axes[:, linear_sum_assignment(np.abs(others.conj().T @ axes), maximize=True)[1]]
 
 

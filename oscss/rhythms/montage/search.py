@@ -166,7 +166,11 @@ class MontageSearch:
         )
         frequencies, widths, heights = analysis.description.measure().T
         inside = (frequencies >= band[0]) & (frequencies <= band[1])
-        if not (inside := inside & (forced | (widths < WIDEST * frequencies))).any():
+        # A filter can single out muscle or blinks, so a peak must exceed their broad bursts too.
+        above_bursts = heights - self.min_height > 10 * np.log10(
+            analysis.unevenness.at(frequencies)
+        )
+        if not (inside := inside & (forced | above_bursts & (widths < WIDEST * frequencies))).any():
             return []
         description = analysis.description
         row = description.rows[int(np.argmax(heights * inside))]

@@ -5,7 +5,6 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from oscss._checks import Array
-from oscss.results.records import Header
 from oscss.rhythms.description.peaks import Peaks
 from oscss.rhythms.description.spectrum import Curve
 
@@ -33,6 +32,6 @@ class Densities(NamedTuple):
         return own, mirrored, rest
 
     @classmethod
-    def loaded(cls, saved: Header) -> Self:
+    def loaded(cls, saved: list) -> Self:
         background, peaks, rows, frequencies, bandwidths, lines = saved
         return cls(Curve(*background), Peaks(*peaks), tuple(rows), frequencies, bandwidths, lines)
