@@ -31,7 +31,7 @@ COLUMNS = {
     "rms": "The root-mean-square size. A steady wave's amplitude is 1.4 times this.",
     "variance": "The share of the model's variance.",
     "peak at": "The channel where the rhythm stands highest. Its size and phase are those there.",
-    "repeat": "The cosine between its patterns in alternate stretches of the data. 1 is perfect.",
+    "repeat": "The cosine between its patterns in the two halves of the recording. 1 is perfect.",
     "duration": "How long a burst lasts.",
     "amplitude": "The top of a burst's envelope, which is half its size from peak to peak.",
 }

@@ -32,8 +32,6 @@ class Coefficients:
         self.demeaned, shape = len(dataset.epochs) > 1, (len(self.grid.angles), len(used))
         self.values = np.empty((len(self.grid.segments), *shape), np.complex64)
         self.folds = np.arange(len(self.values)) % FOLDS
-        # Alternate segments, so that a rhythm of only one state of the recording is in both.
-        self.halves = [np.arange(first, len(self.values), 2) for first in (0, 1)]
         power, units = np.zeros(shape), np.empty((len(self.values), len(used)))
         for i, transform in enumerate(self.grid.transforms(self.demeaned)):
             own = (transform.real**2 + transform.imag**2).T

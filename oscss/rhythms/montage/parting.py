@@ -43,7 +43,7 @@ def parted(subspace: Subspace, weights: Array, near: Window, scan: Scan) -> Part
     `weights` of the ordinates give the power above the background.
     """
     coefficients, filters, values, excess = subspace
-    halves = coefficients.halves
+    halves = halves_of(values[..., :1], weights)
     each = [coefficients.crossed(filters, weights, half) for half in halves]
     patterns, d = each[0] + each[1], len(excess)
     own = np.zeros((d, 0))
@@ -69,6 +69,16 @@ def parted(subspace: Subspace, weights: Array, near: Window, scan: Scan) -> Part
     repeats = cosines(*map(in_half, each))
     order = np.argsort(-np.linalg.norm(patterns @ axes, axis=0))
     return Parting(axes[:, order], repeats[order], own.shape[1] >= d - 1)
+
+
+def halves_of(values: Array, weights: Array) -> list[Array]:
+    """The earlier and the later segments, with equal shares of the power in a band.
+
+    So a rhythm that is there for only a part of the recording is in both.
+    """
+    powers = np.cumsum(np.sum(np.abs(values[:, weights > 0]) ** 2, axis=2) @ weights[weights > 0])
+    cut = 1 + np.argmin(np.abs(powers[:-1] - powers[-1] / 2)) if len(powers) > 1 else 1
+    return np.split(np.arange(len(values)), [cut])
 
 
 def cosines(a: Array, b: Array) -> Array:

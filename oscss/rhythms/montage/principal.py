@@ -11,7 +11,7 @@ import numpy as np
 from oscss._checks import Array
 from oscss.rhythms.description.describe import Description
 from oscss.rhythms.montage.coefficients import Coefficients
-from oscss.rhythms.montage.parting import cosines, matched
+from oscss.rhythms.montage.parting import cosines, halves_of, matched
 from oscss.rhythms.montage.scan import Scan
 from oscss.rhythms.montage.sources import Source
 
@@ -41,7 +41,9 @@ def plain_peaks(description: Description, frequencies: Array, fitted: Array) -> 
 
 def principal_sources(coefficients: Coefficients, weights: Array, scan: Scan) -> list[Source]:
     """Strongest first. `weights` are of the ordinates."""
-    halves = [coefficients.products(weights, half) for half in coefficients.halves]
+    halves = [
+        coefficients.products(weights, half) for half in halves_of(coefficients.values, weights)
+    ]
     (powers, vectors), *each = map(np.linalg.eigh, (halves[0] + halves[1], *halves))
     n = np.count_nonzero(powers > LEAST_SHARE * powers[-1])
     vectors, first, second = (v[:, : -n - 1 : -1] for v in (vectors, each[0][1], each[1][1]))
