@@ -103,7 +103,7 @@ def screen_channels(dataset: Dataset, rule: str | None, unwanted: Sequence[int] 
     if unwanted:
         cautions.append(
             f"left out {', '.join(repr(names[c]) for c in unwanted)}, which may not be of the "
-            "brain: to fit such a channel, name it in picks= or --channels, or pass picks='all'"
+            "brain: to fit such channels, pass picks='all', or name them in --channels"
         )
     for mask, epoch in zip(masks, dataset.epochs, strict=True) if m > 1 else ():
         if mask.any() and (everywhere := mask.sum(axis=0) > max(WIDESPREAD * len(used), 1)).any():

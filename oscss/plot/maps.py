@@ -144,7 +144,7 @@ def _axes(figure: Figure | SubFigure, n_maps: int) -> Array:
 
 
 def _map(ax: Axes, pattern: Array, info: mne.Info) -> None:
-    mne, pattern = require("mne", "mne"), pattern / pattern[np.argmax(np.abs(pattern))]
+    mne, pattern = require("mne", "mne"), pattern / np.abs(pattern).max()
     paired = info.get_channel_types()[0] == "grad"  # MNE shows the size of each pair
     with mne.use_log_level("error"):
         mne.viz.plot_topomap(

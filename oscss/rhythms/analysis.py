@@ -46,8 +46,11 @@ class Analysis:
         wanted: Bands = (),
         include: Bands = (),
     ) -> None:
-        self.periodogram, self.fs = periodogram, periodogram.fs
         self.tones = [tone for tone in find_tones(periodogram) if not _is_wanted(tone, wanted)]
+        self.lines = np.reshape([(t.frequency, t.high - t.frequency) for t in self.tones], (-1, 2))
+        mains = [tone.is_mains for tone in self.tones]
+        periodogram = periodogram.following(self.lines[np.array(mains, bool)])
+        self.periodogram, self.fs = periodogram, periodogram.fs
         self.ordinates, hertz = self._ordinates(), self.fs / (2 * np.pi)
         spectrum = self.ordinates.logarithmic()
         self.passband = band if isinstance(band, Passband) else self._passband(spectrum, band)
@@ -149,11 +152,9 @@ class Analysis:
         return report._replace(densities=self.densities(self.description.rows))
 
     def densities(self, rows: tuple[int, ...]) -> Densities:
-        own, lines = self.description, [(t.frequency, t.high - t.frequency) for t in self.tones]
+        own = self.description
         frequencies, bandwidths, _ = own.measures
-        return Densities(
-            own.background, own.peaks, rows, frequencies, bandwidths, np.reshape(lines, (-1, 2))
-        )
+        return Densities(own.background, own.peaks, rows, frequencies, bandwidths, self.lines)
 
 
 class Jackknife:

@@ -17,6 +17,7 @@ from oscss.data.dataset import Dataset
 from oscss.data.epochs import Epoch, bridge
 from oscss.model.densities import Bins
 from oscss.spectral import jackknife
+from oscss.spectral.following import tones_in
 from oscss.spectral.leakage import lag_window, leaky_bins
 from oscss.spectral.unevenness import EVEN, Unevenness, measure_unevenness
 
@@ -58,6 +59,8 @@ class Line(NamedTuple):
 class Periodogram:
     """An average over tapered segments that lie between the long gaps."""
 
+    _followed = np.empty((0, 2))
+
     def __init__(self, dataset: Dataset, centre: Array, longest: int = LONGEST_SEGMENT) -> None:
         from scipy.fft import next_fast_len
 
@@ -81,10 +84,25 @@ class Periodogram:
 
     def with_power(self, power: Array, has_offsets: bool, transforms: Array | None = None) -> Self:
         """That of one signal on the same segments, whose squared transforms add up to `power`."""
-        other, judged = copy.copy(self), np.empty(0) if transforms is None else transforms
-        for name in ("swamped", "pooled", "lines", "unevenness"):
-            vars(other).pop(name, None)
+        other, judged = self._fresh(), np.empty(0) if transforms is None else transforms
         other.m, other._estimate = 1, Estimate(self._scaled(power[None]), has_offsets, judged)
+        return other
+
+    def following(self, lines: Array) -> Self:
+        """That of one channel, with these lines carried through its gaps, which would spread them.
+
+        Each row is a frequency and a reach, in the units of fs.
+        """
+        if not (len(lines) and any(epoch.has_gaps for epoch, *_ in self.segments)):
+            return self
+        other = self._fresh()
+        other._followed = lines / self.fs
+        return other
+
+    def _fresh(self) -> Self:
+        other = copy.copy(self)
+        for name in ("_estimate", "swamped", "pooled", "lines", "unevenness"):
+            vars(other).pop(name, None)
         return other
 
     def _scaled(self, total: Array) -> Array:
@@ -94,7 +112,11 @@ class Periodogram:
         """Each segment, and its sum before any mean was taken out."""
         for epoch, start, stop in self.segments:
             y, window = epoch.read(start, stop) - self.centre[:, None], _window(stop - start)[0]
-            if epoch.has_gaps:
+            if epoch.has_gaps and len(self._followed):
+                tones = tones_in(y[0], self._followed)
+                bridge(np.subtract(y, tones, out=y))
+                y += tones
+            elif epoch.has_gaps:
                 bridge(y)
             total = y @ window
             if demean:

@@ -331,3 +331,12 @@ def test_on_real_people_most_rows_recur(shared):
             recur += list((likeness(first.patterns[:, None], second.patterns) > 0.9).any(axis=1))
     assert len(recur) >= 18
     assert np.mean(recur) > 0.7
+
+
+@pytest.mark.parametrize(("low", "high", "gain"), [(4, 8, 3), (16, 24, 10)])
+def test_a_strong_broad_rhythm_has_its_row_and_its_width(low, high, gain):
+    rng = np.random.default_rng(low)
+    y = background(rng) + gain * np.outer(PATTERNS[0].real, band(rng, low, high).real)
+    found = oscss.find_rhythms(y, FS)
+    assert found.frequencies == pytest.approx([(low + high) / 2], rel=0.1)
+    assert found.bandwidths == pytest.approx([high - low], rel=0.5)

@@ -132,3 +132,9 @@ def test_mains_that_wanders_is_a_line(stray):
     turns = np.cumsum(50 + stray * np.sin(np.arange(30_000) / 2000)) / FS
     found = oscss.find_rhythms(noise(with_alpha) + 20 * np.cos(2 * np.pi * turns), FS)
     assert [*found.frequencies, *found.lines] == pytest.approx([10, 50], abs=0.2)
+
+
+def test_short_gaps_do_not_spread_mains_into_rhythms():
+    t = np.arange(30_000) / FS
+    y = np.where(t % 1 < 0.04, np.nan, noise(with_alpha) + 100 * np.cos(2 * np.pi * 50.02 * t))
+    assert oscss.find_rhythms(y, FS).frequencies == pytest.approx([10], abs=0.2)

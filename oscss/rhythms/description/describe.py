@@ -115,9 +115,11 @@ class Describer:
             if low <= centre <= high:
                 continue
             top = self.fine.between(low, high)
-            ratios, values = top.power / found.unfiltered(top.frequencies), top.counts.sum()
-            if top.counts @ (ratios - 1) > ABOVE_VALLEY * np.sqrt(
-                values + (values * MODEL_ERROR) ** 2
+            expected, values = found.unfiltered(top.frequencies), top.counts.sum()
+            # The higher a peak is, the less closely four poles follow it.
+            slack = MODEL_ERROR * top.counts @ (expected / found.background.at(top.frequencies))
+            if top.counts @ (top.power / expected - 1) > ABOVE_VALLEY * np.hypot(
+                values**0.5, slack
             ):
                 ends = (
                     (max(centre - width / 2, centre / 2), low)

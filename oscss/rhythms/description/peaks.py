@@ -51,7 +51,8 @@ class Peaks(NamedTuple):
         sharpness = self.widths**-2
         middle = np.vecdot(self.centres, sharpness) / sharpness.sum(axis=-1)
         scale = np.ptp(self.centres, axis=-1) / 2 + self.widths.min(axis=-1)
-        grid = self.fs / np.pi * (middle[:, None] + scale[:, None] * NODES)
+        distances = (scale[:, None] * NODES).clip(-np.pi / 2, np.pi / 2)  # beyond, it repeats
+        grid = self.fs / np.pi * (middle[:, None] + distances)
         power = self.density(grid)
         top = power.max(axis=-1, keepdims=True)
         weights = np.maximum(power - top / 4, 0) * np.cosh(SPREAD)

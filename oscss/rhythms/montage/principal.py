@@ -16,7 +16,7 @@ from oscss.rhythms.montage.scan import Scan
 from oscss.rhythms.montage.sources import Source
 
 LEAST_SHARE = 0.07  # of the first one's power: weaker patterns seldom repeat in people's halves
-WIDEST = 0.5  # of its frequency: a wider hump in a montage is one of blinks or muscle
+WIDEST = 0.9  # of its frequency: a wider hump in a montage is one of blinks or muscle
 FOOT = 0.15  # of a peak's top, below which its ordinates fade out
 
 

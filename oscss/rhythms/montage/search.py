@@ -147,8 +147,8 @@ class MontageSearch:
         if held[0] - held[1] > MOSTLY * np.trace(self.coefficients.products(rhythmic)):
             return
         self.found, window = others, self.scan.covering(*band)
-        for source in principal_sources(self.coefficients, peak.weights, self.scan):
-            if source.repeat > LEAST_REPEAT:
+        for k, source in enumerate(principal_sources(self.coefficients, peak.weights, self.scan)):
+            if not k or source.repeat > LEAST_REPEAT:  # the peak is sure, even if brief
                 self.found += self.described(source, window, band)
 
     def described(

@@ -14,7 +14,7 @@ from oscss.rhythms.realisation._bridging import filled
 from oscss.rhythms.realisation.baseband import Baseband
 from oscss.rhythms.realisation.interpolation import REACH, Interpolator, Smoothed
 from oscss.rhythms.realisation.power import relative_size
-from oscss.rhythms.realisation.tones import tones_in
+from oscss.spectral.following import tones_in
 from oscss.statespace.narrowband import smooth_narrowband
 
 BLOCK, MARGINS = 2**17, 12  # the least that a block holds, in samples and in margins

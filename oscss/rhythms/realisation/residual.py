@@ -6,7 +6,7 @@ from oscss._checks import Array
 from oscss.model.densities import Bins
 from oscss.model.layout import Layout
 from oscss.rhythms.realisation._bridging import filled
-from oscss.rhythms.realisation.tones import tones_in
+from oscss.spectral.following import tones_in
 
 N_TAPS = 4096
 BLUR = 7  # bins over which the window spreads the gain, and so over which a line is kept out
