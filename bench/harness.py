@@ -15,12 +15,13 @@ from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
+import people
 from threadpoolctl import threadpool_info
 
 import oscss
 from oscss.statespace.kernels import INSTRUCTION_SET
 
-SHARED = Path(__file__).parents[2] / "shared" / "data"
+SHARED = people.FOLDER
 PARAMETERS = (1, 6, 10, 22), (0.995, 0.98, 0.99, 0.95), (0.5, 0.2, 0.3, 0.1)
 SHORTEST_BATCH = 0.3  # seconds
 
