@@ -164,3 +164,10 @@ def test_a_shaped_components_spectrum_and_variance_are_those_of_its_matrices(com
         F @ system.cov0 @ F.T + Q, system.cov0, atol=1e-9 * system.cov0.max()
     )
     assert (H @ system.cov0 @ H.T).item() == pytest.approx(component.variance)
+
+
+@pytest.mark.parametrize("slope", [0, 0.5, 2])
+def test_a_background_that_does_not_fall_still_has_a_law(slope):
+    places = np.linspace(-2, 4, 120)
+    law = fit_law(Curve(places, slope * places), np.full(120, 500.0))
+    assert 1e-30 < law.density(np.ones(1)).item() < 1e30

@@ -12,6 +12,7 @@ EXPONENTS = (0.0, 4.0)  # the range of `Aperiodic`
 # frequency and the noise to a share of the least power, with these deviations in their logs.
 USUAL_KNEE, KNEE_SCATTER = 0.3, 3.0
 USUAL_NOISE, NOISE_SCATTER = 0.01, 3.0
+LEVEL_SCATTER = 10.0  # or, under white noise alone, the law would sink without end
 USUAL_EXPONENT, EXPONENT_SCATTER = 1.5, 3.0
 # A background that strays from the law does so over many points at once, so each of them errs by
 # this multiple of the misfit. The worse the law suits, the more evenly the octaves then count.
@@ -51,8 +52,9 @@ def _nearest(background: Curve, roots: Array, start: Law | None) -> Law:
     pivot, least = float(np.average(background.places, weights=roots)), background.logs.min()
     squares, logs = np.exp(2 * (background.places - pivot)), background.logs - least
     lowest = background.places[0] - pivot
-    usual = np.array([0, USUAL_EXPONENT, lowest + np.log(USUAL_KNEE), np.log(USUAL_NOISE)])
-    prior = np.array([0, 1 / EXPONENT_SCATTER, 1 / KNEE_SCATTER, 1 / NOISE_SCATTER])
+    middle = np.average(logs, weights=roots)
+    usual = np.array([middle, USUAL_EXPONENT, lowest + np.log(USUAL_KNEE), np.log(USUAL_NOISE)])
+    prior = 1 / np.array([LEVEL_SCATTER, EXPONENT_SCATTER, KNEE_SCATTER, NOISE_SCATTER])
 
     def parts(x: Array) -> tuple[Array, Array, Array]:
         """The log of the distance from the knee, relative to the pivot's; the law; the total."""
@@ -78,7 +80,7 @@ def _nearest(background: Curve, roots: Array, start: Law | None) -> Law:
         level, exponent, knee, noise = start
         x = [level - scale(exponent, knee), exponent, np.log(knee) - pivot, np.log(noise) - least]
     else:
-        x = [np.average(logs, weights=roots), USUAL_EXPONENT, lowest / 2, -1]
+        x = [middle, USUAL_EXPONENT, lowest / 2, -1]
     x = leastsq(errors, x, Dfun=slopes, col_deriv=True, ftol=1e-9, full_output=True)[0]
     exponent, knee = _bounded(x[1]), float(np.exp(x[2] + pivot))
     return Law(x[0] + scale(exponent, knee), exponent, knee, float(np.exp(x[3] + least)))
