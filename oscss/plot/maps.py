@@ -60,10 +60,8 @@ def topographies(
     if not isinstance(view, RhythmView) or not view.n_rows:
         raise ValueError("topographies are of the rhythms that find_rhythms finds in a montage")
     whole, rows = view.sensors(info), chosen_among(view.n_rows, which)
-    placed, figure = (
-        _placed(whole),
-        figure or canvas.new_figure(canvas.WIDTH, maps_height(len(rows))),
-    )
+    placed = _placed(whole)
+    figure = figure or canvas.new_figure(canvas.WIDTH, maps_height(len(rows)))
     axes = _axes(figure, len(rows))
     shown = require("mne", "mne").pick_info(whole, placed, verbose="error")
     for ax, k in zip(axes, rows, strict=False):

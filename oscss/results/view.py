@@ -25,7 +25,6 @@ class View:
     """The first `n_shown` components, each smoothed over every epoch."""
 
     fields = table.fields_of(Row)
-    is_local = False  # whether a span costs only that span
 
     def __init__(self, solution: Solution) -> None:
         self.solution, self.n_rows = solution, solution.n_shown
@@ -37,6 +36,11 @@ class View:
     @lazy
     def shown(self) -> list[int]:
         return list(range(self.n_rows))
+
+    @property
+    def is_local(self) -> bool:
+        """Whether a span costs only that span."""
+        return False
 
     @property
     def samples(self) -> Dataset:

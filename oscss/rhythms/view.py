@@ -52,7 +52,10 @@ class RhythmView(View):
         self.groups = [range(*pair) for pair in pairwise(accumulate(n_members, initial=0))]
         self.n_rows, densities = len(self.groups), self.outline.densities
         self.realiser = densities and Realiser(densities, float(findings.problem.centre[0]))
-        self.is_local = bool(densities)
+
+    @property
+    def is_local(self) -> bool:
+        return bool(self.realiser)
 
     @lazy
     def solution(self) -> Solution:
@@ -84,7 +87,7 @@ class RhythmView(View):
     def _split(self, readout: Rows, realiser: Realiser) -> list[Array]:
         data = readout.dataset
         left = data.values()[0] - realiser.mean - readout.total()[0]
-        parts = split(left, self.solution.layout, self.n_rows, realiser.densities.lines / data.fs)
+        parts = split(left, self.solution.layout, self.n_rows, realiser.densities.lines_per_sample)
         return [data.shaped(part[None]) for part in parts]
 
     def extract(

@@ -42,7 +42,7 @@ class Binned(NamedTuple):
     power: Array  # (n_bins,) for one channel, else (n_bins, n_channels, n_channels)
 
 
-class Estimate(NamedTuple):
+class Powers(NamedTuple):
     power: Array
     has_offsets: bool
     judged: Array  # some segments' transforms, which show how uneven a single channel is
@@ -85,7 +85,7 @@ class Periodogram:
     def with_power(self, power: Array, has_offsets: bool, transforms: Array | None = None) -> Self:
         """That of one signal on the same segments, whose squared transforms add up to `power`."""
         other, judged = self._fresh(), np.empty(0) if transforms is None else transforms
-        other.m, other._estimate = 1, Estimate(self._scaled(power[None]), has_offsets, judged)
+        other.m, other._estimate = 1, Powers(self._scaled(power[None]), has_offsets, judged)
         return other
 
     def following(self, lines: Array) -> Self:
@@ -166,15 +166,15 @@ class Periodogram:
     def _judged_every(self) -> int:
         return -(-len(self.segments) * self.size // MOST_JUDGED)
 
-    def _estimated(self, demean: bool) -> Estimate:
+    def _estimated(self, demean: bool) -> Powers:
         total, judged = np.zeros((self.m, len(self.angles))), []
         for i, transform in enumerate(self.transforms(demean)):
             total += _squared(transform)
             judged += [transform[0]] * (self.m == 1 and i % self._judged_every == 0)
-        return Estimate(self._scaled(total), demean, np.array(judged))
+        return Powers(self._scaled(total), demean, np.array(judged))
 
     @lazy
-    def _estimate(self) -> Estimate:
+    def _estimate(self) -> Powers:
         if self._several:
             found, first = (
                 self._estimated(True),

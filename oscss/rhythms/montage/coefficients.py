@@ -60,12 +60,10 @@ class Coefficients:
         """
         return self.grid.with_power(power, self.demeaned, values)
 
-    def crossed(
-        self, filters: Array, weights: Array, segments: Array | slice = slice(None)
-    ) -> Array:
+    def crossed(self, filters: Array, weights: Array, segments: Array) -> Array:
         """The cross-spectrum, with these weights, of each channel with each filter's output."""
         chosen, total = np.flatnonzero(weights), np.zeros(filters.shape, complex)
-        for i in np.arange(len(self.values))[segments]:
+        for i in segments:
             values = self.values[i, chosen]
             total += values.T @ (values.conj() @ filters * weights[chosen, None])
         return total

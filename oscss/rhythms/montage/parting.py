@@ -33,6 +33,7 @@ class Subspace(NamedTuple):
 
 class Parting(NamedTuple):
     axes: Array  # orthonormal columns
+    patterns: list[Array]  # in each of the two halves: (n_channels, d)
     repeats: Array  # the cosine between each one's patterns in the two halves
     is_whole: bool  # whether every axis is a source of its own
 
@@ -68,7 +69,8 @@ def parted(subspace: Subspace, weights: Array, near: Window, scan: Scan) -> Part
 
     repeats = cosines(*map(in_half, each))
     order = np.argsort(-np.linalg.norm(patterns @ axes, axis=0))
-    return Parting(axes[:, order], repeats[order], own.shape[1] >= d - 1)
+    axes = axes[:, order]
+    return Parting(axes, [half @ axes for half in each], repeats[order], own.shape[1] >= d - 1)
 
 
 def halves_of(values: Array, weights: Array) -> list[Array]:

@@ -54,10 +54,6 @@ class Found(NamedTuple):
     def frequency(self) -> float:
         return float(self.analysis.description.measures.frequencies[self.row])
 
-    @property
-    def height(self) -> float:
-        return float(self.analysis.description.measures.heights[self.row])
-
     def outline(self) -> Rhythm:
         values = np.transpose(self.analysis.description.measures)[self.row]
         return Rhythm.of(values.tolist(), [None] * 3)

@@ -11,7 +11,7 @@ import numpy as np
 from oscss._checks import Array
 from oscss.rhythms.montage.coefficients import Coefficients
 from oscss.rhythms.montage.eigen import eigenvalues, held_out_excess
-from oscss.rhythms.montage.parting import Subspace, halves_of, parted
+from oscss.rhythms.montage.parting import Subspace, parted
 from oscss.rhythms.montage.scan import Contrast, Scan, Window
 
 MOST_DIMENSIONS = 12  # in one window
@@ -67,15 +67,12 @@ def sources_in(
     whitener = vectors[:, own] / np.sqrt(excess)  # of what exceeds the background
     near = scan.covering(*scan.edges(window) * [1 / MARGIN, MARGIN])
     whitened = Subspace(coefficients, filters @ whitener, held_out @ whitener.conj(), excess)
-    axes, repeats, is_whole = parted(whitened, inside - flanks, near, scan)
+    axes, in_halves, repeats, is_whole = parted(whitened, inside - flanks, near, scan)
     unmixing = whitener @ axes
     # Cancelling the other sources outright would let in more noise than it is worth.
     best = whitener @ (axes * (excess / (1 + excess))[:, None])
     best /= np.vecdot(best.T, ((S - B) @ unmixing).T).real.clip(1e-9)
-    halves = halves_of(whitened.values[..., :1], inside)
-    patterns = _with_sure_lags(
-        *(coefficients.crossed(filters @ unmixing, inside - flanks, h) for h in halves)
-    )
+    patterns = _with_sure_lags(*in_halves)
     centre = np.average(angles := coefficients.grid.angles, weights=inside)
     delay, sources = max(round(np.pi / 2 / centre), 1), []
     for vector, pattern, repeat in zip(best.T, patterns.T, repeats.tolist(), strict=True):

@@ -68,7 +68,7 @@ class MontageView(RhythmView):
         virtual: Sequence[VirtualChannel],
     ) -> None:
         super().__init__(findings)
-        self.groups, self.is_local = [], False
+        self.groups = []
         self.beamformer, self.virtual = beamformer, virtual
 
     @property

@@ -38,7 +38,7 @@ class Blocks:
         self.size = unit * next_fast_len((self.length + 2 * self.margin) // unit, real=True)
         self.lines = lines  # in cycles per sample
         self.ramp = (1 - np.arange(self.margin // 2) / (self.margin // 2)) ** 2
-        self.bands = [Band(each, self.size) for each in basebands]
+        self.bands = [BandSmoother(each, self.size) for each in basebands]
 
 
 class Block:
@@ -75,7 +75,7 @@ class Block:
         return (1 - np.diff(np.interp(cuts, self.gaps.ravel(), totals)) / step).clip(0, 1)
 
 
-class Band:
+class BandSmoother:
     """A baseband on the frequencies of one size of FFT."""
 
     def __init__(self, baseband: Baseband, size: int) -> None:

@@ -19,6 +19,10 @@ class Densities(NamedTuple):
     bandwidths: Array
     lines: Array  # (n_lines, 2): each one's frequency, and how far it reaches to each side
 
+    @property
+    def lines_per_sample(self) -> Array:
+        return self.lines / self.peaks.fs
+
     def at(self, row: int, frequencies: Array) -> tuple[Array, Array, Array]:
         """A peak's density, its mirror image's, and all but the first. Frequencies have a sign."""
         n, fs = len(frequencies), self.peaks.fs

@@ -37,7 +37,7 @@ class Realiser:
         return [Baseband(self.densities, row) for row in self.densities.rows]
 
     def blocks(self, n_times: int) -> Blocks:
-        lines = self.densities.lines / self.densities.peaks.fs
+        lines = self.densities.lines_per_sample
         found = self._blocks.get(n_times) or Blocks(self.basebands, n_times, lines)
         if len(self._blocks) < MOST_LENGTHS:
             self._blocks[n_times] = found
