@@ -20,9 +20,13 @@ SECONDS: dict[TimeUnit, float] = {
 _SPELLINGS = {
     "[uµμ]v|micro ?volts?": "µV",
     "(?-i:m)v|milli ?volts?": "mV",
+    "(?-i:n)v|nano ?volts?": "nV",
     "v|volts?": "V",
+    "teslas?": "T",
     r"n/?a|none|unknown|dimensionless|[-?*.]*": "",
 }
+_PREFIXES = {"k": 3, "": 0, "c": -2, "m": -3, "µ": -6, "n": -9, "p": -12, "f": -15}
+_METRIC = re.compile(r"([kmµnpf]?)([VTA])(?:/([cm]?)m(²?))?")
 LARGEST_SHOWN = 1e5  # a signal that would be larger in the customary unit keeps its own
 
 
@@ -130,6 +134,23 @@ def spelled(unit: str) -> str:
     unit = " ".join(unit.split())
     matches = (name for way, name in _SPELLINGS.items() if re.fullmatch(way, unit, re.IGNORECASE))
     return next(matches, unit)
+
+
+def in_si(unit: str) -> tuple[str, int]:
+    """The SI unit and the power of ten that make up `unit`. One that is not metric is itself."""
+    plain = re.sub(r"(\^|\*\*)?2$", "²", re.sub("^[uμ]", "µ", unit.replace(" ", "")))
+    if not (match := _METRIC.fullmatch(plain)):
+        return unit, 0
+    prefix, base, per, squared = match.groups()
+    if per is None:
+        return base, _PREFIXES[prefix]
+    return f"{base}/m{squared}", _PREFIXES[prefix] - _PREFIXES[per] * (2 if squared else 1)
+
+
+def conversion(unit: str, to: str) -> float | None:
+    """What turns values in one unit into the other, if they measure the same thing."""
+    (base, power), (other, other_power) = in_si(unit), in_si(to)
+    return 10.0 ** (power - other_power) if base.casefold() == other.casefold() else None
 
 
 def time_unit_of(seconds: float | None) -> str:

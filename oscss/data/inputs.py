@@ -19,7 +19,7 @@ from oscss.data.epochs import Epochs
 from oscss.data.mne_objects import from_mne
 from oscss.data.neo_objects import from_neo
 from oscss.data.pandas_objects import from_pandas
-from oscss.data.signals import from_signals
+from oscss.data.signals import from_signals, signals_in
 from oscss.io.messages import option
 from oscss.io.signal import Signal
 
@@ -49,7 +49,7 @@ def read_input(
     y: Recording | Dataset, fs: float | None, picks: Picks = None, default_fs: float = 0.0
 ) -> Dataset:
     """Unwrap and check `y`. A rate that it carries must agree with `fs`."""
-    return y if isinstance(y, Dataset) else _labelled(*_unwrap(y, fs, picks, default_fs))
+    return y if isinstance(y, Dataset) else _labelled(*unwrap(y, fs, picks, default_fs))
 
 
 def with_units(dataset: Dataset, unit: str | None, time_unit: TimeUnit | None) -> Dataset:
@@ -100,7 +100,7 @@ def channel_readers(
     y: Recording, fs: float | None, picks: Picks
 ) -> dict[Hashable, Callable[[], Dataset]]:
     """For each channel of an MNE, Neo or pandas object, by name, what gives it as a dataset."""
-    values, rate, labels = _unwrap(y, fs, picks)
+    values, rate, labels = unwrap(y, fs, picks)
 
     def read(c: int, name: Hashable) -> Dataset:
         one: Samples
@@ -137,21 +137,20 @@ def _labelled(values: Samples, fs: float, labels: Labels) -> Dataset:
     return replace(as_dataset(values), fs=fs, labels=labels)
 
 
-def _unwrap(
+def unwrap(
     y: Recording, fs: float | None, picks: Picks, default_fs: float = 0.0
 ) -> tuple[Samples, float, Labels]:
+    """The values, not yet checked, with their rate and labels."""
     if fs is not None:
         fs = checks.positive("fs", fs)
     values: Samples
     if library := library_of(y):
-        unwrap = {"mne": from_mne, "neo": from_neo}.get(library)
-        values, rate, labels = unwrap(y, picks) if unwrap else from_pandas(y, fs, picks)
+        read = {"mne": from_mne, "neo": from_neo}.get(library)
+        values, rate, labels = read(y, picks) if read else from_pandas(y, fs, picks)
     elif picks is not None:
         raise ValueError("picks is for MNE, Neo and pandas objects: index an array yourself")
-    elif isinstance(y, Signal):
-        values, rate, labels = from_signals([y])
-    elif isinstance(y, list | tuple) and y and all(isinstance(each, Signal) for each in y):
-        values, rate, labels = from_signals(cast(Sequence[Signal], y))
+    elif signals := signals_in(y):
+        values, rate, labels = from_signals(signals)
     else:
         values, rate, labels = cast(Samples, y), 0, Labels()
     if fs and rate and not np.isclose(fs, rate, rtol=1e-4, atol=0):

@@ -126,16 +126,16 @@ def _annotations(saved: dict[str, list], info: mne.Info, labels: Labels) -> mne.
 
 def with_values(
     instance: mne.io.BaseRaw | mne.BaseEpochs,
-    names: Sequence[str],
+    indices: Array,
     change: Callable[[Array], Array],
 ) -> mne.io.BaseRaw | mne.BaseEpochs:
     """A copy in which these channels are changed, all at once."""
     copy = instance.copy().load_data()
-    values = change(copy.get_data(list(names), verbose="error"))
-    for c, name in enumerate(names):
+    values = change(copy.get_data(indices, verbose="error"))
+    for c, index in enumerate(indices):
         new = values[..., c, :]
         copy.apply_function(
-            lambda _, new=new: new[..., None, :], [name], channel_wise=False, verbose="error"
+            lambda _, new=new: new[..., None, :], [index], channel_wise=False, verbose="error"
         )
     return copy
 

@@ -15,6 +15,13 @@ if TYPE_CHECKING:
     import neo
 
 
+def names_of(signal: neo.AnalogSignal) -> list[str]:
+    n = signal.shape[1]
+    unnamed = [signal.name or ""] if n == 1 else [""] * n
+    given = signal.array_annotations.get("channel_names", unnamed)
+    return unique_names([str(name) for name in given])
+
+
 def from_neo(signal: neo.AnalogSignal, picks: object) -> tuple[Array, float, Labels]:
     """Its rows are times. `picks` are names or indices, and of a proxy only those are read."""
     if not hasattr(signal, "sampling_rate"):
@@ -22,10 +29,7 @@ def from_neo(signal: neo.AnalogSignal, picks: object) -> tuple[Array, float, Lab
             "an IrregularlySampledSignal has no rate: pass its values and times to fit_gp"
         )
     n = signal.shape[1]
-    given = signal.array_annotations.get(
-        "channel_names", [signal.name or ""] if n == 1 else [""] * n
-    )
-    names, chosen = unique_names([str(name) for name in given]), list(range(n))
+    names, chosen = names_of(signal), list(range(n))
     if isinstance(picks, slice):
         chosen = chosen[picks]
     elif picks is not None:

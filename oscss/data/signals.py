@@ -1,6 +1,7 @@
 """What `oscss.io.read` returns, as arrays."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
@@ -9,6 +10,13 @@ from oscss.data.arrays import Samples
 from oscss.data.dataset import Labels
 from oscss.data.epochs import Epochs
 from oscss.io.signal import Signal
+
+
+def signals_in(y: object) -> Sequence[Signal]:
+    """Empty unless `y` is one, or a list of them."""
+    items = y if isinstance(y, list | tuple) else [y]
+    named = all(isinstance(each, Signal) for each in items)
+    return cast(Sequence[Signal], items) if named else []
 
 
 def from_signals(signals: Sequence[Signal]) -> tuple[Samples, float, Labels]:

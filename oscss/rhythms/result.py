@@ -238,9 +238,21 @@ class Rhythms(Fit[Series]):
     def apply(self, y: Recording, *, keep: Indices = None, remove: Indices = None) -> object:
         """A copy of a recording with only the rhythms in ``keep``, or without those in ``remove``.
 
-        ``y`` is the fitted recording, or another with the same channels and rate. An MNE Raw or
-        Epochs comes back as one, with the channels that were not fitted as they were; its bad
-        channels are not used. Anything else comes back as an array, or a list of them for epochs.
+        Parameters
+        ----------
+        y : whatever :func:`find_rhythms` takes
+            The fitted recording, or another with its channels and rate. Channels are matched by
+            name and units are converted, as far as both recordings state them.
+        keep, remove : int or sequence of int
+            The indices of the rhythms. Pass one of the two.
+
+        Returns
+        -------
+        Raw, Epochs, array or list of arrays
+            In the units of ``y``. An MNE object comes back as one, with the channels that were
+            not fitted as they were; its bad channels are not used. Anything else comes back as an
+            array, or one for each epoch, with a row for each fitted channel. The rows are in the
+            order of ``y``, or for a DataFrame in that of :attr:`channels`.
 
         Examples
         --------
