@@ -12,8 +12,9 @@ from oscss import _checks as checks
 from oscss._checks import Array
 from oscss._progress import Work
 from oscss.components.oscillator import Oscillator
-from oscss.data.arrays import as_dataset
-from oscss.data.epochs import reject_huge
+from oscss.data.chunks import as_chunk
+from oscss.data.dataset import Labels
+from oscss.data.inputs import Recording
 from oscss.model import phase
 from oscss.model.layout import Layout
 from oscss.model.model import Model
@@ -55,7 +56,10 @@ class Phases:
 class PhaseTracker:
     """Phase, amplitude and phase error from the samples so far.
 
-    However the samples are split into chunks, the result is that of :meth:`Model.filter`.
+    How the samples are split into chunks changes nothing. On data that the model describes, the
+    result is that of :meth:`Model.filter`. The tracker also follows a baseline that jumps or
+    drifts, takes a railed or flat channel as missing, and widens ``phase_std`` while the stream is
+    much noisier than the model.
 
     Parameters
     ----------
@@ -71,6 +75,8 @@ class PhaseTracker:
     >>> tracker.forecast(0.012).phase.shape
     (1, 1)
     """
+
+    _labels = Labels()  # of the fitted data; a model alone has none
 
     def __init__(self, model: Model) -> None:
         if not isinstance(model, Model):
@@ -90,11 +96,21 @@ class PhaseTracker:
     def __copy__(self) -> Self:
         return copy.deepcopy(self)  # two trackers must not share one state
 
-    def update(self, chunk: ArrayLike) -> Phases:
+    def update(self, chunk: Recording) -> Phases:
         """Take in the next samples, NaN where missing, and describe each of them.
 
-        ``chunk`` is a number or (n_times,) for one channel, and (n_channels,) or
-        (n_channels, n_times) for several.
+        Parameters
+        ----------
+        chunk : array, Signals, or an object of MNE, pandas or Neo
+            A number or (n_times,) for one channel, and (n_channels,) or (n_channels, n_times) for
+            several. An array is taken to have the fitted order and units. The tracker of
+            :meth:`Rhythms.tracker` matches other objects' channels by name, and converts their
+            units.
+
+        Returns
+        -------
+        Phases
+            With ``phase``, ``amplitude`` and ``phase_std``, each (n_components, n_times).
         """
         try:
             values = None
@@ -103,7 +119,7 @@ class PhaseTracker:
             ):
                 values = self._filter.update(chunk)
             if values is None:
-                y = as_chunk(chunk, self.model.n_channels)
+                y = as_chunk(chunk, self._labels, self.model.n_channels, self.model.fs)
                 with Work("Tracking") if y.size >= LONG_CHUNK else nullcontext():
                     values = self._filter.update(y)
         except FloatingPointError:
@@ -143,20 +159,11 @@ class PhaseTracker:
         return F, P - F @ P @ F.mT
 
 
-def as_chunk(chunk: ArrayLike, m: int) -> Array:
-    """Checked, and as (n_channels, n_times)."""
-    array = np.asanyarray(chunk)
-    if array.size == 0:
-        return np.empty((m, 0))
-    if array.ndim == 0 or (m > 1 and array.shape == (m,)):
-        array = array.reshape(-1, 1)
-    values = as_dataset(array, m).epochs[0].read(0, array.shape[-1])
-    reject_huge(values, 0)
-    return np.array(values, order="C")
-
-
-def tracker_of(model: Model, layout: Layout, shown: Sequence[int], n_used: int) -> PhaseTracker:
+def tracker_of(
+    model: Model, layout: Layout, shown: Sequence[int], n_used: int, labels: Labels
+) -> PhaseTracker:
     """One with a row for each of `shown`, which depend on the first `n_used` components alone."""
     tracker = object.__new__(PhaseTracker)
     tracker._start(model, layout, shown, n_used)
+    tracker._labels = labels
     return tracker

@@ -149,7 +149,8 @@ class RhythmView(View):
         return remainder_of(self.periodogram, self.solution.problem.band)
 
     def tracker(self) -> PhaseTracker:
-        return tracker_of(self.solution.model, self.layout, self.shown, self.solution.n_shown)
+        own = self.solution
+        return tracker_of(own.model, self.layout, self.shown, own.n_shown, own.labels)
 
     def curves(self, bins: Bins, channels: slice | list[int]) -> tuple[Array, dict[str, Array]]:
         """With the filters, and with each rhythm drawn on top of the background."""

@@ -32,13 +32,14 @@ from oscss.statespace._kernels.second_order import filter_second_order
 from oscss.statespace._kernels.square_root import root_filter, root_smoother
 from oscss.statespace._kernels.steady import SteadyKernel
 from oscss.statespace._kernels.switching import Trellis
-from oscss.statespace._kernels.tracker import Tracker, angle_errors
+from oscss.statespace._kernels.tracker import FlatRuns, Tracker, angle_errors
 from oscss.statespace._kernels.varying import VaryingKernel
 
 __all__ = [
     "INSTRUCTION_SET",
     "SUPPORTED",
     "BackwardMessage",
+    "FlatRuns",
     "ForwardMessage",
     "GapKernel",
     "GeneralKernel",

@@ -246,7 +246,10 @@ def saved_objects():
 
 
 def of_rhythms(found):
-    live = found.tracker().update(np.cos(np.arange(50.0)) * np.ones((found.gains.shape[1], 1)))
+    size = 1e-6 if found.table()[0]["variance"] < 1e-9 else 1  # on the fitted data's scale
+    live = found.tracker().update(
+        np.cos(np.arange(50.0)) * np.full((found.gains.shape[1], 1), size)
+    )
     return {
         "table": found.table(),
         "aperiodic": [getattr(found.aperiodic, name) for name in ("exponent", "knee", "variance")],

@@ -297,8 +297,10 @@ def test_channels_that_are_bad_or_not_of_the_brain():
     found = oscss.find_rhythms(raw, picks=raw.ch_names)
     raw.apply_function(lambda y: 20 * y[::-1], "Cz").info["bads"] = ["Cz"]
     assert likeness(found.apply(raw, keep=2).get_data()[0], found.projections[2, 0]) > 0.98
-    with pytest.raises(ValueError, match=r"get_data\(found.channels\)"):
-        found.tracker().update(raw)
+    y = raw.get_data(stop=200)
+    y[raw.ch_names.index("Cz")] = np.nan
+    live = found.tracker().update(raw.crop(0, raw.times[199]))
+    assert_close(live.amplitude, found.tracker().update(y).amplitude)
 
 
 def test_a_recording_that_is_mostly_one_gap():

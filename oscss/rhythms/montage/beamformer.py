@@ -14,6 +14,7 @@ from oscss._lazy import lazy
 from oscss.data.epochs import Epoch
 from oscss.data.imputation import Imputer
 from oscss.results.records import Header
+from oscss.statespace.live import FlatRuns
 
 MOST_LOST = 0.4  # of a rhythm's gain: where missing channels cost more, its channel is missing
 
@@ -80,15 +81,20 @@ class Beamformer:
 
 
 class LiveBeamformer:
-    """The same as samples arrive. A gap is then filled from its start alone."""
+    """The same as samples arrive. A gap, or a flat run, is then filled from its start alone."""
 
     def __init__(self, beamformer: Beamformer) -> None:
         self.beamformer, self.past = beamformer, np.empty((len(beamformer.delays), 0))
         self.last, self.filled = np.full(len(beamformer.used), np.nan), 0 * beamformer.centre
 
+    @lazy
+    def flat(self) -> FlatRuns:
+        return FlatRuns(len(self.last))
+
     def update(self, chunk: Array) -> Array:
         own = self.beamformer
         filled = y = chunk[own.used] - own.centre[:, None]
+        self.flat.blank(y)
         if gaps := (missing := np.isnan(y)).any():
             filled = own.imputer.continued(y, self.last, self.filled)
         now, earlier = own.taps @ filled

@@ -4,29 +4,30 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from oscss import _checks as checks
+from oscss.data.chunks import as_chunk
+from oscss.data.dataset import Labels
+from oscss.data.inputs import Recording
 from oscss.model.model import Model
 from oscss.rhythms.montage.beamformer import Beamformer, LiveBeamformer
-from oscss.tracking import Phases, PhaseTracker, as_chunk
+from oscss.tracking import Phases, PhaseTracker
 
 
 class MontageTracker(PhaseTracker):
     """A tracker on each rhythm's virtual channel."""
 
     def __init__(
-        self, model: Model, n_channels: int, beamformer: Beamformer, trackers: list[PhaseTracker]
+        self,
+        model: Model,
+        labels: Labels,
+        n_channels: int,
+        beamformer: Beamformer,
+        trackers: list[PhaseTracker],
     ) -> None:
-        self.model, self._n_channels = model, n_channels
+        self.model, self._labels, self._n_channels = model, labels, n_channels
         self._beamformer, self._trackers = LiveBeamformer(beamformer), trackers
 
-    def update(self, chunk: ArrayLike) -> Phases:
-        if hasattr(chunk, "get_data") or (
-            np.size(chunk) and np.shape(chunk)[:1] != (self._n_channels,)
-        ):
-            raise ValueError(
-                f"chunk must be an array with a row for each of the {self._n_channels} channels "
-                "that were fitted, in their order: from MNE, pass raw.get_data(found.channels)"
-            )
-        y = as_chunk(chunk, self._n_channels)
+    def update(self, chunk: Recording) -> Phases:
+        y = as_chunk(chunk, self._labels, self._n_channels, self.model.fs)
         rows = self._beamformer.update(y) if y.size else np.empty((len(self._trackers), 0))
         return _stacked(
             list(map(PhaseTracker.update, self._trackers, rows)), self._shape(y.shape[1])

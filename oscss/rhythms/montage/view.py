@@ -168,5 +168,5 @@ class MontageView(RhythmView):
 
     def tracker(self) -> PhaseTracker:
         trackers = [each.tracker() for each in self.virtual]
-        n_channels = len(self.solution.problem.centre)
-        return MontageTracker(self.solution.model, n_channels, self.beamformer, trackers)
+        own, n_channels = self.solution, len(self.solution.problem.centre)
+        return MontageTracker(own.model, own.labels, n_channels, self.beamformer, trackers)

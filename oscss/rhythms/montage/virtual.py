@@ -7,7 +7,7 @@ import numpy as np
 
 from oscss._checks import Array
 from oscss._lazy import lazy
-from oscss.data.dataset import Dataset
+from oscss.data.dataset import Dataset, Labels
 from oscss.model.extraction import extract
 from oscss.model.likelihood import KalmanLikelihood
 from oscss.model.merging import MergedLayout
@@ -73,7 +73,7 @@ class VirtualChannel:
             return extract(KalmanLikelihood(self.layout, dataset), quantity, [0], span, out)
 
     def tracker(self) -> PhaseTracker:
-        return tracker_of(self.model, self.layout, [0], self.n_members)
+        return tracker_of(self.model, self.layout, [0], self.n_members, Labels())
 
     def saved(self) -> Header:
         return {

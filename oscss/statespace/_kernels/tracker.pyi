@@ -4,7 +4,14 @@ from oscss._checks import Array
 from oscss.statespace._kernels.messages import ForwardMessage, System
 
 @final
+class FlatRuns:
+    def __init__(self, n_channels: int, runs: Array | None = None) -> None: ...
+    def blank(self, y: Array) -> None: ...
+
+@final
 class Tracker:
+    @property
+    def memory(self) -> tuple[FlatRuns, Array]: ...
     @property
     def started(self) -> bool: ...
     @property
@@ -12,7 +19,12 @@ class Tracker:
     @property
     def latest(self) -> tuple[Array, Array]: ...
     def __init__(
-        self, system: System, start: ForwardMessage, planes: Array, table: Array
+        self,
+        plain: tuple[System, ForwardMessage] | None,
+        levelled: tuple[System, ForwardMessage],
+        planes: Array,
+        table: Array,
+        memory: tuple[FlatRuns, Array] | None = None,
     ) -> None: ...
     def update(self, chunk: float | Array) -> Array | None: ...
 
