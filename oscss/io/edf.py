@@ -6,15 +6,15 @@ at a time, as a file of its own with a mended header.
 
 import re
 from collections.abc import Sequence
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
 from oscss._checks import Array
 from oscss._optional import require
+from oscss.io.marks import BAD, JOIN, Bad, Join, Marks, warn_of_cuts
 from oscss.io.messages import naming, parsing, warn
 from oscss.io.signal import (
     LazySignal,
@@ -24,6 +24,7 @@ from oscss.io.signal import (
     unique_names,
     without_events,
 )
+from oscss.io.stretches import Stretches
 
 if TYPE_CHECKING:
     import edfio
@@ -33,6 +34,9 @@ _WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 _LABEL, _PHYSICAL, _WHOLE, _COUNT = 0, (3, 4), (5, 6, 8), 8
 # Onset, optional duration and texts of an EDF+ annotation list.
 _ANNOTATION = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?(\x14[^\x00]*)")
+_NEW_STRETCH, _IN_RANGE = 1 << 16, 1 << 20  # bits of BioSemi's Status channel
+# EDF+D keeps its own time unless pauses are this many times its samples, and this many in all.
+LONGEST_PAUSES, MOST_MISSING = 100, 10**7
 _CUT_OFF = r"F?\s*[:=]?\s*(\d*[.,]?\d+(?:e[+-]?\d+)?)\.?\s*([a-z]*)"
 _SECONDS = {"s": 1, "sec": 1, "secs": 1, "second": 1, "seconds": 1, "ms": 1e-3, "msec": 1e-3}
 _HERTZ = {"": 1, "hz": 1, "khz": 1e3, "mhz": 1e-3}
@@ -88,26 +92,25 @@ class _File:
         return read(b"".join(parts), header_encoding="latin-1").signals[0]
 
     def timeline(self) -> tuple[Array, list[tuple[float, float, str]]]:
-        """Each record's start, which edfio does not expose; and BAD spans, with any one channel."""
-        starts, bad = [], []
+        """Each record's start, which edfio does not expose; and annotations' spans and texts."""
+        starts, notes = [], []
         for i in self.tracks:
             for record in self.records(i):
                 lists = _ANNOTATION.findall(record.tobytes())
                 if lists and i == self.tracks[0]:
                     starts.append(float(lists[0][0]))
                 for onset, length, texts in lists:
-                    for label in re.findall(rb"\x14bad[^\x14]*", texts, re.IGNORECASE):
-                        channel = _text(label.partition(b"@@")[2].decode("latin-1"))
-                        bad.append((float(onset), float(onset) + float(length or 0), channel))
-        return np.array(starts), bad
+                    for text in filter(None, texts.decode("latin-1").split("\x14")):
+                        notes.append((float(onset), float(onset) + float(length or 0), text))
+        return np.array(starts), notes
 
 
 def read(path: Path, channels: Sequence[str] | None) -> list[Signal]:
-    """Channels in the units of the header, with pauses and BAD annotations as NaN."""
+    """Channels in the units of the header, with pauses and bad spans as NaN."""
     require("edfio", "mne")
     with parsing(path, "EDF or BDF"):
         file = _File(path)
-        sources, (starts, bad) = [file.channel(i, False) for i in file.signals], file.timeline()
+        sources, (starts, notes) = [file.channel(i, False) for i in file.signals], file.timeline()
     n_records, duration = file.n_records, file.duration
     if n_records < file.promised:
         warn(path, f"is truncated: read {n_records} of {file.promised} data records; copy it again")
@@ -118,32 +121,80 @@ def read(path: Path, channels: Sequence[str] | None) -> list[Signal]:
             raise ValueError("is discontinuous but its records' times are lost; export it again")
         starts = np.arange(n_records) * duration
     labels = [_text(source.label) for source in sources]
+    marks = _marks(notes, starts, duration, labels)
+    if file.is_bdf and "Status" in labels:
+        with parsing(path, "BDF"):
+            _add_status(path, file.channel(file.signals[labels.index("Status")], True), marks)
 
-    def load(k: int, fs: float) -> Array:
-        with naming(path):
-            with parsing(path, "EDF or BDF"):
-                source = file.channel(file.signals[k], True)
-                # Reading the ranges checks them: edfio skips a calibration that it cannot parse.
-                _ = source.physical_range, source.digital_range
-                records = source.data.reshape(n_records, -1)
-            data = _join(records, np.rint((np.diff(starts) - duration) * fs).astype(int))
-        for *span, channel in bad:
-            if not channel or channel == labels[k] or channel not in labels:
-                first, last = np.rint((np.array(span) - starts[0]) * fs).clip(0).astype(int)
-                data[first:last] = np.nan
-        return data
+    def load(k: int, fs: float, stretches: Stretches) -> Array:
+        with naming(path), parsing(path, "EDF or BDF"):
+            source = file.channel(file.signals[k], True)
+            # Reading the ranges checks them: edfio skips a calibration that it cannot parse.
+            _ = source.physical_range, source.digital_range
+            return stretches.spread(marks.blank(np.array(source.data), labels[k], fs))
 
-    names, signals = unique_names(labels), []
+    @cache
+    def lay_out(fs: float) -> tuple[Stretches, dict[int, float]]:
+        """Records at their times, and parted too at the joins that those times do not show."""
+        size = round(duration * fs)
+        pauses = np.rint((np.diff(starts) - duration) * fs)
+        timed = {int(k + 1) * size: pauses[k] for k in np.flatnonzero(pauses)}
+        n = n_records * size
+        cuts = {at: x for at, x in marks.cuts(n, fs).items() if at not in timed}
+        places = sorted(every := timed | cuts)
+        longest = max(LONGEST_PAUSES, MOST_MISSING / max(n, 1))
+        lengths = np.diff([0, *places, n])
+        return Stretches.with_pauses(lengths, [every[at] for at in places], fs, longest), cuts
+
+    names, signals = unique_names(labels), list[Signal]()
     for k in pick(names, channels, without_events(labels)):
         source, fs = sources[k], float(sources[k].sampling_frequency)
         band = passband(
             _limit("(?:HP|TC)", source.prefiltering), _limit("LP", source.prefiltering), fs
         )
-        unit = _text(source.physical_dimension)
+        stretches, cuts = lay_out(fs)
+        if cuts and not signals:
+            warn_of_cuts(path, cuts, fs)
+        unit, data = _text(source.physical_dimension), partial(load, k, fs, stretches)
         signals.append(
-            LazySignal.of(partial(load, k, fs), names[k], fs=fs, unit=unit, passband=band)
+            LazySignal.of(data, names[k], fs=fs, unit=unit, passband=band, epochs=stretches.epochs)
         )
     return signals
+
+
+def _marks(
+    notes: list[tuple[float, float, str]], starts: Array, duration: float, labels: list[str]
+) -> Marks:
+    """Annotations count the time in pauses, and marks do not. "@@" names one channel."""
+
+    def recorded(time: float) -> float:
+        k = max(int(np.searchsorted(starts, time, "right")) - 1, 0)
+        return k * duration + min(time - starts[k], duration)
+
+    marks = Marks([], [])
+    for start, stop, note in notes:
+        text, _, channel = note.partition("@@")
+        if BAD.match(text):
+            own = [label for label in labels if channel and label == _text(channel)]
+            marks.bad.append(Bad(recorded(start), recorded(stop), own))
+        if JOIN.fullmatch(text):
+            marks.joins.append(Join(recorded(start)))
+    return marks
+
+
+def _add_status(path: Path, status: "edfio.EdfSignal", marks: Marks) -> None:
+    """BioSemi flags each resumed recording, and shuts down while its CMS electrode is out of range.
+
+    Other programs' Status channels have scaled values, or do not set these bits.
+    """
+    if status.physical_range != status.digital_range and "Status" not in status.transducer_type:
+        return
+    bits, fs = status.digital, status.sampling_frequency
+    marks.joins.extend(map(Join, (np.flatnonzero(np.diff(bits & _NEW_STRETCH) > 0) + 1) / fs))
+    if 0 < (share := np.mean(out := bits & _IN_RANGE == 0)) < 0.5:
+        edges = np.flatnonzero(np.diff(out, prepend=False, append=False)) / fs
+        marks.bad.extend(map(Bad, edges[::2], edges[1::2]))
+        warn(path, f"had its CMS electrode out of range for {share * len(out) / fs:g} s, now NaN")
 
 
 def _trimmed(field: bytes) -> bytes:
@@ -152,20 +203,6 @@ def _trimmed(field: bytes) -> bytes:
 
 def _number(field: bytes) -> float:
     return float(_trimmed(field).replace(b",", b"."))
-
-
-def _join(records: NDArray[np.float64], pauses: NDArray[np.int_]) -> NDArray[np.float64]:
-    """Lay records end to end, with ``pauses[i]`` missing samples after record i."""
-    if np.any(pauses < 0):
-        raise ValueError("its data records overlap in time; export it again")
-    if not pauses.any():
-        return records.flatten()
-    if pauses.sum() > max(100 * records.size, 10**7):
-        raise ValueError("over 99% of it is pauses; export each stretch as a file of its own")
-    data = np.full(records.size + pauses.sum(), np.nan)
-    shifts = np.cumsum(np.append(0, pauses))
-    data[np.arange(records.size).reshape(records.shape) + shifts[:, None]] = records
-    return data
 
 
 def _limit(kind: str, prefiltering: str) -> float:

@@ -11,14 +11,15 @@ Reader: TypeAlias = Literal[
     "edf", "mne", "neo", "nwb", "xdf", "flat", "arrays", "parquet", "sheet", "text"
 ]
 KNOWN = (
-    "oscss reads EDF, BDF, GDF, FIF, BrainVision, EEGLAB, CNT, MFF, Nihon Kohden, Persyst and the "
-    "rest that MNE reads; Neuralynx, Open Ephys, Blackrock, Intan, SpikeGLX, Plexon and Spike2; "
+    "oscss reads EDF, BDF, GDF, FIF, BrainVision, EEGLAB, CNT, EGI, Nihon Kohden, Persyst and the "
+    "rest that MNE reads; Neuralynx, Open Ephys, Blackrock, Intan, SpikeGLX, Plexon, Spike2, TDT, "
+    "Axon and NeuroExplorer; "
     "NWB and XDF; NumPy, MATLAB and FieldTrip; and tables as text, Parquet or Excel"
 )
 
 
 class Format(NamedTuple):
-    """For Neo, the `name` less its spaces is that of its reader."""
+    """Where Neo reads it, the `name` less its spaces is that of Neo's reader."""
 
     reader: Reader
     name: str
@@ -36,20 +37,26 @@ BY_SUFFIX = {
     **_each("mne", FIF="fif fif.gz", BrainVision="vhdr ahdr", EEGLAB="set", Persyst="lay"),
     **_each("mne", Curry="dap rs3 cef dpa", MFF="mff", CTF="ds", MEF="mefd", NEDF="nedf"),
     **_each("neo", Open_Ephys_Binary="oebin", Open_Ephys="continuous", Neuralynx="ncs"),
+    **_each("neo", TDT="tbk"),
     **_each("xdf", XDF="xdf xdfz xdf.gz"),
 }
 IF_BINARY = {
     **_each("mne", GDF="gdf", CNT="cnt", Curry="cdt", KIT="sqd con", eXimia="nxe", SNIRF="snirf"),
     **_each("neo", Blackrock="ns1 ns2 ns3 ns4 ns5 ns6", Intan="rhd rhs", Plexon="plx"),
     **_each("neo", Plexon2="pl2", Spike2="smr", Ced="smrx", Axon="abf", Micromed="trc"),
-    **_each("neo", Neuro_Explorer="nex"),
+    **_each("neo", NeuroExplorer="nex", TDT="tsq tev tdx"),
     **_each("nwb", NWB="nwb"),
     **_each("parquet", Parquet="parquet pq"),
     **_each("sheet", Excel="xlsx xlsm xlsb xls", OpenDocument="ods"),
 }
+_EGI = rb"\0\0\0[\2-\7][\7\10][\0-\377]\0[\1-\14]\0[\1-\37]"  # a version, a year, month and day
 # Extensions that many formats share, told apart by how the file starts.
 BY_START = {
     (".eeg", rb"(EEG|QI|DAE)-\d"): Format("mne", "Nihon Kohden"),
+    (".cnt", rb"RIFF|RF64"): Format("mne", "ANT"),
+    (".raw", _EGI): Format("mne", "EGI"),
+    (".egi", _EGI): Format("mne", "EGI"),
+    (".csv", rb"Header,*\s+File Version,"): Format("mne", "Hitachi"),
     (".dat", rb"BCI2000V|HeaderLen="): Format("mne", "BCI2000"),
     (".asc", rb"\*\* CONVERTED FROM"): Format("mne", "EyeLink"),
     (".txt", rb"BOXY"): Format("mne", "BOXY"),
@@ -67,19 +74,31 @@ BY_NEIGHBOUR = {
     (".data", "*.head"): Format("mne", "Nicolet"),
 }
 IN_FOLDER = {
-    "*.ncs": "Neuralynx",
-    "*.continuous": "Open Ephys",
-    "info.rh[ds]": "Intan",
-    "*.tsq": "Tdt",
-    "**/structure.oebin": "Open Ephys Binary",
-    "**/*.meta": "Spike GLX",
+    "*.[nN][cC][sS]": Format("neo", "Neuralynx"),
+    "*.continuous": Format("neo", "Open Ephys"),
+    "info.rh[ds]": Format("neo", "Intan"),
+    "*.tsq": Format("neo", "TDT"),
+    "*/*.tsq": Format("neo", "TDT"),
+    "*.wl1": Format("mne", "NIRx"),
+    "**/structure.oebin": Format("neo", "Open Ephys Binary"),
+    "**/*.meta": Format("neo", "Spike GLX"),
 }
 # The header to read in place of a file that is only part of a recording.
 HEADERS = {
     ".eeg": ("*.vhdr", "*.ahdr"),
     ".dat": ("*.vhdr", "*.lay", "info.rhd", "info.rhs"),
     ".vmrk": ("*.vhdr",),
+    ".amrk": ("*.ahdr",),
     ".fdt": ("*.set",),
+    ".head": ("*.data",),
+    ".sev": ("*.tsq",),
+}
+# Formats that neither MNE nor Neo gives us, and what their own programs can export.
+UNREAD = {
+    ".e": ("Nicolet's .e", "EDF"),
+    ".erd": ("Natus' .erd", "EDF"),
+    ".nex5": ("NeuroExplorer's .nex5", ".nex"),
+    ".nev": ("one for events and spikes", "continuous signals, such as .ncs or .ns2"),
 }
 FLAT = (".dat", ".lfp", ".eeg", ".bin", ".raw")
 
@@ -98,7 +117,7 @@ def identify(path: Path, flat: bool = False) -> Format:
 
     binary = not is_text(start)
     for (own, opening), found in BY_START.items():
-        if own == suffix and re.match(opening, start):
+        if own == suffix and re.match(opening, start) and not (flat and found.name == "EGI"):
             return found
     if suffix in BY_SUFFIX:
         return BY_SUFFIX[suffix]
@@ -116,6 +135,11 @@ def identify(path: Path, flat: bool = False) -> Format:
         return IF_BINARY[suffix]
     if suffix in FLAT or flat:
         return Format("flat", "flat binary")
+    if re.match(r"[ce],rf", name) and beside("config"):
+        return Format("mne", "BTi")
+    if suffix in UNREAD:
+        kind, other = UNREAD[suffix]
+        raise ValueError(f"is in a format that oscss cannot read, {kind}; export it as {other}")
     raise ValueError(
         f"is a binary file of an unknown format. {KNOWN}; export it as one of these or, if it "
         f"holds bare samples, pass their number of channels, as in {option('n_channels', 32)}"
@@ -123,9 +147,9 @@ def identify(path: Path, flat: bool = False) -> Format:
 
 
 def _of_folder(path: Path) -> Format:
-    for pattern, name in IN_FOLDER.items():
+    for pattern, found in IN_FOLDER.items():
         if any(path.glob(pattern)):
-            return Format("neo", name)
+            return found
     raise IsADirectoryError(
         "is a folder, and not one of Neuralynx, Open Ephys, Intan, TDT or SpikeGLX; name the files "
         "in it"

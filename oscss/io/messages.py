@@ -9,6 +9,7 @@ from contextvars import ContextVar
 from pathlib import Path
 
 MOST_LISTED = 140  # names; enough for a cap of 128 channels
+_NEEDS_PACKAGE = re.compile(r"module \S+ is needed")  # MNE says so in a RuntimeError.
 _reading: ContextVar[Path] = ContextVar("reading")
 
 
@@ -72,15 +73,22 @@ def parsing(
             raise FileNotFoundError(
                 f"a file that belongs with it is missing ({error}); keep them in one folder"
             ) from error
-        except Exception as error:  # Parsers raise anything at all on damaged input.
+        except NotImplementedError as error:
             raise ValueError(
-                f"cannot be read as {kind} ({str(error) or type(error).__name__}); "
-                "if it is truncated or damaged, copy or export it again"
+                f"is a kind of {kind} that oscss cannot read ({str(error) or 'unnamed'}); "
+                "export it as one continuous recording, or in another format"
+            ) from error
+        except Exception as error:  # Parsers raise anything at all on input that they do not know.
+            if _NEEDS_PACKAGE.search(str(error)):
+                raise ImportError(str(error)) from error
+            raise ValueError(
+                f"cannot be read as {kind} ({str(error) or type(error).__name__}); copy it again "
+                "if it is truncated, or else export it in another format"
             ) from error
     about_file = (str(w.message) for w in caught if w.category in (UserWarning, RuntimeWarning))
     for message in dict.fromkeys(about_file):
         if not (ignore and re.search(ignore, message)):
-            warn(path, message)
+            warn(path, message.removeprefix(f"{path}: ").removeprefix(f"{path.absolute()}: "))
 
 
 class _Warner(logging.Handler):

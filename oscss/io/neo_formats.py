@@ -1,12 +1,12 @@
-"""The formats of LFP systems, through Neo's raw readers, which read only what is asked of them."""
+"""The formats of LFP systems, with Neo's help. Only the channels that are used are read."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,135 +14,159 @@ from oscss._checks import Array
 from oscss._optional import require
 from oscss.io.messages import naming, parsing, warn
 from oscss.io.signal import LazySignal, Signal, holds_events, pick, unique_names
-from oscss.io.stretches import Stretches
+from oscss.io.systems import (
+    axon,
+    counters,
+    neuralynx,
+    neuroexplorer,
+    open_ephys,
+    plexon,
+    spike2,
+    tdt,
+)
+from oscss.io.systems.records import Channel, Records, Track, aligned
 
 if TYPE_CHECKING:
     from neo.rawio.baserawio import BaseRawIO
 
-GAP = 0.5  # ms: a longer jump in a file's time stamps is a pause
-LOST = -32768  # what Neo is to put in the gaps of Open Ephys' older format
 SAMPLES_AT_ONCE = 2**16
+_OWN_READERS = {
+    "Axon": axon.channels,
+    "Neuralynx": neuralynx.channels,
+    "NeuroExplorer": neuroexplorer.channels,
+    "Open Ephys": open_ephys.channels,
+    "Plexon": plexon.channels,
+    "Spike2": spike2.channels,
+    "TDT": tdt.channels,
+}
 # In the name of a stream or of a channel, what is not a signal unless a user asks for it.
 _NOT_DATA = re.compile(
     r"digital|sync|supply|auxiliary|temperature|stim|^(SY|XD|AUX|ADC)\d", re.IGNORECASE
 )
-_IRRELEVANT = "the read will be slow"
-
-
-class Channel(NamedTuple):
-    """`segments` are those to read, as (block, segment)."""
-
-    name: str
-    stream: int
-    place: int
-    segments: list[tuple[int, int]]
-    wanted: bool
 
 
 def read(path: Path, name: str, channels: Sequence[str] | None) -> list[Signal]:
-    """Channels in the units that Neo gives. Pauses are NaN, and separate recordings are epochs."""
+    """Pauses are NaN, and separate recordings are epochs."""
     require("neo", "neo")
-    with parsing(path, name, _IRRELEVANT, logger="neo"):
-        reader = _open(path.absolute(), name)
-        reader.parse_header()
-        found = _channels(reader, path.absolute(), name)
-    names, signals = unique_names([each.name for each in found]), list[Signal]()
-    for i in pick(names, channels, [i for i, each in enumerate(found) if each.wanted]):
-        _, stream, place, segments, _ = found[i]
-        fs = float(reader.get_signal_sampling_rate(stream))
-        lengths = [int(reader.get_signal_size(*each, stream)) for each in segments]
-        if segments[0][0] == segments[-1][0]:
-            times = [float(reader.get_signal_t_start(*each, stream)) for each in segments]
-            stretches = Stretches.at_times(lengths, times, fs)
-        else:  # each block has a clock of its own
-            stretches = Stretches.as_epochs(lengths, fs)
-        if name == "Plexon" and not signals and reader.segment_t_stop(0, 0) > lengths[0] / fs + 1:
-            warn(path, "lasts longer than its signals: if it was paused, phases jump at the joins")
-        unit = str(_rows(reader, stream)[place]["units"]) or "mV" * (name == "Plexon")
-        load = partial(_load, path, name, reader, found[i], stretches)
-        signals.append(LazySignal.of(load, names[i], fs=fs, unit=unit, epochs=stretches.epochs))
-    return signals
+    with parsing(path, name, logger="neo"):
+        found = _OWN_READERS.get(name, partial(_through_neo, name))(path.absolute())
+    if not found:
+        raise ValueError("holds no continuous signal; export the recording with its LFP or EEG")
+    names = unique_names([each.name for each in found])
+    default = [i for i, each in enumerate(found) if each.wanted]
+    if path.suffix != ".continuous":  # Such a file is one channel, so that has been asked for.
+        default = [i for i in default if _is_data(found[i].name)]
+    with_records = {}
+    for i in pick(names, channels, default):
+        with parsing(path, name, logger="neo"):
+            with_records[names[i]] = [find() for find in found[i].parts]
+
+    def load(track: Track) -> Array:
+        with naming(path), parsing(path, name, logger="neo"):
+            return track.load()
+
+    tracks = aligned([Track.of(*each) for each in with_records.items()])
+    return [
+        LazySignal.of(
+            partial(load, each),
+            label,
+            fs=each.fs,
+            unit=each.parts[0].unit,
+            epochs=each.stretches.epochs,
+        )
+        for label, each in zip(with_records, tracks, strict=True)
+    ]
+
+
+def _is_data(name: str) -> bool:
+    return not (holds_events(name) or _NOT_DATA.search(name))
 
 
 def _open(path: Path, name: str) -> BaseRawIO:
     folder = str(path if path.is_dir() else path.parent)
     kind = getattr(require("neo.rawio", "neo"), name.replace(" ", "") + "RawIO")
     match name:
-        case "Neuralynx":
-            files = [path] if path.is_file() else sorted(path.glob("*.ncs"))
-            return kind(folder, [each.name for each in files], gap_tolerance_ms=GAP)
-        case "Open Ephys":
-            return kind(folder, fill_gap_value=LOST)
         case "Open Ephys Binary":
             return kind(str(path.parents[2]) if path.suffix == ".dat" else folder)
-        case "Spike GLX" | "Tdt":
+        case "Spike GLX":
             return kind(folder)
         case "Blackrock":
             return kind(
-                str(path), nsx_to_load=int(path.suffix[-1]), load_nev=False, gap_tolerance_ms=GAP
+                str(path), nsx_to_load=int(path.suffix[-1]), load_nev=False, gap_tolerance_ms=0
             )
-        case "Plexon":
-            return kind(str(path), progress_bar=False)
-    return kind(str(next(path.glob("info.rh[ds]")) if path.is_dir() else path))
+        case "Intan":
+            file = next(path.glob("info.rh[ds]")) if path.is_dir() else path
+            return kind(str(file), ignore_integrity_checks=True)
+    return kind(str(path))
 
 
-def _rows(reader: BaseRawIO, stream: int) -> Array:
-    rows = reader.header["signal_channels"]
-    return rows[rows["stream_id"] == reader.header["signal_streams"][stream]["id"]]
+def _through_neo(name: str, path: Path) -> list[Channel]:
+    """Of a file that Neo reads along with the rest of its folder, only its own channels."""
+    (reader := _open(path, name)).parse_header()
+    streams, rows = reader.header["signal_streams"], reader.header["signal_channels"]
+    titles, found = streams["name"].tolist(), []
+    runs = cache(partial(_runs, path, name, reader))
 
+    def records(stream: int, place: int, unit: str, segment: tuple[int, int]) -> Records:
+        fs = float(reader.get_signal_sampling_rate(stream))
+        load = partial(_load, reader, segment, stream, place)
+        return Records(fs, unit, *runs(segment, stream), load, clock=segment[0])
 
-def _channels(reader: BaseRawIO, path: Path, name: str) -> list[Channel]:
-    """Of a file that Neo reads along with the rest of its folder, only its own."""
-    titles, found = reader.header["signal_streams"]["name"].tolist(), []
-    everywhere = [
-        (b, s) for b in range(reader.block_count()) for s in range(reader.segment_count(b))
-    ]
     for stream, title in enumerate(titles):
-        segments = [each for each in everywhere if reader.get_signal_size(*each, stream)]
-        if name == "Spike GLX" and path.is_file():
-            files = {
-                s: reader.signals_info_dict[s, title.removesuffix("-SYNC")]["bin_file"]
-                for _, s in segments
-            }
-            segments = [(0, s) for s, file in files.items() if Path(file).stem == path.stem]
-        if name == "Open Ephys Binary" and path.suffix == ".dat" and path.parent.name not in title:
-            continue
+        segments = [
+            (b, s)
+            for b in range(reader.block_count())
+            for s in range(reader.segment_count(b))
+            if reader.get_signal_size(b, s, stream) and _is_named(path, name, reader, (b, s), title)
+        ]
         # A probe's spike band is of no use where its LFP band is there too.
         spikes = path.is_dir() and title.endswith(".ap") and title[:-2] + "lf" in titles
-        for place, label in enumerate(_rows(reader, stream)["name"].tolist() if segments else ()):
-            if path.suffix == ".continuous":
-                wanted = label in path.stem.split("_")
-            else:
-                wanted = not (
-                    spikes
-                    or holds_events(label)
-                    or _NOT_DATA.search(title)
-                    or _NOT_DATA.search(label)
-                )
-            found.append(Channel(label, stream, place, segments, wanted))
+        wanted = not (spikes or _NOT_DATA.search(title))
+        for place, row in enumerate(rows[rows["stream_id"] == streams[stream]["id"]]):
+            parts = [partial(records, stream, place, str(row["units"]), each) for each in segments]
+            found += [Channel(str(row["name"]), parts, wanted)] * bool(parts)
     return found
 
 
-def _load(
-    path: Path, name: str, reader: BaseRawIO, channel: Channel, stretches: Stretches
-) -> Array:
-    data, which = (
-        stretches.blank(),
-        {"stream_index": channel.stream, "channel_indexes": [channel.place]},
-    )
-    with naming(path), parsing(path, name, _IRRELEVANT, logger="neo"):
-        for segment, (start, stop) in zip(channel.segments, stretches.spans, strict=True):
-            # Neo gets a Plexon file's blocks right only from the start, and to beyond the end.
-            step, beyond = (
-                (stop - start, SAMPLES_AT_ONCE) if name == "Plexon" else (SAMPLES_AT_ONCE, 0)
-            )
-            for first in range(0, stop - start, step):
-                last = min(first + step, stop - start)
-                raw = reader.get_analogsignal_chunk(*segment, first, last + beyond, **which)[
-                    : last - first
-                ]
-                values = reader.rescale_signal_raw_to_float(raw, "float64", **which)
-                if name == "Open Ephys":
-                    values[raw == LOST] = np.nan
-                data[start + first : start + last] = values[:, 0]
+def _is_named(
+    path: Path, name: str, reader: BaseRawIO, segment: tuple[int, int], title: str
+) -> bool:
+    if name == "Spike GLX" and path.is_file():
+        file = reader.signals_info_dict[segment[1], title.removesuffix("-SYNC")]["bin_file"]
+        return Path(file).stem == path.stem
+    if name == "Open Ephys Binary" and path.suffix == ".dat":
+        return counters.open_ephys_folder(reader, *segment, title) == path.parent
+    return True
+
+
+def _runs(
+    path: Path, name: str, reader: BaseRawIO, segment: tuple[int, int], stream: int
+) -> tuple[Array, Array]:
+    """The lengths and times of the unbroken runs in what Neo takes for one segment."""
+    size = int(reader.get_signal_size(*segment, stream))
+    fs = float(reader.get_signal_sampling_rate(stream))
+    numbers, counted = np.zeros(0, int), size
+    match name:
+        case "Intan":  # It counts at the amplifiers' rate, which other streams divide.
+            counted = len(numbers := reader.get_intan_timestamps())
+        case "Open Ephys Binary":
+            title = str(reader.header["signal_streams"][stream]["name"])
+            numbers = counters.of_open_ephys(counters.open_ephys_folder(reader, *segment, title))
+        case "Spike Gadgets":
+            numbers = counters.of_spike_gadgets(path, size)
+        case "Plexon2" if reader.segment_t_stop(*segment) > size / fs + 1:
+            warn(path, "lasts longer than its signals: if it was paused, export it as .plx or .nex")
+    firsts, steps = counters.runs(path, numbers, counted)
+    share = 1 / max(round(counted / size), 1)
+    lengths = np.diff(np.ceil(firsts * share).clip(max=size).astype(int), append=size)
+    return lengths, float(reader.get_signal_t_start(*segment, stream)) + steps * share / fs
+
+
+def _load(reader: BaseRawIO, segment: tuple[int, int], stream: int, place: int) -> Array:
+    data = np.empty(int(reader.get_signal_size(*segment, stream)))
+    which = {"stream_index": stream, "channel_indexes": [place]}
+    for first in range(0, len(data), SAMPLES_AT_ONCE):
+        last = min(first + SAMPLES_AT_ONCE, len(data))
+        raw = reader.get_analogsignal_chunk(*segment, first, last, **which)
+        data[first:last] = reader.rescale_signal_raw_to_float(raw, "float64", **which)[:, 0]
     return data

@@ -16,19 +16,21 @@ from oscss.io.options import Options
 from oscss.io.signal import LazySignal, Signal, one_of, pick, unique_names
 
 if TYPE_CHECKING:
-    from pynwb import TimeSeries
+    from pynwb import NWBFile, TimeSeries
 
 _IRRELEVANT = "namespace|timezone|deprecated"
+_ROUNDING = 1e-3  # of a sample: far more than a time in seconds loses as a float
 
 
 def read(path: Path, options: Options) -> list[Signal]:
-    """One series: by default the LFP, or else the only electrical one."""
+    """One series: by default the LFP, or else the only electrical one. Invalid times are NaN."""
     pynwb = require("pynwb", "nwb")
     with parsing(path, "NWB", _IRRELEVANT):
         io = pynwb.NWBHDF5IO(path, "r")
     with io:
         with parsing(path, "NWB", _IRRELEVANT):
-            found = [each for each in io.read().objects.values() if _is_signal(each)]
+            file = io.read()
+            found = [each for each in file.objects.values() if _is_signal(each)]
         found.sort(key=lambda series: series.data.name)
         electrical = [
             i for i, each in enumerate(found) if isinstance(each, pynwb.ecephys.ElectricalSeries)
@@ -45,9 +47,8 @@ def read(path: Path, options: Options) -> list[Signal]:
         names = unique_names(_labels(series))
         own = getattr(series, "channel_conversion", None)
         gains = float(series.conversion) * (np.ones(len(names)) if own is None else own[:])
-        load = partial(
-            _load, path, series.data.file.filename, series.data.name, float(series.offset), grid
-        )
+        where = series.data.file.filename, series.data.name
+        load = partial(_load, path, *where, float(series.offset), _invalid(file, series), grid)
         unit = {"volts": "V"}.get(series.unit, series.unit)
     return [
         LazySignal.of(partial(load, i, gains[i]), names[i], fs=fs, unit=unit)
@@ -77,12 +78,38 @@ def _labels(series: TimeSeries) -> list[str]:
     return [str(labels[row]) for row in rows]
 
 
+def _invalid(file: NWBFile, series: TimeSeries) -> Array:
+    """The starts and stops, in rows, of the invalid times that name this series or name none."""
+    if (table := file.invalid_times) is None or not len(table):
+        return np.empty((0, 2), int)
+    spans = np.c_[table["start_time"].data[:], table["stop_time"].data[:]]
+    spans[np.isnan(spans[:, 1]), 1] = np.inf
+    if "timeseries" in table.colnames:
+        named = [{each[2].object_id for each in row if each[2]} for row in table["timeseries"][:]]
+        spans = spans[[not ids or series.object_id in ids for ids in named]]
+    if series.timestamps is None:
+        rows = (spans - float(series.starting_time)) * float(series.rate)
+        return np.ceil(rows - _ROUNDING).clip(0, len(series.data)).astype(int)
+    times = series.timestamps[:]  # They need not be in order.
+    begun, ended = (np.searchsorted(np.sort(edges), times, "right") for edges in spans.T)
+    return np.flatnonzero(np.diff(begun > ended, prepend=False, append=False)).reshape(-1, 2)
+
+
 def _load(
-    path: Path, file: str, dataset: str, offset: float, grid: Grid | None, column: int, gain: float
+    path: Path,
+    file: str,
+    dataset: str,
+    offset: float,
+    invalid: Array,
+    grid: Grid | None,
+    column: int,
+    gain: float,
 ) -> Array:
     with naming(path), parsing(path, "NWB"), require("h5py", "nwb").File(file, "r") as opened:
         data = opened[dataset]
         values = (data[:, column] if data.ndim == 2 else data[:]).astype(float)
         values *= gain
         values += offset
+        for start, stop in invalid:
+            values[start:stop] = np.nan
         return grid.place(values) if grid else values

@@ -1,48 +1,72 @@
 """The separate stretches of a recording, laid out along one signal."""
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from oscss._checks import Array
 
 LONGEST_PAUSES = 10  # times the data: with more between them, stretches are taken as epochs
 
+Spans: TypeAlias = tuple[tuple[int, int], ...]
+
 
 class Stretches(NamedTuple):
-    """Where each starts and stops. They are `separate` if the time between them is not kept."""
+    """Where each starts and stops; and the `epochs`, if the time between some is not kept."""
 
-    spans: tuple[tuple[int, int], ...]
-    separate: bool
+    spans: Spans
+    epochs: Spans | None
 
     @classmethod
     def as_epochs(cls, lengths: Sequence[int], fs: float | None) -> Self:
-        """With a second of NaN between them, or as long as the longest if that is less."""
-        pause = max(int(min(fs or np.inf, max(lengths))), 1)
-        stops = np.cumsum(np.add(lengths, pause)) - pause
-        return cls(
-            tuple(zip((stops - lengths).tolist(), stops.tolist(), strict=True)), len(lengths) > 1
-        )
+        """Each is an epoch."""
+        stops = np.cumsum(np.add(lengths, spacer := _spacer(lengths, fs))) - spacer
+        spans = _spans(stops - lengths, stops)
+        return cls(spans, spans if len(spans) > 1 else None)
 
     @classmethod
-    def at_times(cls, lengths: Sequence[int], times: Sequence[float], fs: float) -> Self:
-        """Each where its start puts it, unless they overlap or lie far apart."""
-        pauses = np.rint(np.diff(times) * fs).astype(int) - np.array(lengths)[:-1]
-        if pauses.min(initial=0) < -1 or pauses.sum() > LONGEST_PAUSES * sum(lengths):
-            return cls.as_epochs(lengths, fs)
-        stops = np.cumsum(np.add(lengths, np.r_[0, pauses.clip(0)]))
-        return cls(tuple(zip((stops - lengths).tolist(), stops.tolist(), strict=True)), False)
+    def with_pauses(
+        cls, lengths: ArrayLike, pauses: ArrayLike, fs: float, longest: float = LONGEST_PAUSES
+    ) -> Self:
+        """Of records with `pauses` between them, in samples. Those that touch are one stretch.
+
+        An epoch ends at a pause that is NaN or negative, and at every long one if together they
+        are `longest` times the data. An overlap of one sample is taken for rounding.
+        """
+        pauses, ends = np.rint(pauses), np.cumsum(lengths, dtype=np.int64)
+        parted = (pauses != 0) & (pauses != -1)
+        sizes, pauses = np.diff(np.r_[0, ends[:-1][parted], ends[-1]]), pauses[parted]
+        breaks, spacer = ~(pauses > 0), _spacer(sizes.tolist(), fs)
+        if pauses[~breaks].sum() > longest * ends[-1]:
+            breaks |= pauses >= spacer
+        stops = np.cumsum(sizes + np.r_[0, np.where(breaks, spacer, pauses)].astype(np.int64))
+        starts = stops - sizes
+        epochs = _spans(starts[np.r_[True, breaks]], stops[np.r_[breaks, True]])
+        return cls(_spans(starts, stops), epochs if breaks.any() else None)
 
     @property
-    def epochs(self) -> tuple[tuple[int, int], ...] | None:
-        return self.spans if self.separate else None
-
-    def blank(self) -> Array:
-        return np.full(self.spans[-1][1], np.nan)
+    def size(self) -> int:
+        return self.spans[-1][1]
 
     def join(self, parts: Iterable[Array]) -> Array:
-        data = self.blank()
+        data = np.full(self.size, np.nan)
         for (start, stop), part in zip(self.spans, parts, strict=True):
             data[start:stop] = part
         return data
+
+    def spread(self, samples: Array) -> Array:
+        """Put in their places the samples of all stretches, which come end to end."""
+        if len(self.spans) == 1:
+            return samples
+        return self.join(np.split(samples, np.cumsum(np.diff(self.spans))[:-1]))
+
+
+def _spacer(lengths: Sequence[int], fs: float | None) -> int:
+    """The NaN between epochs: a second, or as long as the longest stretch if that is less."""
+    return max(int(min(fs or np.inf, max(lengths))), 1)
+
+
+def _spans(starts: Array, stops: Array) -> Spans:
+    return tuple(zip(starts.tolist(), stops.tolist(), strict=True))

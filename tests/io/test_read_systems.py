@@ -2,6 +2,7 @@
 
 import pickle
 from datetime import UTC, datetime
+from functools import partial
 
 import numpy as np
 import pytest
@@ -26,6 +27,15 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
         (writers.spikeglx, "LF0 LF1", "uV", 4.6875),
         (writers.plexon, "FP01 FP02", "mV", 0.005),
         (writers.spike2, "LFP1 LFP2", "uV", 0.5),
+        (writers.neuroexplorer, "AD01 AD02", "mV", 0.005),
+        (writers.tdt, "LFP1_1 LFP1_2", "V", 2**-20),
+        (writers.axon, "IN_0 IN_1", "mV", 0.5),
+        (writers.spike_gadgets, "trode1chan0 trode1chan1", "uV", 0.5),
+        (writers.micromed, "C0 C1", "uV", 0.5),
+        (writers.egi, "E1 E2", "V", 0.5e-6),
+        (partial(writers.egi, version=4), "E1 E2", "V", 0.5e-6),
+        (writers.nicolet, "C0 C1", "V", 0.5e-6),
+        (writers.ant, "C0 C1", "V", 0.5e-6),
         (writers.gdf, "C0 C1", "V", 0.5e-6),
         (writers.persyst, "C0 C1", "V", 0.5e-6),
         (writers.neuroscan, "C0 C1", "V", 0.5e-6),
@@ -35,7 +45,8 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 def test_names_rates_and_values(tmp_path, write, names, unit, gain):
     counts = COUNTS[:, : 4000 if write is writers.nihon_kohden else None]
     signals = read(path := write(tmp_path, counts, 1000))
-    assert [(s.name, s.unit, s.epochs) for s in signals] == [(n, unit, None) for n in names.split()]
+    assert [s.name.replace(" ", "_") for s in signals] == names.split()
+    assert {(s.unit, s.epochs) for s in signals} == {(unit, None)}
     assert [s.fs for s in signals] == pytest.approx([1000, 1000])
     assert_allclose([s.data for s in signals], gain * counts, rtol=0, atol=0.01 * gain)
     assert_array_equal(read(path, channels=signals[1].name)[0].data, signals[1].data)
@@ -65,16 +76,6 @@ def test_a_channel_is_read_on_its_first_use(tmp_path):
         file.seek(-2, 2)
         file.write(b"\x01\x80")
     assert second.data[-1] == pytest.approx(0.195)
-
-
-def test_pauses_are_gaps(tmp_path):
-    (signal,) = read(writers.neuralynx(tmp_path, COUNTS, 1000, pause=0.25) / "CSC2.ncs")
-    assert_allclose(signal.data, np.insert(0.5 * COUNTS[1], 1024, [np.nan] * 250))
-    counts = np.tile(COUNTS, 2)
-    (signal,) = read(
-        writers.open_ephys_legacy(tmp_path, counts, 1000, lost=2) / "100_CH2.continuous"
-    )
-    assert_allclose(signal.data, np.where(np.arange(8192) // 1024 == 2, np.nan, 0.5 * counts[1]))
 
 
 def test_separate_recordings_are_epochs_and_a_file_is_only_its_own(tmp_path):
@@ -189,3 +190,26 @@ def test_an_unknown_binary_file_is_called_that(tmp_path, content):
     assert not any(word in str(caught.value) for word in ("utf", "damaged"))
     with pytest.raises(IsADirectoryError, match="name the files"):
         read(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("write", "reader"),
+    [
+        (writers.neuralynx, "Neuralynx"),
+        (writers.open_ephys_legacy, "OpenEphys"),
+        (writers.spike2, "Spike2"),
+        (writers.neuroexplorer, "NeuroExplorer"),
+        (writers.plexon, "Plexon"),
+        (writers.axon, "Axon"),
+    ],
+)
+def test_an_unbroken_recording_agrees_with_neo(tmp_path, write, reader):
+    from neo import rawio
+
+    path = write(tmp_path, COUNTS[:, : 300 if reader == "Plexon" else None], 1000)
+    (neo := getattr(rawio, f"{reader}RawIO")(str(path))).parse_header()
+    raw = neo.get_analogsignal_chunk(stream_index=0, i_stop=299)
+    expected = neo.rescale_signal_raw_to_float(raw, "float64", stream_index=0)[:, 0]
+    signal = read(path)[0]
+    assert signal.fs == pytest.approx(neo.get_signal_sampling_rate(0))
+    assert_allclose(signal.data[:299], expected, rtol=1e-6)
