@@ -29,6 +29,7 @@ from oscss.data.inputs import (
     read_input,
     require_rate,
 )
+from oscss.data.signals import signals_in
 from oscss.decomposition.decompose import decompose
 from oscss.decomposition.result import Decomposition
 from oscss.decomposition.settings import Options, Settings
@@ -121,6 +122,7 @@ def decompose_many(
     ----------
     recordings : sequence or dict of what :func:`decompose` takes, or array
         An array is taken along its first axis. One of MNE, Neo or pandas goes channel by channel.
+        An entry that is a list of Signals is the channels of one recording.
     fs : float
     n_jobs : int, optional
         Processes to use: -1 for all cores. None means one, unless ``joblib.parallel_config`` says
@@ -144,7 +146,10 @@ def decompose_many(
     """
     check_options(method, options)
     check_units(unit, time_unit)
-    fit_one = partial(method, unit=unit, time_unit=time_unit, **options)
+    # The channels are picked on reading. The method need only know that the user chose them.
+    fit_one = partial(
+        method, picks=None if picks is None else "all", unit=unit, time_unit=time_unit, **options
+    )
     if fs is not None:
         checks.positive("fs", fs)
     readers, held = _readers(recordings, fs, picks), deque[Dataset | None]()
@@ -200,7 +205,9 @@ def _readers(
     items = dict(recordings.items() if isinstance(recordings, Mapping) else enumerate(recordings))
     if not items:
         raise ValueError("recordings is empty")
-    if fs is None and all(isinstance(item, np.ndarray | list) for item in items.values()):
+    if fs is None and all(
+        isinstance(item, np.ndarray | list) and not signals_in(item) for item in items.values()
+    ):
         require_rate(fs)
     return {name: partial(read_input, y, fs, picks) for name, y in items.items()}
 

@@ -20,7 +20,7 @@ class Labels(NamedTuple):
     mne_epochs: bool = False
     cautions: tuple[str, ...] = ()  # what screening found
     mne_details: str | None = None  # the date, annotations and events, as JSON
-    mne_sensors: str | None = None  # the Info of several channels, as JSON
+    mne_sensors: str | None = None  # the channels' Info, as JSON
     units: tuple[str, ...] = ()  # each channel's, empty if unknown; or none at all
     time_unit: str = ""
 

@@ -144,6 +144,9 @@ def unwrap(
     if fs is not None:
         fs = checks.positive("fs", fs)
     values: Samples
+    named = getattr(y, "columns", ())
+    if isinstance(picks, str) and picks == "all" and library_of(y) != "mne" and picks not in named:
+        picks = None
     if library := library_of(y):
         read = {"mne": from_mne, "neo": from_neo}.get(library)
         values, rate, labels = read(y, picks) if read else from_pandas(y, fs, picks)

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-import io
 import json
+import re
 from collections.abc import Callable, Sequence
 from datetime import datetime
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from oscss._checks import Array
 from oscss._optional import require
-from oscss.data import sensors
+from oscss._units import SECONDS, TimeUnit, in_si
+from oscss.data import metadata, sensors
 from oscss.data.arrays import Samples
 from oscss.data.dataset import Labels
 from oscss.data.epochs import Epochs
@@ -22,28 +23,25 @@ from oscss.io.signal import passband
 if TYPE_CHECKING:
     import mne
 
+BAD = re.compile(r"(^|/)bad", re.IGNORECASE)  # BrainVision's descriptions are "type/text"
+FIFF_UNITS = {"V": "V", "T": "T", "T/m": "T_M", "V/m²": "V_M2", "rad": "RAD"}
+
 
 def from_mne(
     instance: mne.io.BaseRaw | mne.BaseEpochs, picks: object
 ) -> tuple[Samples, float, Labels]:
     mne, info = require("mne", "mne"), instance.info
-    # A stand-in of one sample lets MNE resolve `picks` without a copy of the data.
-    stand_in = mne.io.RawArray(np.zeros((info["nchan"], 1)), info.copy(), verbose="error")
-    try:
-        names = stand_in.pick("data" if picks is None else picks, exclude="bads").ch_names
-    except ValueError as error:
-        if picks is not None:
-            raise
-        raise ValueError("there is no good data channel: name the channels with picks=") from error
-    indices, fs = [instance.ch_names.index(name) for name in names], float(info["sfreq"])
-    limits = passband(float(info["highpass"]), float(info["lowpass"]), fs)
-    labels = Labels(
-        tuple(names), limits, units=tuple(mne_formats.units_of(stand_in.info)), time_unit="s"
-    )
-    if len(names) > 1:
-        labels = labels._replace(mne_sensors=sensors.described(stand_in.info))
     if isinstance(instance, mne.Evoked):
         raise TypeError("an Evoked is an average, not a recording: pass the Raw or the Epochs")
+    indices, fs = _picked(info, picks), float(info["sfreq"])
+    own = mne.pick_info(info, indices, verbose="error")
+    labels = Labels(
+        tuple(own.ch_names),
+        passband(float(info["highpass"]), float(info["lowpass"]), fs),
+        mne_sensors=sensors.described(own),
+        units=tuple(mne_formats.units_of(own)),
+        time_unit="s",
+    )
     y: Samples
     if isinstance(instance, mne.io.BaseRaw):
         values = mne_formats.samples(instance, indices)
@@ -52,10 +50,47 @@ def from_mne(
         y = values[0] if len(values) == 1 else values
         labels = labels._replace(start=float(instance.first_time))
     else:
-        values = instance.get_data(indices, verbose="error")
-        y = Epochs(values[:, 0] if len(names) == 1 else values)
+        values = _without_bad_spans(instance, indices)
+        y = Epochs(values[:, 0] if len(indices) == 1 else values)
         labels = labels._replace(start=float(instance.tmin), mne_epochs=True)
     return y, fs, labels._replace(mne_details=_details(instance, labels.mne_epochs))
+
+
+def _picked(info: mne.Info, picks: object) -> list[int]:
+    """A channel's name goes before a type of that name, which MNE would refuse as ambiguous."""
+    names, every = info.ch_names, range(info["nchan"])
+    if picks is None:
+        data = set(info.get_channel_types(every, only_data_chs=True)) - {"ref_meg"}
+        kinds = info.get_channel_types(every)
+        if good := [c for c in every if kinds[c] in data and names[c] not in info["bads"]]:
+            return good
+        raise ValueError("there is no good data channel: name the channels with picks=")
+    wanted = np.array(picks, ndmin=1).tolist()
+    if wanted and all(each in names for each in wanted):
+        return [names.index(each) for each in dict.fromkeys(wanted)]
+    # A stand-in of one sample lets MNE resolve `picks` without a copy of the data.
+    zeros = np.zeros((len(names), 1))
+    stand_in = require("mne", "mne").io.RawArray(zeros, info.copy(), verbose="error")
+    return [names.index(name) for name in stand_in.pick(picks, exclude="bads").ch_names]
+
+
+def _event_rate(epochs: mne.BaseEpochs) -> float:
+    """Events count the samples of the Raw, which the epochs may have decimated."""
+    return float(np.ravel(getattr(epochs, "_raw_sfreq", epochs.info["sfreq"]))[0])
+
+
+def _without_bad_spans(epochs: mne.BaseEpochs, indices: list[int]) -> Array:
+    """(n_epochs, n_channels, n_times), with BAD annotations as NaN."""
+    values, fs = epochs.get_data(indices, verbose="error"), epochs.info["sfreq"]
+    starts, names = epochs.events[:, 0] / _event_rate(epochs) + epochs.tmin, epochs.ch_names
+    for note in epochs.annotations or ():
+        if BAD.search(note["description"]):
+            span = note["onset"] + np.array([0, note["duration"]])
+            ends = np.rint((span - starts[:, None]) * fs).clip(0, values.shape[2]).astype(int)
+            rows = [names[c] in (note.get("ch_names") or names) for c in indices]
+            for k in np.flatnonzero(ends[:, 1] > ends[:, 0]):
+                values[k, rows, slice(*ends[k])] = np.nan
+    return values
 
 
 def _details(instance: mne.io.BaseRaw | mne.BaseEpochs, epoched: bool) -> str:
@@ -77,20 +112,28 @@ def _details(instance: mne.io.BaseRaw | mne.BaseEpochs, epoched: bool) -> str:
             "event_id": {name: int(code) for name, code in instance.event_id.items()},
             "selection": instance.selection.tolist(),
             "drop_log": instance.drop_log,
-            "raw_sfreq": float(getattr(instance, "_raw_sfreq", instance.info["sfreq"])),
-            "metadata": None
-            if table is None
-            else table.to_json(orient="table", double_precision=15),
+            "raw_sfreq": _event_rate(instance),
+            "metadata": None if table is None else metadata.from_frame(table),
         }
     return json.dumps(details, default=str)
 
 
 def to_mne(
-    values: Array | list[Array], names: Sequence[str], fs: float, labels: Labels
+    values: Array | list[Array],
+    names: Sequence[str],
+    units: Sequence[str],
+    fs: float,
+    labels: Labels,
 ) -> mne.io.RawArray | mne.EpochsArray:
-    """A Raw, or Epochs for a list, of "misc" channels."""
+    """A Raw, or Epochs for a list, of "misc" channels, converted from these `units` to MNE's."""
     mne, details = require("mne", "mne"), json.loads(labels.mne_details or "{}")
+    fs, factors = fs / SECONDS.get(cast(TimeUnit, labels.time_unit), 1.0), to_si(units)
+    values = [factors * each for each in values] if isinstance(values, list) else factors * values
     info = mne.create_info(list(names), fs, "misc")
+    for channel, unit in zip(info["chs"], units, strict=True):
+        channel["unit"] = mne.io.constants.FIFF[
+            f"FIFF_UNIT_{FIFF_UNITS.get(in_si(unit)[0], 'NONE')}"
+        ]
     info.set_meas_date(details.get("date") and datetime.fromisoformat(details["date"]))
     notes = details.get("annotations") and _annotations(details["annotations"], info, labels)
     if not (isinstance(values, list) or labels.mne_epochs):
@@ -106,12 +149,17 @@ def to_mne(
         options["events"] = np.array(options["events"])
         options["drop_log"] = tuple(map(tuple, options["drop_log"]))
     if options.get("metadata"):
-        text = io.StringIO(options["metadata"])
-        options["metadata"] = require("pandas", "tables").read_json(text, orient="table")
+        options["metadata"] = metadata.to_frame(options["metadata"])
     epochs = mne.EpochsArray(
         np.array(values), info, tmin=labels.start, on_missing="ignore", verbose="error", **options
     )
     return epochs.set_annotations(notes, verbose="error")
+
+
+def to_si(units: Sequence[str]) -> Array:
+    """The factors, (n_channels, 1), that give values in the units in which MNE holds them."""
+    powers = [power * (base in FIFF_UNITS) for base, power in map(in_si, units)]
+    return 10.0 ** np.reshape(powers, (-1, 1))
 
 
 def _annotations(saved: dict[str, list], info: mne.Info, labels: Labels) -> mne.Annotations:

@@ -272,10 +272,15 @@ class Fit(Generic[Series]):
     def to_mne(
         self, quantity: Literal["components", "amplitude", "phase", "phase_std"] = "components"
     ) -> mne.io.RawArray | mne.EpochsArray:
-        """One of the arrays as an MNE Raw, or Epochs, with the input's events and annotations."""
+        """One of the arrays as an MNE Raw, or Epochs, with the input's events and annotations.
+
+        The values are in MNE's units, such as volts, if those of the data are known.
+        """
         checks.choice("quantity", quantity, ("components", "amplitude", "phase", "phase_std"))
         values = self._each_epoch(lambda readout: readout.get(quantity))
-        return to_mne(values, self._view.names, self.model.fs, self._solution.labels)
+        view, is_angle = self._view, quantity.startswith("phase")
+        units = ["rad" if is_angle else view.given_unit(k) for k in range(view.n_rows)]
+        return to_mne(values, view.names, units, self.model.fs, self._solution.labels)
 
     def summary(self) -> str:
         """A table of the components, and anything that a reader of it should know."""

@@ -99,6 +99,10 @@ class View:
         """A separated source has none."""
         return Unit() if k in self.sources else self.units.data(self.channel_of(k))
 
+    def given_unit(self, k: int) -> str:
+        """That of row k's values, which `unit_of` may show in another."""
+        return "" if k in self.sources else self.units.given(self.channel_of(k))
+
     @property
     def columns(self) -> list[str]:
         return [*self.fields, *self.units.columns()]
@@ -107,8 +111,8 @@ class View:
         rows = list(self.rows)
         for k, row in enumerate(rows):
             units = self.units.columns(self.channel_of(k))
-            if "unit" in units and k in self.sources:
-                units["unit"] = ""
+            if "unit" in units:
+                units["unit"] = self.given_unit(k)
             rows[k] = cast(Row, {**row, **units})
         return rows
 

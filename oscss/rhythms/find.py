@@ -11,7 +11,7 @@ from oscss._units import TimeUnit
 from oscss.data.channels import Screened, not_of_the_brain, screen_and_warn
 from oscss.data.dataset import Dataset
 from oscss.data.epochs import Epochs
-from oscss.data.inputs import Epoched, Picks, Recording, library_of, read_neural
+from oscss.data.inputs import Epoched, Picks, Recording, read_neural
 from oscss.estimation.problem import Problem
 from oscss.model.model import BandOption
 from oscss.rhythms.analysis import Analysis
@@ -100,8 +100,7 @@ def find_rhythms(
     13.4
     """
     check_rhythm_options(band, include, min_height, reject)
-    everything = isinstance(picks, str) and picks == "all" and not library_of(y)
-    dataset = read_neural(y, fs, None if everything else picks, unit, time_unit)
+    dataset = read_neural(y, fs, picks, unit, time_unit)
     unwanted = not_of_the_brain(dataset.names) if picks is None else []
     screened = screen_and_warn(dataset, reject, unwanted)
     find = _in_one_channel if dataset.n_channels == 1 else in_montage

@@ -17,6 +17,7 @@ from oscss.components.aperiodic import Aperiodic
 from oscss.components.domains import POSITIVE, named, real
 from oscss.data.epochs import Epochs
 from oscss.data.inputs import Labelled, Recording
+from oscss.data.mne_objects import to_si
 from oscss.estimation.intervals import Intervals
 from oscss.estimation.solution import Solution
 from oscss.model.extraction import Indices
@@ -266,14 +267,25 @@ class Rhythms(Fit[Series]):
     def to_evoked(self, info: mne.Info | None = None, *, phase: float = 0.0) -> mne.EvokedArray:
         """The patterns as an MNE Evoked, for its maps and inverse solvers. Rhythm k is at time k.
 
-        Each is the field at the rhythm's usual amplitude, in the data's units, when its phase is
-        ``phase``: by default, at a crest. The sensors are those of the MNE input or of ``info``,
-        or else EEG electrodes at the standard places of their names.
+        Parameters
+        ----------
+        info : mne.Info, optional
+            The sensors. By default they are those of the MNE input, or else EEG electrodes at the
+            standard places of their names.
+        phase : float
+            That at which the field is taken: by default, at a crest.
+
+        Returns
+        -------
+        mne.EvokedArray
+            Each rhythm's field at its usual amplitude. It is in MNE's units, such as volts, if
+            those of the data are known.
         """
         if not self._view.n_rows:
             raise ValueError("no rhythm was found, so there is no pattern to show")
         amplitudes = np.sqrt([2 * row["variance"] for row in self._view.rows])
         fields = amplitudes * (self.patterns.T * np.exp(-1j * checks.real("phase", phase))).real
+        fields *= to_si(self._solution.labels.units or [""])
         return require("mne", "mne").EvokedArray(
             fields, self._view.sensors(info), comment="rhythms", verbose="error"
         )
