@@ -8,13 +8,17 @@ import numpy as np
 
 from oscss._checks import Array
 from oscss._units import spelled
+from oscss.data.arrays import Samples
 from oscss.data.dataset import Labels
+from oscss.data.epochs import Epochs
 from oscss.io.clock import names_time
 from oscss.io.dates import in_natural_unit
-from oscss.io.grid import Grid, time_unit
+from oscss.io.grid import Grid
+from oscss.io.housekeeping import counted, names_counter, without_housekeeping
 from oscss.io.layout import unit_in
 from oscss.io.messages import listing
-from oscss.io.signal import pick, unique_names
+from oscss.io.signal import Signal, pick, unique_names
+from oscss.io.time_units import time_unit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,7 +26,7 @@ if TYPE_CHECKING:
 
 def from_pandas(
     table: pd.Series | pd.DataFrame, fs: float | None, picks: object
-) -> tuple[Array, float, Labels]:
+) -> tuple[Samples, float, Labels]:
     """Rows are times, as is pandas's way. An index or a column of times gives the rate and gaps."""
     frame, named = (table, True) if table.ndim == 2 else (table.to_frame(), table.name is not None)
     clocks = [c for c, dtype in frame.dtypes.items() if dtype.kind in "mM" or names_time(str(c))]
@@ -37,19 +41,29 @@ def from_pandas(
         raise TypeError(
             f"column {listing(others)} does not hold numbers: choose others with picks="
         )
-    y, rate = frame.iloc[:, chosen].to_numpy(float, na_value=np.nan).T, 0.0
+    y = frame.iloc[:, chosen].to_numpy(float, na_value=np.nan).T
+    counters = (
+        frame.iloc[:, i].to_numpy(float, na_value=np.nan)
+        for i, name in enumerate(names)
+        if name[0].isalpha() and names_counter(name) and frame.dtypes.iloc[i].kind in "iuf"
+    )
+    counts = [each for each in map(counted, counters) if each is not None and len(names) > 1]
+    grid = _grid(index, fs, max(counts, key=lambda each: each[-1], default=None))
+    if grid:
+        y = np.array([grid.place(row) for row in y])
+    if picks is None:
+        signals = [Signal(names[i], row) for i, row in zip(chosen, y, strict=True)]
+        kept = list(map(signals.index, without_housekeeping(signals)))
+        y, chosen = y[kept] if len(kept) < len(y) else y, [chosen[k] for k in kept]
+    timed = grid if _holds_times(index) else None
     labels = Labels(
         tuple(names[i] for i in chosen) if named else None,
         units=tuple(spelled(unit_in(str(frame.columns[i]))) for i in chosen),
+        time_unit=timed.time_unit if timed else "",
     )
-    if _holds_times(index):
-        grid = _grid(index, fs)
-        y, rate = np.array([grid.place(row) for row in y]), grid.fs
-        labels = labels._replace(time_unit=grid.time_unit)
-    elif index.dtype.kind in "iu" and len(index) > 1 and np.ptp(np.diff(index)) > 0:
-        grid = _grid(index, None)  # row numbers give no rate, but show dropped rows
-        y = np.array([grid.place(row) for row in y])
-    return y[0] if len(y) == 1 else y, rate, labels
+    y = y[0] if len(y) == 1 else y
+    values = Epochs(y[..., a:b] for a, b in grid.epochs) if grid and grid.epochs else y
+    return values, timed.fs if timed else 0.0, labels
 
 
 def _holds_times(index: pd.Index) -> bool:
@@ -61,20 +75,27 @@ def _holds_times(index: pd.Index) -> bool:
     )
 
 
-def _grid(index: pd.Index, fs: float | None) -> Grid:
+def _times(index: pd.Index, fs: float | None) -> tuple[Array, float | None]:
     if hasattr(index, "to_timestamp"):
         index = index.to_timestamp()
-    if index.hasnans:
-        raise ValueError("the table has a row with no time: drop that row")
-    times: tuple[Array, float | None]
     if index.dtype.kind == "M":
-        times = in_natural_unit(index.values)
-    elif index.dtype.kind == "m":
-        times = index.total_seconds().to_numpy(), 1.0
-    else:
-        times = time_unit(str(index.name or ""), index.to_numpy(float), fs)
+        return in_natural_unit(index.values)
+    if index.dtype.kind == "m":
+        return index.total_seconds().to_numpy(), 1.0
+    return time_unit(str(index.name or ""), index.to_numpy(float), fs)
+
+
+def _grid(index: pd.Index, fs: float | None, count: Array | None) -> Grid | None:
+    """Row numbers and counters give no rate, but show dropped rows."""
+    if _holds_times(index) and index.hasnans:
+        raise ValueError("the table has a row with no time: drop that row")
     try:
-        return Grid.through(times[0], times[1], fs)
+        if _holds_times(index):
+            return Grid.through(*_times(index, fs), fs, counted=count)
+        grids = [Grid(count, 1.0)] if count is not None and count[-1] >= len(count) else []
+        if index.dtype.kind in "iu" and len(index) > 1 and np.ptp(np.diff(index)) > 0:
+            grids.append(Grid.of_numbers(index.to_numpy(float)))
+        return max(grids, key=lambda grid: int(grid.index.max()), default=None)
     except ValueError as error:
         raise ValueError(
             f"in the table's index or time column, {str(error).partition(';')[0]}. "

@@ -8,11 +8,12 @@ import numpy as np
 
 from oscss._checks import Array
 from oscss._optional import require
-from oscss.io.grid import Grid, doubt_about_unit, time_unit
+from oscss.io.grid import Grid
 from oscss.io.messages import option, parsing, warn
 from oscss.io.options import Options
 from oscss.io.signal import Signal, pick, unique_names, without_events
 from oscss.io.stretches import Stretches
+from oscss.io.time_units import doubt_about_unit, time_unit
 from oscss.io.variables import Variables
 
 Arrays = dict[str, Array]
@@ -44,7 +45,8 @@ def read(path: Path, options: Options) -> list[Signal]:
         warn(path, "has boundary events, where phases jump; save it as .set to see where")
     signal = partial(Signal, fs=fs, time_unit=grids[0].time_unit if grids[0] else "")
     if len(trials) == 1:
-        return [signal(names[i], parts(i)[0]) for i in picks]
+        epochs = grids[0].epochs if grids[0] else None
+        return [signal(names[i], parts(i)[0], epochs=epochs) for i in picks]
     stretches = Stretches.as_epochs(list(map(len, parts(0))), fs)
     return [signal(names[i], stretches.join(parts(i)), epochs=stretches.epochs) for i in picks]
 

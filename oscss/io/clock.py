@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from itertools import takewhile
 
@@ -11,18 +10,18 @@ from numpy.typing import NDArray
 
 from oscss.io import dates
 from oscss.io.columns import Column
-from oscss.io.grid import Floats, Grid, named_unit, time_unit, words
+from oscss.io.grid import unstamped, unwrapped
+from oscss.io.housekeeping import counted, names_counter
 from oscss.io.messages import option
+from oscss.io.spacing import Floats, Ints, despite_delays, on_grid
+from oscss.io.time_units import named_unit, time_unit, words
 
 _TIME = re.compile(
     r"((elapsed|unix|epoch|utc|local|gps|decimal|sample|lsl) ?)?"
     r"(times?|time ?stamps?|date ?time|dates?|years?)( (utc|gmt|local|stamp))?"
     r"|unix|elapsed|[mhb]?jd"
 )
-_COUNTER = re.compile(
-    r"|index|idx|n|id|row ?(names)?|unnamed|frame|(eeg )?count(er)?|seq(uence)?"
-    r"|(sample|packet|package)s?( ?(index|number|num|no|id|count(er)?))?"
-)
+_DAY_ZERO = re.compile("1970-01-01|1969-12-31")  # in any time zone
 _FIELDS = ("year|yr|yyyy", "month|mon?|mm", "day|dd", "hour|hr|hh", "minute|min|mn", "second|sec")
 
 
@@ -43,38 +42,44 @@ def is_time(column: Column) -> bool:
         return column.kind != "nothing"
     # T may be a temperature and "min" a minimum, so these must also run one way. T3 is EEG.
     short = name and _stem(name) in ([], ["t"], ["epoch"]) and not column.label[-1].isdigit()
-    if short and _runs_one_way(column):
+    if short and (_runs_one_way(column) or (name != ["epoch"] and _runs_like_a_clock(column))):
         return True
     return column.kind == "dates"
 
 
 def is_counter(column: Column) -> bool:
     """Whether a column numbers the rows."""
-    if not _COUNTER.fullmatch(" ".join(words(column.label))) or not _runs_one_way(column):
+    if not names_counter(column.label) or not _runs_one_way(column):
         return False
     values = column.numbers()
     counts = np.all(values % 1 == 0) and np.median(np.diff(values)) == 1
     return bool(counts and (column.label or values[0] in (0, 1)))
 
 
-def unwrapped(column: Column) -> NDArray[np.int_] | None:
-    """Each row's sample number, if a column counts them in a cycle, as a packet's byte does."""
-    if not _COUNTER.fullmatch(" ".join(words(column.label))) or column.kind != "numbers":
+def row_samples(column: Column) -> Ints | None:
+    """Each row's sample, if a column counts them. One with no name must do so in long cycles."""
+    if not names_counter(column.label) or column.kind != "numbers":
         return None
     values = column.numbers()
-    if len(values) < 3 or np.any(values % 1 != 0) or values.min() < 0:
-        return None
-    steps = np.diff(values).astype(int)
-    usual, wraps = int(np.median(steps)), np.flatnonzero(steps < 0)
-    if usual not in (1, 2) or np.mean(steps == usual) < 0.75 or (not len(wraps) and usual == 1):
-        return None
-    # Its longest fall is a whole cycle, unless samples were lost there too.
-    cycle = int(values.max() - values.min()) + usual
-    if values.min() > usual or np.sum(steps == usual - cycle) < max(len(wraps) / 2, 1):
-        cycle = 1 << int(values.max()).bit_length()
-    if not (column.label or (len(wraps) and cycle >= 100 and values.min() <= 1)):
-        return None
-    return np.r_[0, np.cumsum(np.maximum(steps % cycle // usual, 1))]
+    cycles = np.any(np.diff(values) < 0) and values.min() <= 1 and values.max() >= 99
+    near = np.all(np.abs(values - np.rint(values)) <= (0.4 if column.label else 0))
+    return counted(values) if near and (column.label or cycles) else None
+
+
+def placeholders(columns: Sequence[Column]) -> NDArray[np.bool_]:
+    """Rows of zeros, their time too, which a device writes while it has no data."""
+    numeric = [column for column in columns if column.kind == "numbers"]
+    zeros = np.full(len(columns[0].cells), bool(numeric))
+    for column in numeric:
+        zeros &= column.values == 0
+    timeless = np.zeros_like(zeros)
+    for column in columns if zeros.any() else []:
+        if column.kind == "dates":
+            early = np.array([bool(_DAY_ZERO.match(str(cell))) for cell in column.cells])
+            timeless |= early & (early.mean() < 0.5)
+        elif column in numeric and (names_time(column.label) or _is_unix(column)):
+            timeless |= unstamped(np.nan_to_num(column.values, nan=0.0))
+    return zeros & timeless
 
 
 def calendar(columns: Sequence[Column]) -> list[Column]:
@@ -107,12 +112,16 @@ def find_clock(columns: Sequence[Column]) -> list[Column]:
 
 def unix_clock(columns: Sequence[Column]) -> list[Column]:
     """A column with no name that holds Unix times, as BrainFlow's files have near their end."""
-    for column in columns[1:]:
-        if not column.label and column.kind == "numbers" and len(values := column.numbers()) >= 8:
-            rises = values[0] < values[-1] and np.mean(np.diff(values) >= 0) > 0.99
-            if rises and time_unit("", values)[1] == 1:
-                return [column]
-    return []
+    return [column for column in columns[1:] if not column.label and _is_unix(column)][:1]
+
+
+def _is_unix(column: Column) -> bool:
+    if column.kind != "numbers" or not column.values[len(column.values) // 2] > 1e8:
+        return False
+    values = column.values[column.values != 0]
+    lag = len(values) // 50 + 1  # past any jitter
+    rises = len(values) >= 8 and np.mean(values[lag:] >= values[:-lag]) > 0.95
+    return bool(rises and values[0] < values[-1] and time_unit("", values)[1] == 1)
 
 
 def unnamed_clock(columns: Sequence[Column]) -> list[Column]:
@@ -120,8 +129,9 @@ def unnamed_clock(columns: Sequence[Column]) -> list[Column]:
     first = columns[0]
     if len(columns) < 2 or len(first.cells) < 8 or not _runs_one_way(first):
         return []
-    with suppress(ValueError):
-        Grid.through(first.numbers()[~first.missing])
+    times = _stamps(first)
+    elapsed = np.abs(times - times[0])
+    if on_grid(elapsed) or despite_delays(elapsed, np.arange(len(times))).sure:
         return [first]
     raise ValueError(
         f"column {first.name!r} runs one way like a time, but in uneven steps; use read_irregular "
@@ -145,7 +155,7 @@ def tell_time(
         return dates.from_text(first, date_format)
     if len(clock) > 1:
         return dates.from_fields([column.numbers() for column in clock])
-    values = _without_overflows(first.numbers())
+    values = unwrapped(first.numbers())
     if date_format is None and "date" in words(first.label):
         date_format = _packed_format(values)
     if date_format is not None and re.fullmatch(r"(%[YymdjHMS])+", date_format):
@@ -162,24 +172,24 @@ def _packed_format(values: Floats) -> str | None:
     return None
 
 
-def _without_overflows(values: Floats) -> Floats:
-    """A microcontroller's clock starts again from zero when it fills its 16 or 32 bits."""
-    steps = np.diff(values, prepend=values[:1])
-    for cycle in (2**16, 2**32):
-        falls = steps < 0
-        if (
-            falls.any()
-            and 0 <= values.min() <= values.max() < cycle
-            and steps[falls].max() < -0.9 * cycle
-        ):
-            return values + cycle * np.cumsum(falls)
-    return values
+def _stamps(column: Column) -> Floats:
+    values = column.numbers()[~column.missing]
+    return unwrapped(values[~unstamped(values)])
 
 
 def _runs_one_way(column: Column) -> bool:
     try:
-        values = _without_overflows(column.numbers())
+        steps = np.diff(_stamps(column))
     except ValueError:
         return False
-    steps = np.diff(values[~np.isnan(values)])
     return len(steps) > 0 and bool(np.all(steps > 0) or np.all(steps < 0))
+
+
+def _runs_like_a_clock(column: Column) -> bool:
+    """Although it is reset now and then, or its stamps are jittered or shared."""
+    if column.kind != "numbers" or len(steps := np.diff(times := _stamps(column))) < 8:
+        return False
+    if np.mean(steps > 0) > 0.99:
+        return True
+    rises = times[-1] > times[0] and np.mean(steps >= 0) > 0.75
+    return bool(rises and despite_delays(times - times[0], np.arange(len(times))).sure)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -30,7 +30,7 @@ class Column:
     unread: Mapping[int, str] = field(default_factory=dict)  # by line, what stood for an infinity
 
     @lazy
-    def _values(self) -> NDArray[np.float64]:
+    def values(self) -> NDArray[np.float64]:
         """NaN where a cell is missing, and infinite where it is not a number."""
         if self.cells.dtype != object:
             return self.cells.astype(float, copy=False)
@@ -65,8 +65,12 @@ class Column:
     def numbers(self) -> NDArray[np.float64]:
         """The cells' values, NaN where missing."""
         why = f"is not a finite number with decimal mark {self.decimal!r} (decimal, --decimal)"
-        self.reject(np.isinf(self._values), why)
-        return self._values
+        self.reject(np.isinf(self.values), why)
+        return self.values
+
+    def only(self, rows: NDArray[np.bool_]) -> "Column":
+        """With just these rows."""
+        return replace(self, cells=self.cells[rows], lines=self.lines[rows])
 
     def reject(self, wrong: NDArray[np.bool_], why: str, cure: str = "correct or clear it") -> None:
         """Raise an error that points at the first wrong cell, if there is one."""
@@ -85,3 +89,11 @@ class Table:
     rate: float | None = None
     signals: list[Column] | None = None
     usual_rates: tuple[float, ...] = ()  # its device's, among which its times may choose
+
+    def without(self, rows: NDArray[np.bool_]) -> "Table":
+        """With these rows left out."""
+        if not rows.any():
+            return self
+        kept = {column: column.only(~rows) for column in self.columns}
+        signals = self.signals and [kept[column] for column in self.signals]
+        return replace(self, columns=list(kept.values()), signals=signals)

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from oscss._optional import require
 from oscss._units import DAY, YEAR
 from oscss.io.columns import Column
-from oscss.io.grid import Floats
 from oscss.io.messages import note, option
+from oscss.io.spacing import Floats
 
 Stamps = NDArray[np.datetime64]
 

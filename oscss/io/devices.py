@@ -8,8 +8,8 @@ from itertools import pairwise
 import numpy as np
 
 from oscss.io.columns import Table
-from oscss.io.grid import named_unit
 from oscss.io.signal import unique_names
+from oscss.io.time_units import named_unit
 
 _NUMBER = r"(\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)"
 # At the start of a clause, so that a camera's rate, or that before resampling, does not count.
@@ -66,7 +66,7 @@ def described(table: Table, above: Sequence[str]) -> Table:
         if not any(column.label for column in columns):
             labels = ["Sample Index", *(f"EXG Channel {i}" for i in range(n))] + [""] * len(columns)
             last = columns[-1]
-            if last.kind == "numbers" and np.nanmin(last.numbers()) > 1e9:
+            if last.kind == "numbers" and np.nanmedian(last.numbers()) > 1e9:
                 labels[len(columns) - 1] = "Timestamp"
             names = unique_names(labels := labels[: len(columns)])
             columns = [
@@ -76,15 +76,13 @@ def described(table: Table, above: Sequence[str]) -> Table:
         columns = [replace(c, unit="uV") if 1 <= i <= n else c for i, c in enumerate(columns)]
         return Table(table.path, columns, rate, columns[1 : n + 1])
     if any(re.fullmatch("(RAW_)?TP9", column.label) for column in columns[1:]):
-        # Blinks and the like have rows of their own, between the samples.
-        events = np.zeros(len(columns[0].cells), bool)
-        if columns[-1].label == "Elements":
-            events = (
-                ~columns[-1].missing & next(c for c in columns if c.label.endswith("TP9")).missing
-            )
-        columns = [replace(c, cells=c.cells[~events], lines=c.lines[~events]) for c in columns]
         eeg = [c for c in columns if c.label.startswith("RAW_")]
-        return Table(table.path, columns, rate, eeg or None, _MUSE_RATES)
+        table = Table(table.path, columns, rate, eeg or None, _MUSE_RATES)
+        if columns[-1].label != "Elements":
+            return table
+        # Blinks and the like have rows of their own, between the samples.
+        first = next(c for c in columns if c.label.endswith("TP9"))
+        return table.without(~columns[-1].missing & first.missing)
     return replace(table, rate=rate)
 
 

@@ -6,10 +6,14 @@ from xml.etree import ElementTree
 import numpy as np
 
 from oscss import _checks as checks
+from oscss._checks import Array
 from oscss.io.formats import KNOWN
-from oscss.io.messages import option, parsing
+from oscss.io.messages import note, option, parsing
 from oscss.io.options import Options
 from oscss.io.signal import Signal, pick, unique_names
+
+_BLOCKS, _BLOCK = 16, 512  # stretches of rows that are looked at to check the type
+_NOISE = 2**16 / 6**0.5 / 3  # a third of the usual step between random 16-bit numbers
 
 
 def read(path: Path, options: Options) -> list[Signal]:
@@ -37,14 +41,32 @@ def read(path: Path, options: Options) -> list[Signal]:
             f"its {size} bytes are not a whole number of samples of {n_channels} channels of "
             f"{dtype}; check n_channels (--n-channels) and dtype (--dtype), and that it is whole"
         )
-    columns, names = (
-        np.memmap(path, dtype, "r", shape=(n_times, n_channels)),
-        unique_names([""] * n_channels),
-    )
+    columns: Array = np.memmap(path, dtype, "r", shape=(n_times, n_channels))
+    if options.dtype is None and dtype == np.int16 and n_times >= _BLOCK:
+        columns = columns.view(_likely_type(columns))
+    names = unique_names([""] * n_channels)
     return [
         Signal(names[i], columns[:, i], fs, time_unit="s")
         for i in pick(names, options.channels, range(n_channels))
     ]
+
+
+def _likely_type(columns: Array) -> str:
+    """Unsigned samples that are taken as signed jump by 65536 whenever they cross mid-scale."""
+    starts = np.linspace(0, len(columns) - _BLOCK, _BLOCKS).astype(int)
+    blocks = np.array([columns[start : start + _BLOCK] for start in starts])
+    signed, unsigned = (np.diff(blocks.view(kind).astype(float), axis=1) for kind in ("i2", "u2"))
+    if 4 * unsigned.std() < signed.std():
+        note(
+            f"looks unsigned, so was read as uint16; if it is not, pass {option('dtype', 'int16')}"
+        )
+        return "uint16"
+    if np.mean(signed.std(axis=(0, 1)) > _NOISE) >= 0.5:
+        note(
+            "looks like noise at full scale as int16; if its samples are such as float32, int32 or "
+            "big-endian (>i2), pass dtype (--dtype)"
+        )
+    return "int16"
 
 
 def _described(path: Path) -> tuple[int | None, float | None, str]:

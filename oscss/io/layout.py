@@ -72,7 +72,8 @@ def find_start(rows: Sequence[list[str]], sample: Sequence[list[str]], width: in
     columns = [i for i in range(width) if _holds_values([row[i] for row in full])]
 
     def cells(row: list[str]) -> list[str]:
-        return [row[i] for i in columns] if len(row) >= width else []
+        is_setting = row[0].endswith(("=", ":"))  # such as LabChart's "TopValue="
+        return [row[i] for i in columns] if len(row) >= width and not is_setting else []
 
     def is_clean(row: list[str]) -> bool:
         filled = [cell for cell in cells(row) if not is_missing(cell)]

@@ -14,6 +14,7 @@ from oscss.io import arrays, edf, flat, mne_formats, neo_formats, nwb, sheets, t
 from oscss.io.cells import load_tables
 from oscss.io.columns import Table
 from oscss.io.formats import Format, identify
+from oscss.io.housekeeping import without_housekeeping
 from oscss.io.messages import naming
 from oscss.io.options import Options
 from oscss.io.signal import Signal, at_rate, loaded
@@ -49,7 +50,7 @@ def read(
         column's rate in another unit of time: 24 (a day) for hourly rows.
     channels : str or sequence of str, optional
         Names of the channels to return, in order. By default, all but event channels, bad
-        channels, and columns of times or text.
+        channels, columns of times or text, and a device's counters and status channels.
     variable : str, optional
         Which to read, if the file holds several arrays, NWB series, XDF streams or sheets.
     transpose : bool
@@ -65,7 +66,8 @@ def read(
     n_channels : int, optional
         How many channels a flat binary file interleaves.
     dtype : str, optional
-        The type of its samples, as NumPy names it. By default, ``"int16"``.
+        The type of its samples, as NumPy names it. By default, ``"int16"``, or
+        ``"uint16"`` with a warning if they are plainly that.
 
     Returns
     -------
@@ -133,6 +135,8 @@ def open_signals(path: FilePath, options: Options, lazy: bool = False) -> list[S
                 )
             case _:
                 signals = tables.read(_tables(path, form, options), options)
+        if options.channels is None:
+            signals = without_housekeeping(signals)
         signals = [_with_rate(signal, fs) for signal in signals]
     return list(map(loaded, signals)) if form.reader == "edf" and not lazy else signals
 

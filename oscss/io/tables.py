@@ -14,17 +14,20 @@ from oscss.io.clock import (
     find_clock,
     is_counter,
     is_time,
+    placeholders,
+    row_samples,
     tell_time,
     unix_clock,
     unnamed_clock,
-    unwrapped,
 )
 from oscss.io.columns import Column, Table
-from oscss.io.grid import OFF_RATE, Floats, Grid, doubt_about_unit, mean_rate, words
+from oscss.io.grid import Grid
 from oscss.io.messages import listing, option, warn
 from oscss.io.options import Options
 from oscss.io.signal import Signal, find, holds_events, pick
+from oscss.io.spacing import Floats
 from oscss.io.stretches import Stretches
+from oscss.io.time_units import doubt_about_unit, words
 
 _ERROR = r"err(ors?|s)?|sig(ma)?s?|std(ev|err|dev)?|unc(ert(ainty)?)?|s[de]|sem|e|d"
 
@@ -47,21 +50,21 @@ def read(blocks: Sequence[Table], options: Options) -> list[Signal]:
 
 def _signals(table: Table, options: Options) -> list[Signal]:
     """With the rate and the gaps that a time column or a counter gives."""
+    if options.time != "none":
+        table = table.without(placeholders(table.columns))
     columns, time = table.columns, options.time
     counters = [column for column in columns if len(columns) > 1 and is_counter(column)]
-    counts = {c: unwrapped(c) for c in columns if len(columns) > 1 and (c.label or c is columns[0])}
-    cyclic = [column for column, count in counts.items() if count is not None]
+    counts = {
+        c: row_samples(c) for c in columns if len(columns) > 1 and (c.label or c is columns[0])
+    }
+    counters += [c for c, count in counts.items() if count is not None and c not in counters]
     clock = []
     if time is None:
-        others = [column for column in columns if column not in counters + cyclic] or columns
+        others = [column for column in columns if column not in counters] or columns
         clock = find_clock(columns) or unix_clock(others) or unnamed_clock(others)
     elif time != "none":
         clock = [_named(columns, time)]
-    chosen = _choose(
-        table,
-        options.channels,
-        clock + (counters + cyclic if time != "none" or not options.channels else []),
-    )
+    chosen = _choose(table, options.channels, clock if options.channels else clock + counters)
     if (
         table.rate
         and options.fs
@@ -74,33 +77,29 @@ def _signals(table: Table, options: Options) -> list[Signal]:
             f"or, if the file is wrong, add {option('time', 'none')}"
         )
     stated_per = "s" if table.rate else ""
-    if time == "none" or not (clock or counters or cyclic):
+    if time == "none" or not (clock or counters):
         rate = options.fs if time == "none" and options.fs else table.rate
         return [Signal(c.name, c.numbers(), rate, c.unit, time_unit=stated_per) for c in chosen]
 
-    timing, chosen = _without_empty_rows(clock or cyclic[:1] or counters[:1], chosen)
-    counted = counts[cyclic[0]] if cyclic and len(cyclic[0].cells) == len(timing[0].cells) else None
+    timing, chosen = _without_empty_rows(clock or counters[:1], chosen)
+    # Row numbers that were added on export miss what a device's own counter shows.
+    whole = [c for c in counts.values() if c is not None and len(c) == len(timing[0].cells)]
+    count = max(whole, key=lambda samples: samples[-1], default=None)
     if clock:
-        grid = _timed(table, timing, counted, options)
+        grid = _timed(table, timing, count, options)
     else:  # Row numbers show gaps but give no rate.
-        grid = Grid.through(timing[0].numbers()) if counted is None else Grid(counted, 1.0)
+        grid = Grid.of_numbers(timing[0].numbers()) if count is None else Grid(count, 1.0)
     rate, per = (grid.fs, grid.time_unit or stated_per) if clock else (table.rate, stated_per)
-    return [Signal(c.name, grid.place(c.numbers()), rate, c.unit, time_unit=per) for c in chosen]
+    return [
+        Signal(c.name, grid.place(c.numbers()), rate, c.unit, epochs=grid.epochs, time_unit=per)
+        for c in chosen
+    ]
 
 
-def _timed(table: Table, clock: list[Column], counted: Array | None, options: Options) -> Grid:
-    """`counted` is each row's sample by a counter, which misses only the loss of a whole cycle."""
-    (times, unit), stated = (
-        tell_time(clock, options.date_format, options.fs or table.rate),
-        table.rate,
-    )
-    if unit == 1 and not stated and len(times) > 1:
-        rate = mean_rate(times)
-        stated = next((r for r in table.usual_rates if abs(rate / r - 1) < OFF_RATE), None)
-    known = options.fs or stated
-    if counted is not None and unit == 1 and known and (not stated or known == stated):
-        return Grid.despite_jitter(times, known, counted)
-    grid, first = Grid.through(times, unit, options.fs, stated), clock[0]
+def _timed(table: Table, clock: list[Column], count: Array | None, options: Options) -> Grid:
+    known, first = options.fs or table.rate, clock[0]
+    times, unit = tell_time(clock, options.date_format, known)
+    grid = Grid.through(times, unit, options.fs, table.rate, count, usual=table.usual_rates)
     plain = len(clock) == 1 and first.kind == "numbers" and "date" not in words(first.label)
     unsure = plain and not (known or options.date_format)
     if unsure and (doubt := doubt_about_unit(f"{first.label} {first.unit}", first.numbers())):
@@ -194,5 +193,4 @@ def _without_empty_rows(
     if keep.all():
         return timing, chosen
     keep = ~np.all([column.missing for column in timing + chosen], axis=0)
-    kept = [replace(c, cells=c.cells[keep], lines=c.lines[keep]) for c in timing + chosen]
-    return kept[: len(timing)], kept[len(timing) :]
+    return [c.only(keep) for c in timing], [c.only(keep) for c in chosen]

@@ -109,6 +109,8 @@ def test_labchart(load, timed):
         "ExcelDateTime=\t4.5e+04\t1/2/2024 10:00:00",
         "ChannelTitle=\tEEG\tEMG",
         "Range=\t10.000 V\t500.0 mV",
+        "TopValue=\t10.000\t500.00",
+        "BottomValue=\t-10.000\t*",
     ]
     lines = [
         f"{i / 2000}\t" * timed + f"{a}\t{b}" + "\t#* eyes shut " * (i == 5)
@@ -133,10 +135,10 @@ def test_a_stated_rate(load, line):
         load(line, "a,b", "1.5,2", "3,4", fs=250)
 
 
-def test_stamps_of_arrival_need_the_rate(load):
+def test_stamps_of_arrival_give_the_rate(load):
     lines = [f"{t:.3f},{y}" for t, y in zip(arrival(KEPT, 500, 10), Y[0, KEPT], strict=True)]
-    with pytest.raises(ValueError, match=r"pass just fs \(--fs\), which seems to be \d"):
-        load("timestamp,a", *lines)
+    with pytest.warns(UserWarning, match="those of arrival, and give a rate of 500;"):
+        assert load("timestamp,a", *lines)[0].fs == 500
     (signal,) = load("timestamp,a", *lines, fs=500)
     assert_array_equal(signal.data[~np.isnan(signal.data)], Y[0, KEPT])
     assert len(signal.data) == pytest.approx(1000, abs=2)

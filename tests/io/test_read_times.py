@@ -100,7 +100,7 @@ def test_ambiguous_dates(write):
         ([0, 1, 1, 2], "repeats"),
         ([0, 1, "", 3], "line 4"),
         (np.cumsum(np.random.default_rng(0).exponential(size=50)), "read_irregular"),
-        (np.round(np.arange(200) / 800, 3), "too coarse"),
+        (np.random.default_rng(0).permutation(400) / 250, "runs backwards"),
     ],
 )
 def test_unusable_times(write, times, message):
