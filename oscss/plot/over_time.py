@@ -37,12 +37,10 @@ def rhythms_over_time(track: RhythmsOverTime, backdrop: Backdrop) -> Figure:
     )  # fmt: skip
     top.figure.colorbar(
         image,
-        ax=top,
+        cax=top.inset_axes((1.015, 0, 0.03, 1)),
         label=f"dB re 1 {canvas.plain(name)}"
         if (name := units.density().name)
         else "power density (dB)",
-        pad=0.01,
-        aspect=12,
     )
     top.set(ylabel=units.frequency.label("frequency"), ylim=edges[[0, shown]])
 

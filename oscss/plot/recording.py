@@ -9,6 +9,7 @@ import numpy as np
 from oscss import _checks as checks
 from oscss._checks import Array
 from oscss.data.dataset import Dataset
+from oscss.data.epochs import runs_of
 from oscss.estimation.problem import Problem
 from oscss.plot import canvas
 from oscss.plot.canvas import Panels
@@ -58,9 +59,8 @@ def _draw_range(ax: Axes, dataset: Dataset, channel: int, factor: float) -> None
     if missing.any():
         height, marked = ax.get_xaxis_transform(), middles[missing > 0]
         ax.vlines(marked, 0, MARKS, LEFT_OUT, label="left out", transform=height, clip_on=False)
-        ax.stairs(
-            1.0 * (missing == 1), edges, fill=True, color=LEFT_OUT, alpha=0.2, transform=height
-        )
+        spans = [(start, stop - start) for start, stop in edges[runs_of(missing == 1)]]
+        ax.broken_barh(spans, (0, 1), color=LEFT_OUT, alpha=0.2, linewidth=0, transform=height)
         canvas.legend_above(ax)
     if np.isfinite(low).any():
         bottom, top = np.nanmin(low), np.nanmax(high)

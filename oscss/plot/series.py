@@ -57,7 +57,7 @@ class Stretch:
 
 
 def _label(ax: Axes, name: str, unit: Unit) -> None:
-    ax.set_title(canvas.plain(name), loc="left", fontsize="small", pad=2)
+    ax.set_title(canvas.plain(name), loc="left", fontsize="small", pad=2, y=1)
     ax.set_ylabel(canvas.plain(unit.name))
     ax.margins(x=0)
 

@@ -9,6 +9,7 @@ from html import escape
 from typing import TYPE_CHECKING, NamedTuple
 
 from oscss import plot
+from oscss.cli.report.layout import as_column
 from oscss.cli.report.page import tag
 from oscss.estimation.problem import Problem
 from oscss.events.burst_result import Bursts
@@ -29,11 +30,12 @@ PHASE_CYCLES = 24  # of the fastest rhythm
 
 
 class Section(NamedTuple):
-    """One with no heading goes on from the last."""
+    """One with no heading goes on from the last. A `column` is a plain stack of panels."""
 
     heading: str
     caption: str
     figure: Figure
+    column: bool = False
 
     def html(self) -> str:
         import matplotlib.pyplot as plt
@@ -42,6 +44,8 @@ class Section(NamedTuple):
         buffer = io.BytesIO()
         self.figure.set_figwidth(WIDTH)
         self.figure.set_dpi(DPI)
+        if self.column:
+            as_column(self.figure)
         FigureCanvasAgg(self.figure).print_png(buffer)  # savefig would draw it twice
         plt.close(self.figure)
         source = "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
@@ -53,7 +57,7 @@ class Section(NamedTuple):
 
 def of_bursts(bursts: Bursts, problem: Problem) -> Iterator[Section]:
     caption = "The shaded band is where bursts were sought. Frequent ones make a peak there."
-    yield Section("The spectrum", caption, band_spectrum(problem, bursts.band))
+    yield Section("The spectrum", caption, band_spectrum(problem, bursts.band), True)
     yield _recording(problem, None)
     if len(bursts):
         caption = (
@@ -67,12 +71,12 @@ def of_fit(fit: Fit, shown: Highlight | None, track: RhythmsOverTime | None) -> 
     """`shown` is None for data at given times."""
     view, plain = view_of(fit), not isinstance(fit, Rhythms)
     if shown:
-        yield Section("The spectrum", _spectrum_caption(fit), plot.spectrum(fit, log=True))
+        yield Section("The spectrum", _spectrum_caption(fit), plot.spectrum(fit, log=True), not plain)
     else:
         yield Section("The whole recording", "Each dot is a sample.", plot.recording(fit))
         caption = "A well-sampled stretch of the data, and the signal that the model infers there."
         yield Section("The prediction", caption, plot.prediction(fit))
-    if can_map(fit):
+    if fit.gains.shape[1] > 1 and can_map(fit):
         caption = (
             "The colour is each rhythm's field at a crest. The short lines are like a clock's "
             "hands, and show each channel's lag. If they fan out, the wave travels."
@@ -92,7 +96,7 @@ def of_fit(fit: Fit, shown: Highlight | None, track: RhythmsOverTime | None) -> 
                 "The spectrogram, with dots where a rhythm is detected. Below it are each rhythm's "
                 "power and the background's exponent, with 95% limits."
             )
-        yield Section("", caption, track.plot())
+        yield Section("", caption, track.plot(), True)
     if shown:
         yield from _close_up(fit, shown)
     if len(getattr(fit, "candidates", ())) > 1:
@@ -131,7 +135,7 @@ def _recording(problem: Problem, shown: Highlight | None) -> Section:
     if shown:
         canvas.legend_above(ax)
     notes += ["The epochs follow one another."] * (len(dataset.epochs) > 1)
-    return Section("The whole recording", " ".join(notes), canvas.figure_of(ax))
+    return Section("The whole recording", " ".join(notes), canvas.figure_of(ax), True)
 
 
 def _close_up(fit: Fit, shown: Highlight) -> Iterator[Section]:
@@ -142,7 +146,7 @@ def _close_up(fit: Fit, shown: Highlight) -> Iterator[Section]:
     caption += f", in epoch {shown.epoch}" * (len(view.solution.samples.epochs) > 1)
     caption += ", and below it each row of the table with its 95% band" * bool(view.n_rows)
     figure = plot.components(fit, span=shown.span, channel=shown.channel, epoch=shown.epoch)
-    yield Section(heading, caption + ".", figure)
+    yield Section(heading, caption + ".", figure, True)
     if rhythms and fit.gains.shape[1] == 1:
         fastest = max(row["frequency"] or 0 for row in rhythms)
         start, stop = shown.span
@@ -152,4 +156,4 @@ def _close_up(fit: Fit, shown: Highlight) -> Iterator[Section]:
             "widens where the rhythm is weak."
         )
         span = start + spare, stop - spare
-        yield Section("", caption, plot.phases(fit, span=span, epoch=shown.epoch))
+        yield Section("", caption, plot.phases(fit, span=span, epoch=shown.epoch), True)
