@@ -71,7 +71,9 @@ def of_fit(fit: Fit, shown: Highlight | None, track: RhythmsOverTime | None) -> 
     """`shown` is None for data at given times."""
     view, plain = view_of(fit), not isinstance(fit, Rhythms)
     if shown:
-        yield Section("The spectrum", _spectrum_caption(fit), plot.spectrum(fit, log=True), not plain)
+        yield Section(
+            "The spectrum", _spectrum_caption(fit), plot.spectrum(fit, log=True), not plain
+        )
     else:
         yield Section("The whole recording", "Each dot is a sample.", plot.recording(fit))
         caption = "A well-sampled stretch of the data, and the signal that the model infers there."

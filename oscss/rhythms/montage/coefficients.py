@@ -26,7 +26,7 @@ class Coefficients:
         longest = np.clip(
             n // (2 * FOLDS), min(SHORT_SEGMENT, n // FEWEST_SEGMENTS), LONGEST_SEGMENT
         )
-        if len(used) < dataset.n_channels or dataset.n_observed < len(used) * dataset.n_times:
+        if len(used) < dataset.n_channels or not all(map(_shares_gaps, dataset.epochs)):
             dataset, centre = _filled(dataset, used, centre), 0 * centre
         self.grid = Periodogram(dataset, centre, int(longest) + 1)
         self.demeaned, shape = len(dataset.epochs) > 1, (len(self.grid.angles), len(used))
@@ -77,6 +77,10 @@ class Coefficients:
             reals = np.concatenate([part.real, part.imag]).reshape(-1, m)
             total += reals.T @ reals
         return total
+
+
+def _shares_gaps(epoch: Epoch) -> bool:
+    return not epoch.has_gaps or bool(((missing := epoch.missing()) == missing[0]).all())
 
 
 def _filled(dataset: Dataset, used: Array, centre: Array) -> Dataset:

@@ -8,11 +8,17 @@ large by chance, so it is turned into the height that its filter would reach on 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf
+from scipy.special import lambertw
 
 from oscss._checks import Array
 from oscss.rhythms.montage.coefficients import Coefficients
-from oscss.rhythms.montage.eigen import NULL, by_chance, eigenvalues, held_out_excess
+from oscss.rhythms.montage.eigen import (
+    NULL,
+    eigenvalue_for,
+    eigenvalues,
+    eigenvalues_above,
+    held_out_excess,
+)
 
 BINS_AN_OCTAVE = 16
 WIDTHS = (2, 4, 7, 11)  # of windows, in bins: from 9% to 48% of their frequency
@@ -79,7 +85,7 @@ class Scan:
         )
         self.covariances = _in_place(self.covariances, self.basis)
         self.pending = {
-            (start, start + width): self._scored(Window(start, start + width))
+            (start, start + width): self.scored(Window(start, start + width))
             for width in WIDTHS
             for start in range(1, len(self.sizes) - width, -(-width // 3))
         }
@@ -91,17 +97,23 @@ class Scan:
             return None
         return self.pending.pop(best[:2])
 
+    def close(self, ordinates: Array) -> None:
+        """Drop every window that holds any of these."""
+        bins = set(self.bin_of[ordinates].tolist())
+        self.pending = {k: w for k, w in self.pending.items() if bins.isdisjoint(range(*k))}
+
     def retire(self, window: Window, extents: list[Array]) -> None:
         """Drop the windows that are much the same. The ordinates of `extents` are no flank now."""
         before = self.free.copy()
         for extent in extents:
             self.free[self.bin_of[extent & (self.bin_of >= 0)]] = False
+        changed = np.flatnonzero(before != self.free).tolist()
         for start, stop, *_, reach in list(self.pending.values()):
             shared = min(stop, window.stop) - max(start, window.start)
             if 2 * shared >= max(stop - start, 0 if extents else window.stop - window.start):
                 del self.pending[start, stop]
-            elif (before != self.free)[reach].any():
-                self.pending[start, stop] = self._scored(Window(start, stop))
+            elif any(reach.start <= j < reach.stop for j in changed):
+                self.pending[start, stop] = self.scored(Window(start, stop))
 
     def profile(self, power: Array) -> Array:
         """A spectrum's mean in each bin, with the typical background divided out."""
@@ -118,7 +130,7 @@ class Scan:
     def covering(self, low: float, high: float) -> Window:
         start, stop = np.searchsorted(self.logs, np.log([max(low, 1e-300), high]))
         start = int(np.clip(start, 0, len(self.logs) - 1))
-        return self._scored(Window(start, max(int(stop), start + 1)))
+        return Window(start, max(int(stop), start + 1))
 
     def _sides(self, window: Window) -> list[Array]:
         free, gap = np.flatnonzero(self.free), (window.stop - window.start + 2) // 4
@@ -165,9 +177,10 @@ class Scan:
     def _mean(self, weights: Array, q: int) -> Array:
         first, last = np.flatnonzero(weights)[[0, -1]]
         chosen = slice(first, last + 1)
-        return np.einsum("j,jab->ab", weights[chosen], self.covariances[chosen, :q, :q])
+        rows = self.covariances[chosen, :q].reshape(last + 1 - first, -1)
+        return (weights[chosen] @ rows).reshape(q, -1)[:, :q]
 
-    def _scored(self, window: Window) -> Window:
+    def scored(self, window: Window) -> Window:
         """With the number of dimensions that suits it, and its best source's score."""
         contrast, (start, stop) = self.contrast(window), window[:2]
         q = min(max(int(contrast.n_flanks / VALUES_A_DIMENSION), 1), self.rank)
@@ -178,16 +191,18 @@ class Scan:
         inside, flanks = self._mean(contrast.inside, q), self._mean(contrast.flanks, q)
         reach = max(stop - start, 2)
         beside = self.covariances[max(start - reach, 0) : start], self.covariances[stop:][:reach]
+        near = np.array([side.sum(axis=0) / len(side) for side in beside])
+        # A gain of n (e - log(1 + e)) / 2 in log-likelihood, solved for the excess e.
+        least = max(-lambertw(-np.exp(-1 - 2 * PROMISING / n), -1).real - 1, self.least_excess)
         while True:
             shares = q / n, q / contrast.n_flanks
-            least = max(by_chance(*shares), 1 + self.least_excess)
-            for value, v in _above(least, inside[:q, :q], flanks[:q, :q]):
+            values, vectors = eigenvalues_above(
+                eigenvalue_for(least, *shares), inside[:q, :q], flanks[:q, :q]
+            )
+            for value, v in zip(values[:LOOKED_AT], vectors.T, strict=False):
                 excess = held_out_excess(value, *shares)
-                promise = n / 2 * (excess - np.log1p(excess))
-                if excess < self.least_excess or promise < PROMISING:
-                    break
                 # The slope of a peak that lies elsewhere exceeds distant flanks too.
-                if value > PEAKED * max(np.mean(side[:, :q, :q] @ v @ v) for side in beside):
+                if value > PEAKED * max(near[:, :q, :q] @ v @ v):
                     best = max(
                         best, best._replace(n_dimensions=q, score=excess * n**0.5), key=_score
                     )
@@ -200,16 +215,8 @@ def _score(window: Window) -> float:
     return window.score
 
 
-def _above(least: float, inside: Array, flanks: Array) -> list[tuple[float, Array]]:
-    """The top eigenvalues and vectors, or none if a factorisation shows all to be below `least`."""
-    if not dpotrf(least * flanks - inside)[1]:
-        return []
-    values, vectors = eigenvalues(inside, flanks, min(len(inside), LOOKED_AT))
-    return list(zip(values, vectors.T, strict=True))
-
-
 def _in_place(covariances: Array, basis: Array) -> Array:
     rank = basis.shape[1]
     for covariance in covariances:
         covariance[:rank, :rank] = basis.T @ covariance @ basis
-    return covariances[:, :rank, :rank]
+    return np.ascontiguousarray(covariances[:, :rank, :rank])

@@ -88,15 +88,17 @@ class MontageSearch:
 
     def run(self) -> list[Found]:
         plain = plain_peaks(self.typical.description, self.grid, self.scan.weights > 0)
-        mixed: list[Plain] = []  # those whose sources are not told apart
         while len(self.found) < MOST_RHYTHMS and (window := self.scan.next()):
             inside = (self.scan.bin_of >= window.start) & (self.scan.bin_of < window.stop)
             shown = [each for each in plain if inside[each.core].any()]
             values = self.scan.contrast(window).n_inside / 2
             excess = window.score / np.sqrt(2 * values)
-            values /= self.scan.dispersion(window) ** DISTRUST
-            hopeless = not shown and values * np.log1p(2 * excess) < LEAST_EVIDENCE
-            if hopeless or any(inside[each.core].any() for each in mixed):
+            # The dispersion is costly, and can only lessen the evidence.
+            enough = 0 if shown else LEAST_EVIDENCE / np.log1p(2 * excess)
+            if (
+                values < enough
+                or (values := values / self.scan.dispersion(window) ** DISTRUST) < enough
+            ):
                 self.scan.retire(window, [])
                 continue
             sources, are_parted = sources_in(window, self.scan, self.coefficients)
@@ -104,13 +106,14 @@ class MontageSearch:
                 new = self.rhythms_in(window, sources, values)
                 self.scan.retire(window, [each.extent for each in new])
             else:
-                mixed += shown
+                for peak in shown:  # its sources are not told apart
+                    self.scan.close(peak.core)
                 self.scan.retire(window, [each.extent for each in shown])
         for peak in plain:
             self.settle(peak)
         for low, high in self.include:
             if not any(low <= each.frequency <= high for each in self.found):
-                window = self.scan.covering(low, high)
+                window = self.scan.scored(self.scan.covering(low, high))
                 source = sources_in(window, self.scan, self.coefficients, at_least=1)[0][0]
                 self.found += self.described(source, window, np.array([low, high]), forced=True)
         return self.found
