@@ -3,7 +3,10 @@
 import logging
 import sys
 import warnings
+from contextlib import ExitStack
 from functools import partial
+from itertools import product
+from unittest.mock import patch
 
 import harness as h
 import numpy as np
@@ -11,9 +14,33 @@ import regimes
 import transient_signals as events
 
 import oscss
+from oscss.events import bursts as detector
+from oscss.events import frames, salience, surroundings
 
 FIRST_SEED = 1000  # the constants were chosen on lower ones
 SPINDLES = {"band": (11, 16), "duration": (0.5, 3)}
+OTHER_VALUES = {  # of our constants, which are tried one at a time with each threshold
+    "FALSE_SHARE": (0.03, 0.3),
+    "SLOW_WAVE": (2, 8),
+    "LOUD": (2, 5),
+    "DOUBT": (1, 2),
+    "FLUKE": (5, 20),
+    "RAREST": (1e-6, 1e-4),
+    "REACH": (2, 10),
+    "LIKENESS": (0.35, 1.4),
+    "SMOOTHED": (1, 5),
+    "CORE": (0.3, 0.7),
+}
+OUR_SETTINGS = [
+    {"SALIENT": salient, **other}
+    for other in [{}, *({name: x} for name, values in OTHER_VALUES.items() for x in values)]
+    for salient in (4, 4.5, 5, 5.5, 6)
+]
+YASAS_OWN = {"rel_pow": 0.2, "corr": 0.65, "rms": 1.5}
+YASAS_SETTINGS = [
+    dict(zip(YASAS_OWN, values, strict=True))
+    for values in product((None, 0.05, 0.1, 0.2), (None, 0.5, 0.65), (1, 1.5, 2, 2.5))
+]
 THETA_GAMMA = {"slow": (6, 10), "fast": (60, 100)}
 
 
@@ -51,26 +78,52 @@ def ours(y, fs, **options):
     return np.c_[found.onsets, found.onsets + found.durations]
 
 
-def by_yasa(y, fs):
+def by_yasa(y, fs, **thresholds):
     import yasa
 
     if fs < 100:  # it filters up to 30 Hz
         from scipy.signal import resample_poly
 
         y, fs = resample_poly(y, 2, 1), 2 * fs
-    found = yasa.spindles_detect(y, fs, freq_sp=(11, 16), duration=(0.5, 3), verbose="critical")
+    options = {"freq_sp": (11, 16), "duration": (0.5, 3), "verbose": "critical"}
+    found = yasa.spindles_detect(y, fs, thresh=thresholds or YASAS_OWN, **options)
     return np.empty((0, 2)) if found is None else found.summary()[["Start", "End"]].to_numpy()
 
 
-def bursts():
-    h.heading("Bursts", "recordings", "F1", "YASA's", "target")
-    excerpts = [events.dreams(path) for path in sorted(h.SHARED.glob("dreams_*.npz"))]
-    if excerpts:
-        scores = [
-            events.f1(*sum(events.counts(find(y, fs), true, 1000) for y, fs, true in excerpts))
-            for find in (partial(ours, **SPINDLES), by_yasa)
+def ours_with(y, fs, **constants):
+    with ExitStack() as stack:
+        for name, value in constants.items():
+            for module in (detector, frames, salience, surroundings):
+                if hasattr(module, name):
+                    stack.enter_context(patch.object(module, name, value))
+        return ours(y, fs, **SPINDLES)
+
+
+def held_out(find, settings, excerpts):
+    """F1 when each excerpt gets the settings that suit the others best; and the best for all."""
+    counts = np.array(
+        [
+            [events.counts(find(y, fs, **s), true, 1000) for y, fs, true in excerpts]
+            for s in settings
         ]
-        h.row(f"{len(excerpts)} DREAMS excerpts", *(f"{s:.3f}" for s in scores), "0.70")
+    )
+    totals = counts.sum(axis=1)
+    chosen = [own[np.argmax(events.f1(*(totals - own).T))] for own in counts.swapaxes(0, 1)]
+    return events.f1(*sum(chosen)), settings[np.argmax(events.f1(*totals.T))]
+
+
+def spindles():
+    excerpts = [events.dreams(path) for path in sorted(h.SHARED.glob("dreams_*.npz"))]
+    h.heading(f"Spindles in {len(excerpts)} DREAMS excerpts: F1", "", "held out", "at its defaults")
+    for name, find, grid in (("oscss", ours_with, OUR_SETTINGS), ("YASA", by_yasa, YASAS_SETTINGS)):
+        if excerpts:
+            plain = events.f1(*sum(events.counts(find(y, fs), t, 1000) for y, fs, t in excerpts))
+            score, best = held_out(find, grid, excerpts)
+            h.row(name, f"{score:.3f}", f"{plain:.3f}; best on all is {best}")
+
+
+def bursts():
+    h.heading("Simulated bursts", "recordings", "F1")
     for kind, (fs, band, duration, *_) in events.BURSTS.items():
         find, seconds = partial(ours, fs=fs, band=band, duration=duration), 1500 * duration[0]
         for name, options in {
@@ -82,8 +135,6 @@ def bursts():
             h.row(
                 f"simulated {kind}{name}",
                 f"{events.f1(*sum(events.counts(find(y), true) for y, true in made)):.3f}",
-                "",
-                "",
             )
     false = sum(
         len(
@@ -176,6 +227,6 @@ def coupling():
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
     warnings.simplefilter("ignore")
-    sections = {f.__name__: f for f in (switching, bursts, coupling)}
+    sections = {f.__name__: f for f in (switching, spindles, bursts, coupling)}
     for section in sys.argv[1:] or sections:
         sections[section]()

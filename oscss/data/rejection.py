@@ -14,6 +14,7 @@ MARGIN = 0.25  # seconds on each side of an artefact, for its rise and fall
 MOST_MARGIN = 0.002  # of the recording, for rates that are not in hertz
 MOST_ARTEFACT = 0.5  # of the samples: what recurs more, as a sharp wave's edges do, is signal
 SAMPLE = 2**12  # values from which the usual size is estimated
+PARTS, FEWEST_IN_A_PART = 30, 20  # into which those are cut, in time
 QUANTILES = np.array([0.05, 0.5, 0.95])
 # A large burst of a rhythm is signal: enough cycles, with most of its power near one frequency.
 BURST_CYCLES, BURST_PURITY, BURST_WIDTH = 4, 0.8, 0.15
@@ -63,11 +64,20 @@ def without_artefacts(
 
 
 def _usual(values: Array) -> tuple[float, float]:
-    """The median, and a deviation that artefacts do not raise and that bursts of signal do."""
+    """The median, and a deviation that artefacts do not raise and that bursts of signal do.
+
+    It is at least that of the liveliest tenth of the time, as an electrode may be off for the rest.
+    """
     if not len(values):
         return 0, np.inf
     lower, centre, upper = np.sort(values)[np.rint(QUANTILES * (len(values) - 1)).astype(int)]
-    return centre, (upper - lower) / 3.29 or np.inf
+    spread, n = (upper - lower) / 3.29, len(values) // PARTS
+    if n >= FEWEST_IN_A_PART:
+        parts = np.sort(values[: n * PARTS].reshape(PARTS, n))
+        spread = max(
+            spread, np.sort(parts[:, -1 - n // 4] - parts[:, n // 4])[-1 - PARTS // 10] / 1.35
+        )
+    return centre, spread or np.inf
 
 
 def _largest(values: Array) -> float:

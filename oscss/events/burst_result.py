@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import product
 from typing import TYPE_CHECKING, Generic, Self, cast
 
 import numpy as np
@@ -14,6 +15,7 @@ from oscss._units import Unit
 from oscss.data.channels import Rejected
 from oscss.data.dataset import Dataset
 from oscss.data.mne_objects import as_annotations
+from oscss.data.stages import Stages
 from oscss.estimation.problem import Problem
 from oscss.results import records, summary
 from oscss.results.fit import Series
@@ -53,6 +55,7 @@ class Bursts(Saveable, Generic[Series]):
     _by_frame: list[Array]  # each epoch's probabilities, `_hop` samples apart
     _hop: int
     _rejected: Rejected
+    _stages: Stages | None = None
 
     def __len__(self) -> int:
         return len(self._events)
@@ -87,17 +90,30 @@ class Bursts(Saveable, Generic[Series]):
             arrays.append(dataset.shaped(values))
         return cast(Series, arrays[0] if len(arrays) == 1 else arrays)
 
+    @lazy
+    def _stage_of_each(self) -> Array:
+        """The index of the stage in which each burst has its middle, or -1."""
+        found, events = np.full(len(self), -1), self._events
+        middles = (events["onset"] + events["duration"] / 2) * data_of(self).fs
+        for k in np.unique(events["epoch"]) if self._stages else ():
+            own = np.flatnonzero(events["epoch"] == k)
+            own = own[np.argsort(middles[own])]
+            found[own] = cast(Stages, self._stages).at(k, middles[own])
+        return found
+
     def table(self) -> list[dict[str, object]]:
         """A row for each burst: onset, duration, frequency, amplitude and mean probability.
 
-        With several channels or epochs it also says which. It ends with any units that are known:
-        ``unit``, ``frequency_unit`` and ``time_unit``.
+        With several channels, epochs or stages it also says which. It ends with any units that are
+        known: ``unit``, ``frequency_unit`` and ``time_unit``.
         """
         names, columns, units = data_of(self).names, columns_of(self), self._problem.units
         rows = (dict(zip(EVENT.names or (), event, strict=True)) for event in self._events.tolist())
+        stages = [*(self._stages.names if self._stages else ()), None]
         named = (
-            {**row, **units.columns(row["channel"], times=True), "channel": names[row["channel"]]}
-            for row in rows
+            {**row, **units.columns(row["channel"], times=True)}
+            | {"channel": names[row["channel"]], "stage": stages[stage]}
+            for row, stage in zip(rows, self._stage_of_each, strict=True)
         )
         return [{name: row[name] for name in columns} for row in named]
 
@@ -125,22 +141,24 @@ class Bursts(Saveable, Generic[Series]):
         rate, per = (
             ("per minute", 60) if units.time_unit == "s" else (units.frequency.label("rate"), 1)
         )
-        for c, name in enumerate(dataset.names):
-            own = self._events[self._events["channel"] == c]
+        stages = self._stages
+        observed = stages.observed(dataset) if stages else dataset.observed[None]
+        for (c, name), k in product(enumerate(dataset.names), range(len(observed))):
+            own = self._events[(self._events["channel"] == c) & (self._stage_of_each.clip(0) == k)]
             rows.append({"channel": name, "bursts": str(len(own))})
+            rows[-1] |= {"stage": str(stages.names[k])} if stages else {}
             if len(own):
                 shown = zip(
                     MEASURES[1:4], (units.time, units.frequency, units.data(c)), strict=True
                 )
-                rows[c] |= {key: unit.of(float(np.median(own[key]))) for key, unit in shown}
-                rows[c][rate] = Unit().of(len(own) * per * dataset.fs / dataset.observed[c])
+                rows[-1] |= {key: unit.of(float(np.median(own[key]))) for key, unit in shown}
+                rows[-1][rate] = Unit().of(len(own) * per * dataset.fs / max(observed[k, c], 1))
         notes = ["Duration, frequency and amplitude are medians."]
         if not len(self):
-            notes = ["The band's power varies as steady noise does, or no burst had that duration."]
+            notes = ["Nothing of that duration stood out from what is usual in the band."]
         notes += summary.of_the_data(self._rejected, dataset.labels.cautions)
-        return Summary(
-            self._heading(), [Table.of(["channel", "bursts", rate, *MEASURES[1:4]], rows)], notes
-        )
+        header = ["channel", *["stage"] * bool(stages), "bursts", rate, *MEASURES[1:4]]
+        return Summary(self._heading(), [Table.of(header, rows)], notes)
 
     def _heading(self) -> str:
         (shortest, longest), units = self.duration, self._problem.units
@@ -179,7 +197,10 @@ class Bursts(Saveable, Generic[Series]):
         data, arrays = records.from_problem(self._problem)
         arrays |= {f"probability{k}": rows for k, rows in enumerate(self._by_frame)}
         arrays |= {"events": self._events, "limits": np.array([self.band, self.duration])}
-        return {"data": data, "hop": self._hop, "rejected": self._rejected}, arrays
+        header: Header = {"data": data, "hop": self._hop, "rejected": self._rejected}
+        if self._stages:
+            header["stages"], arrays["stages"] = self._stages.names, self._stages.spans
+        return header, arrays
 
     @classmethod
     def _loaded(cls, header: Header, arrays: dict[str, Array]) -> Self:
@@ -189,7 +210,10 @@ class Bursts(Saveable, Generic[Series]):
         )
         by_frame = [arrays[f"probability{k}"] for k in range(len(problem.dataset.epochs))]
         rejected = tuple(map(tuple, header["rejected"]))
-        return cls(band, duration, problem, arrays["events"], by_frame, header["hop"], rejected)
+        stages = Stages(tuple(header["stages"]), arrays["stages"]) if "stages" in header else None
+        return cls(
+            band, duration, problem, arrays["events"], by_frame, header["hop"], rejected, stages
+        )
 
 
 def data_of(bursts: Bursts[Series]) -> Dataset:
@@ -202,5 +226,6 @@ def columns_of(bursts: Bursts[Series]) -> list[str]:
         *MEASURES,
         *["channel"] * (dataset.n_channels > 1),
         *["epoch"] * (len(dataset.epochs) > 1),
+        *["stage"] * bool(bursts._stages),
         *bursts._problem.units.columns(times=True),
     ]

@@ -11,12 +11,13 @@ from oscss._checks import Array
 from oscss._progress import steps, working
 from oscss._units import TimeUnit
 from oscss.data.channels import screen_and_warn
-from oscss.data.epochs import Epochs, runs_of
+from oscss.data.epochs import Epoch, Epochs, runs_of
 from oscss.data.inputs import Epoched, Picks, Recording, read_neural
+from oscss.data.stages import Name, Stages, Staging, read_stages
 from oscss.estimation.problem import Problem
 from oscss.events.burst_result import EVENT, Bursts
 from oscss.events.frames import Frames, Framing
-from oscss.events.levels import burst_probability
+from oscss.events.salience import burst_probability
 from oscss.spectral.lines import MAINS, mains_caution
 from oscss.spectral.periodogram import Periodogram
 
@@ -24,6 +25,8 @@ USUAL_CYCLES = 3.0  # of the band's centre: the shortest burst, unless the user 
 LEAST_DATA = 8  # times the shortest burst
 # A burst's ends are faint, so one whose core is this much of the shortest is taken to be that long.
 CORE = 0.5
+FOOT = 0.1  # of its highest power: the frames smear a strong burst beyond this
+BLOCK, LEAST_BLOCK = 30, 15.0  # what is usual is measured over so many shortest bursts, and seconds
 BAND_SLACK = 0.05  # of the band's width: how far outside it a burst's frequency may lie
 
 
@@ -34,6 +37,8 @@ def find_bursts(  # type: ignore[overload-overlap]
     *,
     band: Sequence[float],
     duration: Sequence[float] | None = ...,
+    stages: "Staging | None" = ...,
+    within: Name | Sequence[Name] | None = ...,
     reject: Literal["auto"] | None = ...,
     picks: Picks = ...,
     unit: str | None = ...,
@@ -46,6 +51,8 @@ def find_bursts(
     *,
     band: Sequence[float],
     duration: Sequence[float] | None = ...,
+    stages: "Staging | None" = ...,
+    within: Name | Sequence[Name] | None = ...,
     reject: Literal["auto"] | None = ...,
     picks: Picks = ...,
     unit: str | None = ...,
@@ -58,6 +65,8 @@ def find_bursts(
     *,
     band: Sequence[float],
     duration: Sequence[float] | None = None,
+    stages: "Staging | None" = None,
+    within: Name | Sequence[Name] | None = None,
     reject: Literal["auto"] | None = "auto",
     picks: Picks = None,
     unit: str | None = None,
@@ -65,7 +74,7 @@ def find_bursts(
 ) -> "Bursts[Array | list[Array]]":
     """Find the times at which a rhythm bursts, such as spindles, beta bursts or ripples.
 
-    How strong a burst is, and how often one comes, are learned from the recording.
+    A burst has several cycles, and five times the power that is usual in the minutes around it.
 
     Parameters
     ----------
@@ -75,6 +84,12 @@ def find_bursts(
         The frequencies of the bursts.
     duration : (shortest, longest), optional
         In units of time. By default, anything from three cycles.
+    stages : array, dict or mne.Annotations, optional
+        Sleep stages or conditions: a label for each sample, epoch or step of a hypnogram, rows
+        of (onset, label), ``{label: [(start, stop), ...]}``, or Annotations. Only what has a
+        label is searched, and each burst gets its stage.
+    within : label or list of labels, optional
+        The stages to search. By default, all.
 
     Returns
     -------
@@ -95,23 +110,30 @@ def find_bursts(
             f"bursts of {duration[0]:g}: give at least {shortest:g}, in stretches longer than a "
             "burst. Durations are in units of time, such as seconds, and not in samples"
         )
+    if stages is None and within is not None:
+        raise TypeError("within= chooses among the stages: pass stages= too")
+    staged = None if stages is None else read_stages(stages, dataset, "stages")
+    staged = staged.only(within) if staged and within is not None else staged
     screened = screen_and_warn(dataset, reject)
     problem, framing = Problem.screened(dataset, screened), Framing(dataset.fs, band, duration[0])
     epochs, events, cautions = problem.dataset.epochs, [], []
     probability = [np.zeros((e.n_channels, -(-e.n_times // framing.hop))) for e in epochs]
+    seconds = dataset.labels.time_unit == "s"
+    block = round(max(BLOCK * duration[0], LEAST_BLOCK * seconds) * dataset.fs / framing.hop)
     for c in steps("Channels", screened.used.tolist()):
         channel = replace(problem.dataset, epochs=tuple(epoch.channel(c) for epoch in epochs))
         if band[1] >= min(MAINS) and dataset.labels.may_be_hertz:
             cautions += mains_caution(Periodogram(channel, problem.centre[[c]]), *band)
-        frames = framing.of(channel.epochs)
-        for k, own in enumerate(burst_probability(frames, framing.freedom)):
-            probability[k][c], end = own, epochs[k].n_times / dataset.fs
-            events += [
-                (*event, c, k) for event in _events(framing, frames[k], own, end, band, duration)
-            ]
+        frames = list(map(framing.of, channel.epochs))
+        for k, own in enumerate(_probabilities(frames, framing.hop, block, staged)):
+            probability[k][c] = own
+            found = _events(framing, channel.epochs[k], frames[k], own, band, duration)
+            events += [(*event, c, k) for event in found]
     table = np.sort(np.array(events, EVENT), order=["epoch", "onset", "channel"])
     problem = problem.warned(*dict.fromkeys(cautions))
-    return Bursts(band, duration, problem, table, probability, framing.hop, screened.rejected)
+    return Bursts(
+        band, duration, problem, table, probability, framing.hop, screened.rejected, staged
+    )
 
 
 def check_burst_options(
@@ -127,27 +149,41 @@ def check_burst_options(
     return (low, high), checks.limits("duration", duration, "(0.5, 3)")
 
 
+def _probabilities(
+    epochs: list[Frames], hop: int, block: int, stages: Stages | None
+) -> list[Array]:
+    """Of each frame. Those that are missing or of no stage are no part of any surroundings."""
+    coefficients, powers = (np.vstack(each) for each in zip(*epochs, strict=True))
+    counts, seen = [len(each.powers) for each in epochs], np.isfinite(powers[:, 0])
+    if stages:
+        seen &= np.hstack([stages.at(k, hop * np.arange(n)) for k, n in enumerate(counts)]) >= 0
+    probability = np.zeros(len(powers))
+    if seen.any():
+        probability[seen] = burst_probability(coefficients[seen], powers[seen], block)
+    return np.split(probability, np.cumsum(counts)[:-1])
+
+
 def _events(
     framing: Framing,
+    epoch: Epoch,
     frames: Frames,
     probability: Array,
-    end: float,
     band: tuple[float, float],
     duration: tuple[float, float],
 ) -> list[tuple[float, ...]]:
     """The stretches that are likelier than not to be a burst, and that suit what was asked for."""
     events: list[tuple[float, ...]] = []
-    slack, step, (shortest, longest) = (
-        BAND_SLACK * (band[1] - band[0]),
-        framing.hop / framing.fs,
-        duration,
-    )
+    slack, (shortest, longest) = BAND_SLACK * (band[1] - band[0]), duration
+    step, end = framing.hop / framing.fs, epoch.n_times / framing.fs
     for first, stop in runs_of(probability > 0.5).tolist():
+        power = frames.powers[first:stop, 0]
+        first, stop = first + np.flatnonzero(power > FOOT * power.max())[[0, -1]] + [0, 1]
         core, middle = (stop - first) * step, (first + stop - 1) / 2 * step
         length = min(max(core, shortest), end)
         onset = min(max(middle - length / 2, sum(events[-1][:2]) if events else 0), end - length)
         if core >= CORE * shortest and shortest <= length <= longest:
             frequency, amplitude = framing.tone(frames.coefficients[first:stop])
-            if band[0] - slack <= frequency <= band[1] + slack:
+            inside = band[0] - slack <= frequency <= band[1] + slack
+            if inside and framing.oscillates(epoch, first, stop, frequency):
                 events.append((onset, length, frequency, amplitude, probability[first:stop].mean()))
     return events

@@ -1,27 +1,30 @@
-"""A band's power in short overlapping frames, with what is broadband taken out."""
+"""The power of a band and of its flanks, in short overlapping frames."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import correlate1d
 
 from oscss._checks import Array
 from oscss.data.epochs import VALUES_PER_READ, Epoch, bridge
 
 FEWEST_CYCLES = 2.0  # of the band's centre, in a frame
 OVERLAP = 5  # frames that cover each sample
+SMOOTHED = 3  # frames over which power is averaged
 MOST_MISSING = 0.2  # of a frame, up to which its gaps are bridged
-SIDES = (1, 2)  # the widths of the flanks below and above, as multiples of the band's
-EMPTY_FLANK = 0.3  # of the band's usual power
-MOST_FREQUENCIES = 24  # in a flank
+MARGIN = 2.5  # steps from the band to a flank: the taper keeps a burst at its edge mostly out
+ABOVE = 1.5  # the upper flank's width, as a multiple of the band's
+MOST_FREQUENCIES = 24  # in the band, and in a flank
+# Cycles under the tapers that a lone deflection and an oscillation fit best.
+DEFLECTION, OSCILLATION = 1.5, 5.0
 
 
 class Frames(NamedTuple):
-    """`power` is relative to the usual, and NaN where too much is missing."""
+    """`powers` are the band's and then its flanks', and are NaN where too much is missing."""
 
     coefficients: Array  # (n_frames, n_frequencies), in the band
-    power: Array
+    powers: Array
 
 
 class Framing:
@@ -29,74 +32,68 @@ class Framing:
 
     def __init__(self, fs: float, band: tuple[float, float], shortest: float) -> None:
         (low, high), self.fs = band, fs
-        n = int(fs * max(shortest, 2 * FEWEST_CYCLES / (low + high))) | 1
+        longest = MOST_FREQUENCIES / 2 / (high - low)
+        n = int(fs * max(min(shortest, longest), 2 * FEWEST_CYCLES / (low + high))) | 1
         self.hop, self.taper, step = max(n // OVERLAP, 1), np.hanning(n + 2)[1:-1], fs / n / 2
-        k = max(int((high - low) / step), 1)
+        k = max(round((high - low) / step), 1)
         self.frequencies = low + (np.arange(k) + 0.5) * (high - low) / k
-        # Flanks start where the taper keeps a burst at the band's edge mostly out of them.
-        below, above = (step * (2 + np.arange(min(side * k, MOST_FREQUENCIES))) for side in SIDES)
-        self.sides = [(low - below)[low - below > low / 3], (high + above)[high + above < fs / 2]]
-        self.kernels = self._kernels(np.concatenate([self.frequencies, *self.sides]))
+        away = step * (MARGIN + np.arange(MOST_FREQUENCIES))
+        below, above = low - away, high + away[: int(ABOVE * k)]
+        flanks = below[below > step], above[above < fs / 2]
+        bands = [self.frequencies, *filter(len, flanks)]
+        self.kernels = self._kernels(np.concatenate(bands))
+        self.means = np.repeat(np.diag([1 / len(each) for each in bands]), [*map(len, bands)], 0)
 
     def _kernels(self, frequencies: Array) -> Array:
         """They take differences first, so that strong slow waves do not leak in."""
-        waves = np.exp(-2j * np.pi / self.fs * np.outer(np.arange(len(self.taper)), frequencies))
-        return np.diff(self.taper[:, None] * waves, axis=0, prepend=0, append=0)
+        angles = 2 * np.pi * frequencies / self.fs
+        waves = np.exp(-1j * np.outer(np.arange(len(self.taper)), angles))
+        return np.diff(self.taper[:, None] * waves, axis=0, prepend=0, append=0) / np.sin(
+            angles / 2
+        )
 
-    @property
-    def freedom(self) -> float:
-        """The independent complex values that each frame adds, in noise."""
-        own = self.kernels[:, : len(self.frequencies)]
-        own = own / np.linalg.norm(own, axis=0)
-        lags = range(0, len(own), self.hop)
-        shared = [np.sum(np.abs(own[lag:].conj().T @ own[: len(own) - lag]) ** 2) for lag in lags]
-        return own.shape[1] ** 2 / (2 * sum(shared) - shared[0])
-
-    def _transform(self, epoch: Epoch) -> Array:
+    def of(self, epoch: Epoch) -> Frames:
+        """Of one channel."""
         n, y = len(self.taper), epoch.read(0, epoch.n_times).copy()
         missing = np.isnan(y[0])
         bridge(y)
         margins = (n // 2 + 1, n // 2)
-        frames = sliding_window_view(np.pad(y[0], margins, "reflect", reflect_type="odd"), n + 1)[
-            :: self.hop
-        ]
-        blocks = np.array_split(frames, 1 + frames.size // VALUES_PER_READ)
-        values = np.vstack([block.copy() @ self.kernels.view(float) for block in blocks]).view(
-            complex
-        )
+        padded = np.pad(y[0], margins, "reflect", reflect_type="odd")
+        frames, coefficients, powers = sliding_window_view(padded, n + 1)[:: self.hop], [], []
+        for block in np.array_split(frames, 1 + frames.size // VALUES_PER_READ):
+            values = ((block - block[:, :1]) @ self.kernels.view(float)).view(complex)
+            coefficients.append(values[:, : len(self.frequencies)].copy())
+            powers.append((values.real**2 + values.imag**2) @ self.means)
+        power = correlate1d(np.vstack(powers), np.full(SMOOTHED, 1 / SMOOTHED), axis=0)
+        power[~(power > 0).all(axis=1)] = np.nan  # flat
         if missing.any():
             sums = np.pad(missing, margins).cumsum()
-            values[(sums[n:] - sums[:-n])[:: self.hop] > MOST_MISSING * n] = np.nan
-        return values
-
-    def of(self, epochs: Sequence[Epoch]) -> list[Frames]:
-        """Of one channel. An artefact raises the flanks too, and is divided out."""
-        transforms, k = list(map(self._transform, epochs)), len(self.frequencies)
-        powers = [each.real**2 + each.imag**2 for each in transforms]
-        some = np.vstack(powers)[:: 1 + sum(map(len, powers)) // 2**16]
-        some = some[some[:, 0] > 0]
-        usual = np.median(some, axis=0) / np.log(2) if len(some) else np.nan
-        # A flank that a filter has emptied holds only the band's own leakage.
-        usual = np.maximum(usual, EMPTY_FLANK * np.atleast_1d(usual)[:k].min())
-        frames = []
-        for transform, power in zip(transforms, powers, strict=True):
-            own, *sides = np.split(power / usual, [k, k + len(self.sides[0])], axis=1)
-            flanks = np.mean([side.mean(axis=1) for side in sides if side.size] or [1], axis=0)
-            relative = own.mean(axis=1) / np.maximum(flanks, 1)
-            frames.append(
-                Frames(transform[:, :k].copy(), np.where(relative > 1e-12, relative, np.nan))
-            )
-        return frames
+            power[(sums[n:] - sums[:-n])[:: self.hop] > MOST_MISSING * n] = np.nan
+        return Frames(np.vstack(coefficients), power)
 
     def tone(self, coefficients: Array) -> tuple[float, float]:
         """The frequency and peak amplitude of a burst, from the frames that cover it."""
         best = np.argmax(np.sum(np.abs(coefficients) ** 2, axis=0))
-        z, nominal, step = (
-            coefficients[:, best],
-            self.frequencies[best],
-            2 * np.pi * self.hop / self.fs,
-        )
+        z, nominal = coefficients[:, best], self.frequencies[best]
+        step = 2 * np.pi * self.hop / self.fs
         turn = np.vdot(z[:-1], z[1:]) * np.exp(-1j * step * nominal)
         frequency = nominal + np.angle(turn) / step
         wave = np.exp(2j * np.pi * frequency / self.fs * np.arange(len(self.kernels)))
         return float(frequency), float(2 * np.abs(z).max() / abs(wave @ self.kernels[:, best]))
+
+    def oscillates(self, epoch: Epoch, first: int, stop: int, frequency: float) -> bool:
+        """Whether several cycles fit these frames better than one deflection, as of a heartbeat."""
+        cycle = self.fs / frequency
+        reach = int(OSCILLATION * cycle)
+        start, end = first * self.hop, (stop - 1) * self.hop + 1
+        before = max(start - 2 * reach, 0)
+        slopes = np.nan_to_num(np.diff(epoch.read(before, end + 2 * reach)[0]))
+        inside, sizes = slice(max(start - before - 1, 0), end - before), []
+        for cycles in (DEFLECTION, OSCILLATION):
+            taper = np.hanning((int(cycles * cycle) | 1) + 2)[1:-1]
+            atom = (
+                taper / np.linalg.norm(taper) * np.exp(2j * np.pi * np.arange(len(taper)) / cycle)
+            )
+            size = np.abs(np.convolve(slopes, atom)[len(atom) // 2 :][: len(slopes)])
+            sizes.append(size[inside].max() - size.min())
+        return bool(sizes[1] > sizes[0])

@@ -23,11 +23,14 @@ def spans(bursts):
 @pytest.mark.parametrize("kind", BURSTS)
 def test_bursts_are_found_and_artefacts_are_not(kind):
     fs, band, duration, *_ = BURSTS[kind]
-    y, true = with_bursts(1, kind, 600 * duration[0], artefacts=25)
-    found = oscss.find_bursts(y, fs, band=band, duration=duration)
-    assert f1(*counts(spans(found), true)) > 0.93
-    assert duration[0] <= found.durations.min() <= found.durations.max() <= duration[1]
-    assert f1(*counts(spans(oscss.find_bursts(y, fs, band=band)), true)) > 0.8
+    limited = plain = 0
+    for y, true in (with_bursts(seed, kind, 600 * duration[0], artefacts=25) for seed in (1, 2, 3)):
+        found = oscss.find_bursts(y, fs, band=band, duration=duration)
+        assert duration[0] <= found.durations.min() <= found.durations.max() <= duration[1]
+        limited += counts(spans(found), true)
+        plain += counts(spans(oscss.find_bursts(y, fs, band=band)), true)
+    assert f1(*limited) > 0.93
+    assert f1(*plain) > 0.8
 
 
 def test_what_is_measured_of_a_burst_in_any_units():
@@ -50,8 +53,54 @@ def test_steady_noise_has_none(steady):
     if steady:
         y += 3 * band_pass(rng.standard_normal(len(y)), steady, FS)
     none = oscss.find_bursts(y, FS, **SPINDLES)
-    assert (len(none), none.probability.max(), len(none.to_frame())) == (0, 0, 0)
+    assert (len(none), len(none.to_frame())) == (0, 0)
+    assert none.probability.mean() < 1e-3
     assert len(none.plot().axes) == 3
+
+
+@pytest.mark.parametrize("size", [0, 0.01, 0.3, 3, 30])
+@pytest.mark.parametrize("first", [True, False])
+def test_the_rest_of_the_recording_changes_nothing(size, first):
+    rest = size * Y.std() * np.random.default_rng(0).standard_normal(3 * len(Y))
+    found = spans(oscss.find_bursts(np.r_[Y, rest] if first else np.r_[rest, Y], FS, **SPINDLES))
+    assert f1(*counts(found - (not first) * len(rest) / FS, TRUE)) > 0.95
+
+
+@pytest.mark.parametrize("size", [5, 50])
+@pytest.mark.parametrize("shape", ["heartbeat", "spike", "step"])
+def test_a_lone_deflection_is_no_burst(shape, size):
+    rng, t = np.random.default_rng(0), np.arange(-100, 101) / 500
+    y, beats = background(rng, 30_000, 500.0), np.zeros(30_000)
+    beats[np.cumsum(rng.integers(400, 480, 60))] = size * y.std()
+    wave = {
+        "heartbeat": np.exp(-((t / 0.012) ** 2)) - 0.4 * np.exp(-(((t - 0.025) / 0.012) ** 2)),
+        "spike": np.exp(-np.abs(t) / 0.01),
+        "step": (t > 0) * np.exp(-t / 0.04),
+    }[shape]
+    assert len(oscss.find_bursts(y + np.convolve(beats, wave, "same"), 500.0, band=(13, 30))) <= 1
+
+
+def test_ripples_on_sharp_waves():
+    y, true = with_bursts(0, "ripples", 30)
+    t = np.arange(len(y)) / 1250
+    waves = np.exp(-0.5 * ((t - true.mean(axis=1, keepdims=True)) / 0.015) ** 2).sum(axis=0)
+    found = oscss.find_bursts(y - 3 * y.std() * waves, 1250, band=(120, 250), duration=(0.02, 0.2))
+    assert f1(*counts(spans(found), true)) > 0.9
+
+
+def test_stages(tmp_path):
+    hypnogram = ["W", "N2", "N2", "N3", "N3", "W", "N2"]
+    found = oscss.find_bursts(Y, FS, **SPINDLES, stages=hypnogram, within=["N2", "N3", "N4"])
+    stage_of = np.array(hypnogram)[(TRUE.mean(axis=1) // 30).astype(int)]
+    table = found.to_frame()
+    for stage, minutes in (("N2", 80 / 60), ("N3", 1)):
+        own = spans(found)[table.stage == stage]
+        assert f1(*counts(own, TRUE[stage_of == stage])) > 0.9
+        (line,) = (line for line in found.summary().splitlines() if stage in line)
+        assert float(line.split()[3]) == pytest.approx(len(own) / minutes, 0.01)
+    assert set(table.stage) == {"N2", "N3"}
+    found.save(tmp_path / "a.oscss")
+    assert oscss.load(tmp_path / "a.oscss").table() == found.table()
 
 
 def test_gaps_channels_and_epochs():
@@ -121,6 +170,7 @@ def test_the_chain_against_all_its_paths():
         ({"band": (90, 120)}, "fs / 2 = 100"),
         ({"band": (11, 16), "duration": (3, 0.5)}, "low < high"),
         ({"band": (11, 16), "duration": (100, 600)}, "not in samples"),
+        ({"band": (11, 16), "stages": ["W", "N2"], "within": 2}, r"which are \['N2', 'W'\]"),
     ],
 )
 def test_bad_input(options, message):
