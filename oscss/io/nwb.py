@@ -40,10 +40,10 @@ def read(path: Path, options: Options) -> list[Signal]:
         if len(set(titles)) < len(titles):
             titles = [each.data.parent.name.lstrip("/") for each in found]
         series = found[one_of(titles, options.variable, lfp or electrical, "series", "series")]
-        grid, fs = None, series.rate and float(series.rate)
+        grid, epochs, fs = None, None, series.rate and float(series.rate)
         if series.timestamps is not None and options.time != "none":
             grid = Grid.through(series.timestamps[:], 1.0, options.fs)
-            fs = grid.fs
+            fs, epochs = grid.fs, grid.epochs
         names = unique_names(_labels(series))
         own = getattr(series, "channel_conversion", None)
         gains = float(series.conversion) * (np.ones(len(names)) if own is None else own[:])
@@ -51,7 +51,7 @@ def read(path: Path, options: Options) -> list[Signal]:
         load = partial(_load, path, *where, float(series.offset), _invalid(file, series), grid)
         unit = {"volts": "V"}.get(series.unit, series.unit)
     return [
-        LazySignal.of(partial(load, i, gains[i]), names[i], fs=fs, unit=unit)
+        LazySignal.of(partial(load, i, gains[i]), names[i], fs=fs, unit=unit, epochs=epochs)
         for i in pick(names, options.channels, range(len(names)))
     ]
 

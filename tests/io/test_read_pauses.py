@@ -305,3 +305,24 @@ def test_nwb_invalid_times(tmp_path, timing):
     assert_holds(nwb(tmp_path, invalid, **timing), without((0, 100), (2300, 2700), (8000, 8192)))
     found = nwb(tmp_path, [(11.0, 12.0, "b"), (13.0, 14.0, "ab")], **timing)
     assert_holds(found, without((1000, 2000), counts=without((3000, 4000)), rows=1))
+
+
+@pytest.mark.parametrize("shift", [-3.0, 86_400.0])
+def test_nwb_time_stamps_that_start_afresh_part_epochs(tmp_path, shift):
+    times = 10 + np.arange(8192) / 1000 + shift * (np.arange(8192) >= 3000)
+    with pytest.warns(UserWarning, match="2 epochs"):
+        _, signal = nwb(tmp_path, timestamps=times)
+    assert signal.fs == 1000
+    assert [part.tolist() for part in epochs_of(signal)] == [
+        COUNTS[1, :3000].tolist(),
+        COUNTS[1, 3000:].tolist(),
+    ]
+
+
+def test_nwb_time_stamps_with_jitter_and_a_pause(tmp_path):
+    numbers = np.arange(8192) + 700 * (np.arange(8192) >= 3000)
+    times = 10 + (numbers + np.random.default_rng(0).uniform(-0.4, 0.4, 8192)) / 1250
+    with pytest.warns(UserWarning, match="jittered"):
+        signals = nwb(tmp_path, timestamps=times)
+    assert signals[0].fs == pytest.approx(1250, rel=1e-4)
+    assert_holds(signals, np.insert(COUNTS, [3000] * 700, np.nan, axis=1))
