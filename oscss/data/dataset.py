@@ -8,6 +8,7 @@ import numpy as np
 
 from oscss._checks import Array
 from oscss._lazy import lazy
+from oscss.data import overlaps
 from oscss.data.epochs import Epoch
 
 
@@ -23,6 +24,9 @@ class Labels(NamedTuple):
     mne_sensors: str | None = None  # the channels' Info, as JSON
     units: tuple[str, ...] = ()  # each channel's, empty if unknown; or none at all
     time_unit: str = ""
+    starts: tuple[int, ...] = ()  # each epoch's first sample on one clock, if some overlap
+    evoked: tuple[float, ...] = ()  # the band of a passing response to the epochs' onset, if any
+    steady: tuple[float, ...] = ()  # the frequencies of steady responses to it
 
     @property
     def may_be_hertz(self) -> bool:
@@ -90,6 +94,30 @@ class Dataset:
     @lazy
     def n_in_runs(self) -> int:
         return sum(stop - start for epoch in self.epochs for start, stop in epoch.runs)
+
+    def located(self) -> Self:
+        """Knowing where its epochs overlap, if they do."""
+        starts = overlaps.locate(self.epochs, self.labels.starts)
+        return replace(self, labels=self.labels._replace(starts=starts))
+
+    @lazy
+    def places(self) -> list[overlaps.Place]:
+        """Where each epoch lies in those of `joined`."""
+        return overlaps.places_of(self.epochs, self.labels.starts)
+
+    @property
+    def overlapping(self) -> bool:
+        return len(self.labels.starts) == len(self.epochs) > 1
+
+    @property
+    def joined(self) -> "Dataset":
+        """With each sample once, as any statistic needs: epochs that overlap become one."""
+        return self._union if self.overlapping else self
+
+    @lazy
+    def _union(self) -> "Dataset":
+        epochs = overlaps.joined(self.epochs, self.places)
+        return replace(self, epochs=epochs, labels=self.labels._replace(starts=()))
 
     def blocks(self) -> Iterator[Array]:
         return (block for epoch in self.epochs for _, block in epoch.blocks())

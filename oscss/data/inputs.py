@@ -49,7 +49,8 @@ def read_input(
     y: Recording | Dataset, fs: float | None, picks: Picks = None, default_fs: float = 0.0
 ) -> Dataset:
     """Unwrap and check `y`. A rate that it carries must agree with `fs`."""
-    return y if isinstance(y, Dataset) else _labelled(*unwrap(y, fs, picks, default_fs))
+    dataset = y if isinstance(y, Dataset) else _labelled(*unwrap(y, fs, picks, default_fs))
+    return dataset.located()
 
 
 def with_units(dataset: Dataset, unit: str | None, time_unit: TimeUnit | None) -> Dataset:

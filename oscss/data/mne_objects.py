@@ -52,7 +52,8 @@ def from_mne(
     else:
         values = _without_bad_spans(instance, indices)
         y = Epochs(values[:, 0] if len(indices) == 1 else values)
-        labels = labels._replace(start=float(instance.tmin), mne_epochs=True)
+        starts = np.rint(instance.events[:, 0] * fs / _event_rate(instance)).astype(int).tolist()
+        labels = labels._replace(start=float(instance.tmin), mne_epochs=True, starts=tuple(starts))
     return y, fs, labels._replace(mne_details=_details(instance, labels.mne_epochs))
 
 

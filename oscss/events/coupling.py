@@ -24,6 +24,7 @@ from oscss.results import records, summary
 from oscss.results.records import Header
 from oscss.results.storage import Saveable
 from oscss.results.text import Summary, Table, percent
+from oscss.spectral.evoked import find_evoked
 from oscss.spectral.lines import mains_caution
 
 if TYPE_CHECKING:
@@ -32,6 +33,10 @@ if TYPE_CHECKING:
 HARMONICS = (
     "the fast band holds harmonics of a sharp slow wave, which show as coupling even if there is "
     "no fast rhythm: look at the waveform, or choose a higher fast band"
+)
+EVOKED = (
+    "the slow band holds an evoked response, so any fast activity that follows the epochs' onset "
+    "shows as coupling: subtract the epochs' mean from each, and compare"
 )
 
 
@@ -105,11 +110,10 @@ class Coupling(Saveable):
 
         With epochs, time is that within an epoch, and each window takes from all of them.
         """
-        window, dataset = checks.positive("window", window), self._problem.dataset
+        window = checks.positive("window", window)
         step = window / 2 if step is None else checks.positive("step", step)
-        length = dataset.longest_epoch / dataset.fs
         level = checks.probability("level", level)
-        return over_time(self._pair(), length, window, step, level, self._problem.units)
+        return over_time(self._pair(), self._problem, window, step, level)
 
     def comodulogram(
         self, slow: ArrayLike | None = None, fast: ArrayLike | None = None
@@ -260,7 +264,11 @@ def find_coupling(
     harmonics = fitted.p_value < 0.05 and holds_harmonics(
         pair, transforms, below, above, fitted.strength
     )
+    evoked = find_evoked(problem.dataset, screened.used)[0] if fitted.p_value < 0.05 else ()
+    locked = bool(evoked) and evoked[0] < slow[1] and slow[0] < evoked[1]
     problem = problem.warned(
-        *mains_caution(problem.periodogram, *above.ends), *[HARMONICS] * harmonics
+        *mains_caution(problem.periodogram, *above.ends),
+        *[HARMONICS] * harmonics,
+        *[EVOKED] * locked,
     )
     return Coupling(slow, fast, harmonics, problem, fitted, screened.rejected)

@@ -84,28 +84,34 @@ class Comodulogram:
 
 
 def over_time(
-    pair: Pair, length: float, window: float, step: float, level: float, units: Units
+    pair: Pair, problem: Problem, window: float, step: float, level: float
 ) -> CouplingOverTime:
-    if window > length:
+    dataset = problem.dataset
+    if window > (length := dataset.longest_epoch / dataset.fs):
         raise ValueError(
             f"window is {window:g} but the data lasts {length:g}: it is in units of time"
         )
-    starts, order = (
-        np.arange(0, length - window + 1e-9 * step, step),
-        np.argsort(pair.times, kind="stable"),
+    starts = np.arange(0, length - window + 1e-9 * step, step)
+    # All on one clock, with the stretches well apart.
+    spacing, (stretches, *ends) = 2 * dataset.n_times / dataset.fs, np.transpose(dataset.places)
+    times, (onsets, stops) = (
+        pair.times + spacing * pair.stretches,
+        np.divide(ends, dataset.fs) + spacing * stretches,
     )
     rows = np.full((len(starts), 7), np.nan)
-    for row, (first, stop) in zip(
-        rows, np.searchsorted(pair.times[order], [starts, starts + window]).T, strict=True
-    ):
-        if (part := pair.during(np.sort(order[first:stop]))).n_cycles >= FEWEST_CYCLES:
+    for row, start in zip(rows, starts, strict=True):
+        spans = np.searchsorted(
+            times, np.minimum(np.add.outer([start, start + window], onsets), stops)
+        )
+        chosen = np.unique(np.concatenate([np.arange(*span) for span in spans.T]))
+        if (part := pair.during(chosen)).n_cycles >= FEWEST_CYCLES:
             fitted = part.fit()
             row[:] = fitted.strength, fitted.phase, fitted.p_value, *fitted.limits(level)
     if np.isnan(rows).all():
         raise ValueError(
             f"no window of {window:g} holds {FEWEST_CYCLES:g} slow cycles: make it longer"
         )
-    return CouplingOverTime(starts + window / 2, *rows.T, _units=units)
+    return CouplingOverTime(starts + window / 2, *rows.T, _units=problem.units)
 
 
 @working("Measuring coupling")

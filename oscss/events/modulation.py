@@ -25,7 +25,8 @@ def passed(slow: Sequence[float] | Array, fast: Sequence[float] | Array) -> tupl
 
 
 def transforms_of(dataset: Dataset, slow: Passed) -> list[Transform]:
-    return [Transform(epoch, dataset.fs, 1 / slow.skirt) for epoch in dataset.epochs]
+    """Those of its stretches, which hold each sample once."""
+    return [Transform(epoch, dataset.fs, 1 / slow.skirt) for epoch in dataset.joined.epochs]
 
 
 class Modulation(NamedTuple):
@@ -59,7 +60,7 @@ class Modulation(NamedTuple):
 
 
 class Pair(NamedTuple):
-    """The two bands' analytic signals at the usable times, epoch after epoch.
+    """The two bands' analytic signals at the usable times, stretch after stretch.
 
     `noise` is the power of the background in each, as far as it is to be allowed for.
     """
@@ -69,6 +70,7 @@ class Pair(NamedTuple):
     fast: Array
     noise: tuple[float, float]
     cycles_a_sample: float
+    stretches: Array  # in which each time lies
 
     @classmethod
     def of(
@@ -86,11 +88,16 @@ class Pair(NamedTuple):
             for band, z in ((slow, below), (fast, above))
         ]
         step = steps.mean() if len(steps) else 0.0
-        return cls(times, below, above, (noise[0], noise[1]), step * (slow.low + slow.high) / 2)
+        stretches = np.repeat(range(len(parts)), [len(part[0]) for part in parts])
+        cycles = step * (slow.low + slow.high) / 2
+        return cls(times, below, above, (noise[0], noise[1]), cycles, stretches)
 
     def during(self, chosen: Array) -> Self:
         return self._replace(
-            times=self.times[chosen], slow=self.slow[chosen], fast=self.fast[chosen]
+            times=self.times[chosen],
+            slow=self.slow[chosen],
+            fast=self.fast[chosen],
+            stretches=self.stretches[chosen],
         )
 
     @property

@@ -61,6 +61,14 @@ def _innovations(layout: Layout, dataset: Dataset) -> Array:
     return innovations
 
 
+def _stacked(layouts: Sequence[Layout], datasets: Sequence[Dataset]) -> list[Array]:
+    """Each epoch's innovations, with a row for each channel of each model."""
+    return [
+        np.vstack(list(map(_innovations, layouts, epochs)))
+        for epochs in zip(*(each.in_order_of_time().each_epoch() for each in datasets), strict=True)
+    ]
+
+
 def diagnose_each(
     layouts: Sequence[Layout], datasets: Sequence[Dataset], solution: Solution, n_lags: int
 ) -> Diagnostics:
@@ -68,10 +76,7 @@ def diagnose_each(
     from scipy.special import chdtrc
 
     whole, band, m = solution.samples, solution.problem.band, sum(each.m for each in layouts)
-    innovations = [
-        np.vstack(list(map(_innovations, layouts, epochs)))
-        for epochs in zip(*(each.in_order_of_time().each_epoch() for each in datasets), strict=True)
-    ]
+    innovations = _stacked(layouts, [each.joined for each in datasets])
     dataset = Dataset.of(*map(Epoch, innovations))
     n_lags = min(checks.count("n_lags", n_lags), max(map(np.size, innovations)) // m // 2)
 
@@ -109,6 +114,7 @@ def diagnose_each(
         statistic, terms = 2 * (spectrum - 1 - np.log(spectrum)) @ counts, len(groups)
     # Parameters use up degrees of freedom, though fewer than one each when lags are few.
     freedom = max(terms - len(solution.entries) / m**2, terms / 2)
+    innovations = _stacked(layouts, datasets) if whole.overlapping else innovations
     innovations = [whole.in_callers_order(values) for values in innovations]
     return Diagnostics(
         innovations[0] if len(innovations) == 1 else innovations,

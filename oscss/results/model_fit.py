@@ -30,7 +30,7 @@ def fit_model(
     max_iterations: int | None,
 ) -> Fit:
     checks.choice("method", method, get_args(Method))
-    dataset = replace(dataset.detached(), fs=model.fs)
+    dataset = replace(dataset.detached(), fs=model.fs).located()
     layout = model._layout.for_dataset(dataset)
     entries, vector, limits = constrained(layout, fixed, bounds, fit_mean)
     screening = Screening(dataset)

@@ -1,5 +1,6 @@
 """Finding a recording's rhythms."""
 
+from dataclasses import replace
 from typing import Literal, TypedDict, Unpack, overload
 
 import numpy as np
@@ -20,6 +21,7 @@ from oscss.rhythms.description.describe import Bands
 from oscss.rhythms.montage.find import in_montage
 from oscss.rhythms.result import Rhythms
 from oscss.spectral.band import check_band
+from oscss.spectral.evoked import find_evoked
 
 
 class RhythmOptions(TypedDict, total=False):
@@ -68,7 +70,8 @@ def find_rhythms(
     ----------
     y : (n_times,) or (n_channels, n_times) array, Epochs, MNE Raw or Epochs, or pandas object
         NaN and masked samples are missing. Several channels are fitted together: each rhythm
-        then has one time course, and a pattern over the channels.
+        then has one time course, and a pattern over the channels. In epochs, a passing response
+        that is locked to their onset is no rhythm, and samples that they share count once.
     fs : float
         The sampling rate, unless ``y`` carries it. Frequencies come back in its units.
     band : "auto", None or (low, high)
@@ -103,6 +106,9 @@ def find_rhythms(
     dataset = read_neural(y, fs, picks, unit, time_unit)
     unwanted = not_of_the_brain(dataset.names) if picks is None else []
     screened = screen_and_warn(dataset, reject, unwanted)
+    if len(dataset.epochs) > 1:
+        evoked, steady = find_evoked(screened.applied(dataset), screened.used)
+        dataset = replace(dataset, labels=dataset.labels._replace(evoked=evoked, steady=steady))
     find = _in_one_channel if dataset.n_channels == 1 else in_montage
     return find(dataset, screened, band, include, min_height, reject)
 

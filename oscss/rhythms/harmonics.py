@@ -7,6 +7,7 @@ import numpy as np
 from oscss.data.epochs import Epoch
 from oscss.results.view import View
 from oscss.rhythms.report import Report
+from oscss.spectral.evoked import ongoing
 
 HARMONIC_SLACK = 0.06  # of its frequency: how near a multiple a harmonic lies
 HIGHEST_HARMONIC = 6
@@ -27,7 +28,7 @@ def with_harmonics(report: Report, view: View) -> Report:
     ]
     if not pairs:
         return report
-    samples, parts, left = view.samples, [], LOCKING_SAMPLES
+    samples, parts, left = ongoing(view.samples), [], LOCKING_SAMPLES
     for epoch in samples.epochs:
         if left > 0:
             head = replace(samples, epochs=(Epoch(epoch.read(0, left)),))

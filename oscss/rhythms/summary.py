@@ -36,7 +36,9 @@ def summarise(
         rows.append(cells)
     table = Table.of(["#", *summary.FREQUENCY, "height", "rms", "peak at", "repeat", ""], rows)
     notes = [*of_the_background(view, found, slope), *of_shared_bands(view), *of_the_spectrum(view)]
-    notes += summary.of_the_data(view.report.rejected, view.solution.labels.cautions)
+    notes += of_the_onset(view) + summary.of_the_data(
+        view.report.rejected, view.solution.labels.cautions
+    )
     return Summary(heading, [table] * bool(rows), [NO_RHYTHM] * (not rows) + notes)
 
 
@@ -73,6 +75,24 @@ def of_shared_bands(view: RhythmView) -> list[str]:
         return []
     also = "".join(f", and so do {rows}" for rows in listed[1:])
     return [f"Rows {listed[0]} share a band{also}: each may mix several of that band's sources."]
+
+
+def of_the_onset(view: RhythmView) -> list[str]:
+    """What is locked to that of the epochs."""
+    labels, hertz, notes = view.solution.labels, view.units.frequency, []
+    if labels.evoked:
+        low, high = labels.evoked
+        notes.append(
+            f"An evoked response, at {hertz.between(low, high)}, is locked to the epochs' "
+            "onset. It is not a rhythm, and was taken out of the spectrum, but not out of the "
+            "waveforms and phases."
+        )
+    if labels.steady:
+        notes.append(
+            f"Steady oscillation at {hertz.several(labels.steady)} is locked to the epochs' onset, "
+            "as mains or a response to flicker can be. It was left in."
+        )
+    return notes
 
 
 def of_the_spectrum(view: RhythmView) -> list[str]:

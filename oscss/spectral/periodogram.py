@@ -17,6 +17,7 @@ from oscss.data.dataset import Dataset
 from oscss.data.epochs import Epoch, bridge
 from oscss.model.densities import Bins
 from oscss.spectral import jackknife
+from oscss.spectral.evoked import ongoing
 from oscss.spectral.following import tones_in
 from oscss.spectral.leakage import lag_window, leaky_bins
 from oscss.spectral.unevenness import EVEN, Unevenness, measure_unevenness
@@ -57,13 +58,19 @@ class Line(NamedTuple):
 
 
 class Periodogram:
-    """An average over tapered segments that lie between the long gaps."""
+    """An average over tapered segments that lie between the long gaps.
+
+    It is of the `ongoing` activity. A `longest` segment that was chosen to suit the dataset's size
+    is shortened by as much as the epochs overlap.
+    """
 
     _followed = np.empty((0, 2))
 
-    def __init__(self, dataset: Dataset, centre: Array, longest: int = LONGEST_SEGMENT) -> None:
+    def __init__(self, dataset: Dataset, centre: Array, longest: int | None = None) -> None:
         from scipy.fft import next_fast_len
 
+        n_given, dataset = dataset.n_times, ongoing(dataset)
+        longest = longest * dataset.n_times // n_given if longest else LONGEST_SEGMENT
         self.centre, self.m = centre, dataset.n_channels
         self.fs, self.passband = dataset.fs, dataset.labels.passband
         self.segments = _segments(dataset, longest)

@@ -1,5 +1,6 @@
 """The binned spectrum of each of a recording's sliding windows."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from oscss._checks import Array
 from oscss.data.dataset import Dataset
 from oscss.data.epochs import bridge, runs_of
+from oscss.spectral.evoked import ongoing
 from oscss.spectral.periodogram import SHORTEST_TAPER, TAPERED_SHARE
 
 LEAST_PRESENT = 0.25  # of a window's samples
@@ -37,11 +39,12 @@ def window_spectra(
     places = np.clip(edges / angles[0] - 0.5, 0, len(angles) - 1e-9)
     cells, parts = places.astype(int), places % 1
     totals, (squares, fourths) = np.zeros((len(starts), len(edges) - 1)), np.zeros((2, len(starts)))
-    for epoch in dataset.epochs:
-        reached = np.flatnonzero(starts + length <= epoch.n_times)
+    stretches = ongoing(dataset).epochs
+    for k, onset, end in dataset.places:
+        epoch, reached = stretches[k], np.flatnonzero(starts + length <= end - onset)
         for first in range(0, len(reached), at_once := max(AT_ONCE // length, 1)):
             rows = reached[first : first + at_once]
-            y = np.vstack([epoch.read(start, start + length) for start in starts[rows].tolist()])
+            y = np.vstack([epoch.read(start, start + length) for start in onset + starts[rows]])
             tapers = np.tile(whole, (len(rows), 1))
             for i in np.flatnonzero(np.isnan(y.sum(axis=1))):
                 tapers[i] = _closed(y[i : i + 1])
@@ -57,8 +60,15 @@ def window_spectra(
             squares[rows] += tapers.sum(axis=1)
             fourths[rows] += np.vecdot(tapers, tapers)
     widths, tiny = np.diff(places), np.finfo(float).tiny
-    counts = np.outer(squares**2 / (fourths + tiny) / size, widths)
+    counts = np.outer(squares**2 / (fourths + tiny) / size, widths) * _distinct(dataset, length)
     return WindowSpectra(totals / (np.outer(squares, widths) + tiny), counts)
+
+
+def _distinct(dataset: Dataset, length: int) -> float:
+    """The share of their samples that are not repeats, in the epochs' windows at one time."""
+    pairs = pairwise(sorted(dataset.places))
+    new = [min(b.start - a.start, length) if a.stretch == b.stretch else length for a, b in pairs]
+    return float(np.mean([length, *new])) / length
 
 
 def _closed(y: Array) -> Array:
