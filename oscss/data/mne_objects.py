@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import re
 from collections.abc import Callable, Sequence
 from datetime import datetime
 from typing import TYPE_CHECKING, cast
@@ -23,7 +22,6 @@ from oscss.io.signal import passband
 if TYPE_CHECKING:
     import mne
 
-BAD = re.compile(r"(^|/)bad", re.IGNORECASE)  # BrainVision's descriptions are "type/text"
 FIFF_UNITS = {"V": "V", "T": "T", "T/m": "T_M", "V/m²": "V_M2", "rad": "RAD"}
 
 
@@ -50,7 +48,7 @@ def from_mne(
         y = values[0] if len(values) == 1 else values
         labels = labels._replace(start=float(instance.first_time))
     else:
-        values = _without_bad_spans(instance, indices)
+        values = mne_formats.epoch_samples(instance, indices)
         y = Epochs(values[:, 0] if len(indices) == 1 else values)
         starts = np.rint(instance.events[:, 0] * fs / _event_rate(instance)).astype(int).tolist()
         labels = labels._replace(start=float(instance.tmin), mne_epochs=True, starts=tuple(starts))
@@ -78,20 +76,6 @@ def _picked(info: mne.Info, picks: object) -> list[int]:
 def _event_rate(epochs: mne.BaseEpochs) -> float:
     """Events count the samples of the Raw, which the epochs may have decimated."""
     return float(np.ravel(getattr(epochs, "_raw_sfreq", epochs.info["sfreq"]))[0])
-
-
-def _without_bad_spans(epochs: mne.BaseEpochs, indices: list[int]) -> Array:
-    """(n_epochs, n_channels, n_times), with BAD annotations as NaN."""
-    values, fs = epochs.get_data(indices, verbose="error"), epochs.info["sfreq"]
-    starts, names = epochs.events[:, 0] / _event_rate(epochs) + epochs.tmin, epochs.ch_names
-    for note in epochs.annotations or ():
-        if BAD.search(note["description"]):
-            span = note["onset"] + np.array([0, note["duration"]])
-            ends = np.rint((span - starts[:, None]) * fs).clip(0, values.shape[2]).astype(int)
-            rows = [names[c] in (note.get("ch_names") or names) for c in indices]
-            for k in np.flatnonzero(ends[:, 1] > ends[:, 0]):
-                values[k, rows, slice(*ends[k])] = np.nan
-    return values
 
 
 def _details(instance: mne.io.BaseRaw | mne.BaseEpochs, epoched: bool) -> str:
