@@ -11,6 +11,11 @@ from oscss._lazy import lazy
 from oscss.data import overlaps
 from oscss.data.epochs import Epoch
 
+COPIES = (
+    "some epochs overlap wholly, as copies of one another, and each copy counts as new evidence: "
+    "unless that is meant, as in a bootstrap, pass each epoch once"
+)
+
 
 class Labels(NamedTuple):
     """What came with the data, beyond its values."""
@@ -98,7 +103,10 @@ class Dataset:
     def located(self) -> Self:
         """Knowing where its epochs overlap, if they do."""
         starts = overlaps.locate(self.epochs, self.labels.starts)
-        return replace(self, labels=self.labels._replace(starts=starts))
+        cautions = self.labels.cautions
+        if len(set(overlaps.originals(self.epochs))) < len(self.epochs) and COPIES not in cautions:
+            cautions += (COPIES,)
+        return replace(self, labels=self.labels._replace(starts=starts, cautions=cautions))
 
     @lazy
     def places(self) -> list[overlaps.Place]:

@@ -40,15 +40,17 @@ def locate(epochs: Sequence[Epoch], claimed: Sequence[int] = ()) -> tuple[int, .
     """Each epoch's first sample on one clock; or nothing, if no two overlap.
 
     Starts that are `claimed` must be borne out by the samples, since events may be made up, or
-    come from several recordings. Otherwise the samples are searched for repeats.
+    come from several recordings. Otherwise the samples are searched for repeats. Whole copies
+    stay apart, since a bootstrap weights an epoch by repeating it.
     """
     if len(epochs) < 2:
         return ()
-    links = _borne_out(epochs, claimed)
+    links, original = _borne_out(epochs, claimed), originals(epochs)
     groups, starts = np.arange(len(epochs)), np.zeros(len(epochs), int)
     for link in links or _repeats(epochs):
         first, second = groups[link.first], groups[link.second]
-        if first != second and (links or _unlikeness(epochs, link) < IDENTICAL):
+        is_new = first != second and original[link.first] != original[link.second]
+        if is_new and (links or _unlikeness(epochs, link) < IDENTICAL):
             starts[groups == second] += starts[link.first] + link.lag - starts[link.second]
             groups[groups == second] = first
     if len(set(groups)) == len(epochs):
@@ -59,6 +61,17 @@ def locate(epochs: Sequence[Epoch], claimed: Sequence[int] = ()) -> tuple[int, .
         starts[own] += end - starts[own].min()
         end = (starts + lengths)[own].max()
     return tuple(starts.tolist())
+
+
+def originals(epochs: Sequence[Epoch]) -> list[int]:
+    """For each epoch, the first of which it is a copy. Two that are flat or missing are none."""
+    seen, found = dict[tuple[int, bytes], int](), []
+    for k, epoch in enumerate(epochs):
+        some = np.ma.filled(epoch.data[:, :: -(-epoch.n_times // FEWEST_SHARED)], 0)
+        first = seen.setdefault((epoch.n_times, some.tobytes()), k)
+        same = first != k and _unlikeness(epochs, Link(first, k, 0)) < IDENTICAL
+        found.append(first if same else k)
+    return found
 
 
 def places_of(epochs: Sequence[Epoch], starts: Sequence[int]) -> list[Place]:

@@ -13,7 +13,7 @@ import numpy as np
 from oscss._checks import Array
 from oscss.data.dataset import Dataset
 from oscss.data.epochs import Epoch, bridge
-from oscss.data.overlaps import Place
+from oscss.data.overlaps import Place, originals
 
 FEWEST_EPOCHS = 3.0  # independent ones
 SHORTEST, LONGEST = 16, 2**14  # samples after the onset in which a response is looked for
@@ -83,7 +83,9 @@ def _coincidences(places: Sequence[Place], length: int) -> Array:
 def _n_independent(dataset: Dataset, length: int) -> float:
     """The epochs that would give as sure a mean, at the worst frequency, if none overlapped."""
     pairs = _coincidences(dataset.places, length)
-    return len(dataset.epochs) ** 2 / float(2 * pairs @ (1 - np.arange(length) / length) - pairs[0])
+    shared = 2 * pairs @ (1 - np.arange(length) / length) - pairs[0]
+    copies = np.bincount(originals(dataset.epochs))
+    return len(dataset.epochs) ** 2 / float(shared + copies @ (copies - 1))
 
 
 def _steps(y: Array, length: int) -> Array:

@@ -38,7 +38,7 @@ def test_overlap_is_found_in_arrays_in_any_order(change):
 
 
 def test_joined_epochs_are_the_recording_but_for_its_level():
-    spans = [(0, 900), (5000, 5600), (500, 1500), (600, 700), (1500, 2000), (5000, 5600)]
+    spans = [(0, 900), (5000, 5600), (500, 1500), (600, 700), (1500, 2000), (5000, 5300)]
     dataset = read_input(oscss.Epochs(Y[a:b] - Y[a] for a, b in spans), FS)
     stretches = [np.diff(epoch.data[0]) for epoch in dataset.joined.epochs]
     for own, (a, b) in zip(stretches, [(0, 1500), (5000, 5600), (1500, 2000)], strict=True):
@@ -96,3 +96,10 @@ def test_coupling_is_that_of_the_recording():
     halves = shared.over_time(2.0, 2.0)
     assert halves.times.tolist() == [1, 3]
     assert halves.p_value == pytest.approx([whole.p_value] * 2, abs=0.15)
+
+
+def test_whole_copies_are_weights_and_are_told_of():
+    with pytest.warns(oscss.DataWarning, match="copies of one another"):
+        found = oscss.find_rhythms(oscss.Epochs([Y] * 4), FS)
+    assert found.frequencies == pytest.approx([8], abs=0.2)
+    assert found.loglik == pytest.approx(4 * found.model.loglik(Y))
