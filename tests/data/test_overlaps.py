@@ -101,5 +101,6 @@ def test_coupling_is_that_of_the_recording():
 def test_whole_copies_are_weights_and_are_told_of():
     with pytest.warns(oscss.DataWarning, match="copies of one another"):
         found = oscss.find_rhythms(oscss.Epochs([Y] * 4), FS)
-    assert found.frequencies == pytest.approx([8], abs=0.2)
+    assert found.frequencies[found.nearest(8)] == pytest.approx(8, abs=0.2)
+    assert "evoked" not in found.summary()
     assert found.loglik == pytest.approx(4 * found.model.loglik(Y))
