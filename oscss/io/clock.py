@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from oscss.io import dates
 from oscss.io.columns import Column
-from oscss.io.grid import unstamped, unwrapped
 from oscss.io.housekeeping import counted, names_counter
 from oscss.io.messages import option
 from oscss.io.spacing import Floats, Ints, despite_delays, on_grid
+from oscss.io.stamps import unstamped, unwrapped
 from oscss.io.time_units import named_unit, time_unit, words
 
 _TIME = re.compile(

@@ -4,10 +4,8 @@ import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
 from oscss._checks import Array
 from oscss._units import DAY, time_unit_of
@@ -18,19 +16,24 @@ from oscss.io.spacing import (
     Ints,
     Spacing,
     despite_delays,
-    is_mostly_pause,
     on_grid,
     usual_step,
+)
+from oscss.io.stamps import (
+    between_resets,
+    between_stamps,
+    in_order,
+    unstamped,
+    unwrapped,
+    without_strays,
 )
 from oscss.io.stretches import Stretches
 from oscss.io.time_units import FRACTIONS, UNITS, is_near
 
 OFF_RATE = 0.03  # how far a device's rate may lie from its nominal one, by another's clock
 _SAME_RATE = 1e-3  # a difference in rate that no spectrum would show
-_NEARBY = 4096  # rows within which a backlog or a packet out of order is made up for
-_SHORTEST = 16  # rows: with fewer to a stretch, the times are out of order and were not reset
-_OVERFLOWS = (2**16, 2**24, 2**31, 2**32, DAY, 7 * DAY)  # where clocks start again from zero
-_DIALS = (1, 60, 3600)  # seconds; so do clocks that show only a part of the time
+_MANY = 16  # gaps, which are enough to show that they are regular
+_BRIEF = 64  # rows, which are too few to give a rate of their own
 _IGNORE_TIMES = f"to take the samples as consecutive, pass {option('time', 'none')} and fs (--fs)"
 
 
@@ -70,11 +73,11 @@ class Grid:
         if (blank := unstamped(times := np.asarray(times, float))).any():
             remark(f"left out {blank.sum()} row(s) whose time is zero")
         rows = np.flatnonzero(~blank)
-        times = _without_strays(unwrapped(times[rows]))
-        order = _order(times)
-        rows, times = rows[order], times[order]
-        spans = _stretches(times)
-        counts = np.arange(len(rows)) if counted is None or order[0] else counted[rows]
+        times = without_strays(unwrapped(times[rows] if blank.any() else times))
+        if (order := in_order(times)) is not None:
+            rows, times, counted = rows[order], times[order], None
+        spans = between_resets(times)
+        counts = np.arange(len(rows)) if counted is None else counted[rows]
         known = _known_step(usual_step(times), unit, fs or stated)
         parts = [(times[a:b] - times[a], counts[a:b] - counts[a]) for a, b in spans]
 
@@ -114,7 +117,9 @@ class Grid:
 
     def place(self, values: Array) -> Floats:
         """One value per row becomes one per sample, NaN where rows were skipped."""
-        if self.index[-1] == len(values) - 1 and np.all(np.diff(self.index, prepend=-1) == 1):
+        if self.index[[0, -1]].tolist() == [0, len(values) - 1] and np.all(
+            self.index[1:] > self.index[:-1]
+        ):
             return np.ascontiguousarray(values, float)
         data = np.full(self.index.max() + 2, np.nan)  # The last takes the rows with no time.
         data[self.index] = values
@@ -129,74 +134,6 @@ def remark(message: str) -> None:
         warnings.warn(f"the table: {message.partition(';')[0]}", stacklevel=2)
 
 
-def unstamped(times: Floats) -> NDArray[np.bool_]:
-    """Zeros that stand for no time, as in the rows that a device writes before it has data."""
-    zero = times == 0
-    if not zero.any() or len(stamps := times[~zero]) < 2:
-        return np.zeros_like(zero)
-    at = np.cumsum(~zero)[zero]
-    before, after = stamps[(at - 1).clip(0)], stamps[at.clip(max=len(stamps) - 1)]
-    longest = np.quantile(np.abs(np.diff(np.unique(stamps), prepend=stamps.min())), 0.5)
-    far = np.minimum(np.abs(before), np.abs(after)) > 100 * longest
-    zero[zero] = far | ((before > 0) & (before < after))
-    return zero
-
-
-def unwrapped(times: Floats) -> Floats:
-    """Of a clock that starts again from zero when it is full, as a microcontroller's does."""
-    steps = np.diff(times)
-    if steps.min(initial=0) >= 0 or not (falls := steps < -np.ptp(times) / 2).any() or falls.all():
-        return times
-    longest = 2 * np.abs(steps[~falls]).max()
-    # Trials of a second or a minute look the same, but the first of those starts as the rest do.
-    dials = _DIALS * bool(abs(times[0] - times[1:][falls][0]) > longest)
-    cycles = [each * s for each in _OVERFLOWS for s in FRACTIONS]
-    for cycle in cycles + [each / s for each in (DAY, *dials) for s in FRACTIONS]:
-        if np.ptp(times) < cycle and np.all(steps[falls] + cycle <= longest):
-            return times + cycle * np.append(0, np.cumsum(falls))
-    return times
-
-
-def _without_strays(times: Floats) -> Floats:
-    """A single stamp far from both of its neighbours was garbled, and belongs between them."""
-    steps = np.diff(times)
-    if len(steps) < _SHORTEST or steps.min() >= 0:
-        return times
-    out, back, across = steps[:-1], steps[1:], np.abs(steps[:-1] + steps[1:])
-    far = np.minimum(np.abs(out), np.abs(back)) > 100 * np.maximum(across, usual_step(times))
-    strays, times = np.flatnonzero(far) + 1, times.copy()
-    times[strays] = (times[strays - 1] + times[strays + 1]) / 2
-    return times
-
-
-def _order(times: Floats) -> Ints:
-    """Rows may come newest first, and packets with exact stamps may overtake each other."""
-    rows, steps = np.arange(len(times)), np.diff(times)
-    if steps.min() >= 0:
-        return rows
-    reach = max(len(times) // 100, 1)
-    if times[-1] < times[0] and np.median(times[reach:] - times[:-reach]) <= 0:
-        return rows[::-1]
-    order = np.argsort(times, kind="stable")
-    is_local = np.abs(order - rows).max() < min(_NEARBY, len(times) // 8)
-    found = on_grid(times[order] - times.min()) if is_local else None
-    return order if found and found.samples[-1] < 2 * len(times) else rows
-
-
-def _stretches(times: Floats) -> list[tuple[int, int]]:
-    """The rows between resets. A stamp that was only late is followed by a fall no larger."""
-    steps = np.diff(times)
-    if len(steps) < _SHORTEST or not (usual := usual_step(times)):
-        return [(0, len(times))]
-    resets = is_mostly_pause(steps / usual, len(times))
-    if steps.min() < 0:
-        from scipy.ndimage import maximum_filter1d
-
-        resets |= -steps > 2 * maximum_filter1d(np.where(resets, 0, steps), 2 * _NEARBY)
-    resets &= _SHORTEST * resets.sum() < len(times)
-    return list(pairwise([0, *(np.flatnonzero(resets) + 1).tolist(), len(times)]))
-
-
 def _known_step(usual: float, unit: float | None, rate: float | None) -> float | None:
     """The step that a rate in Hz would give, in the times' own unit."""
     steps = [1 / rate / s for s in (FRACTIONS if unit is None else [unit])] if rate else []
@@ -208,35 +145,38 @@ def _spacing(
 ) -> tuple[Spacing | None, bool]:
     """The best reading of one stretch's stamps, if there is one, and whether they are exact."""
     exact = on_grid(elapsed)
-    is_slow = (unit or 1) > 1 or not elapsed[-1] > 0  # No device counts in minutes or days.
-    if is_slow or (exact and not _may_be_ticks(exact, known)):
-        if exact and known and rows[-1] >= len(rows):  # Made-up stamps hide a counter's losses.
-            steps = np.maximum(np.diff(exact.samples), np.diff(rows))
-            exact = exact._replace(samples=np.append(0, np.cumsum(steps)))
+    if (unit or 1) > 1 or not elapsed[-1] > 0:  # No device counts in minutes or days.
         return exact, True
-    found = despite_delays(elapsed, rows, tick=exact.step if exact else 0.0)
-    if exact and found.step < (1 + _SAME_RATE) * exact.step:
+    if exact and known and rows[-1] >= len(rows):  # Made-up stamps hide a counter's losses.
+        steps = np.maximum(np.diff(exact.samples), np.diff(rows))
+        exact = exact._replace(samples=np.append(0, np.cumsum(steps)))
+    found = exact or despite_delays(elapsed, rows)
+    if not (known and math.isclose(found.step, known, rel_tol=_SAME_RATE)):
+        found = _without_rounding(elapsed, rows, found)
+    if found is exact and (not known or exact.step > known / 2):
         return exact, True
-    if known and not (found.sure and math.isclose(found.step, known, rel_tol=_SAME_RATE)):
-        held = despite_delays(elapsed, rows, known)
-        found = held if held.sure and (held.jitter < found.jitter or not found.sure) else found
-    if found.sure:
-        return found, False
-    if known and math.isclose(found.step, known, rel_tol=OFF_RATE):
-        return found._replace(step=known), False
-    if known and held.jitter < OFF_RATE * elapsed[-1]:
-        remark("its times are so uneven that the places of its gaps are only approximate")
+    if not known or (found.sure and math.isclose(found.step, known, rel_tol=_SAME_RATE)):
+        return (found if found.sure else None), False
+    held = despite_delays(elapsed, rows, known)
+    if held.sure and (found is exact or not found.sure or held.jitter < found.jitter):
         return held, False
-    return exact, True
+    if found.sure:
+        return found, found is exact
+    if math.isclose(found.step, known, rel_tol=OFF_RATE):
+        return found._replace(step=known), False
+    if held.jitter > OFF_RATE * elapsed[-1]:
+        return None, False
+    remark("its times are so uneven that the places of its gaps are only approximate")
+    return held, False
 
 
-def _may_be_ticks(exact: Spacing, known: float | None) -> bool:
-    """Whether the grid may be the clock's own: 800 Hz in whole ms is 1000 Hz less every fifth."""
-    gaps = np.mean(np.diff(exact.samples) > 1)
-    if known:
-        return bool(gaps) and not math.isclose(exact.step, known, rel_tol=OFF_RATE)
-    decimal = math.isclose(exact.step, 10 ** round(math.log10(exact.step)), rel_tol=_SAME_RATE)
-    return len(exact.samples) > 4 * _SHORTEST and bool(gaps > (0.02 if decimal else 0.5))
+def _without_rounding(elapsed: Floats, rows: Ints, found: Spacing) -> Spacing:
+    """Losses that are too regular are a coarse clock's: 800 Hz in whole ms skips every fifth."""
+    n_gaps = np.count_nonzero(np.diff(found.samples - rows))
+    if n_gaps < max(_MANY, 0.01 * np.count_nonzero(np.diff(elapsed))):
+        return found
+    coarse = despite_delays(elapsed, rows, tick=between_stamps(elapsed))
+    return coarse if coarse.sure and coarse.step > (1 + _SAME_RATE) * found.step else found
 
 
 def _alike(elapsed: Floats, rows: Ints, unit: float | None, step: float) -> Ints:
@@ -244,7 +184,7 @@ def _alike(elapsed: Floats, rows: Ints, unit: float | None, step: float) -> Ints
     if len(rows) < 2:
         return rows
     found, _ = _spacing(elapsed, rows, unit, step)
-    if len(rows) < 4 * _SHORTEST:
+    if len(rows) < _BRIEF:
         found = despite_delays(elapsed, rows, step)
     if found is None or not math.isclose(found.step, step, rel_tol=OFF_RATE):
         raise ValueError("its clock is reset, and the rate changes there; save each part by itself")
@@ -252,8 +192,8 @@ def _alike(elapsed: Floats, rows: Ints, unit: float | None, step: float) -> Ints
 
 
 def _uneven(times: Floats, rows: Ints, unit: float | None, known: float | None) -> ValueError:
-    if (stalls := np.diff(times) <= 0).any():
-        cause = f"time repeats or runs backwards at data row {rows[1 + stalls.argmax()] + 1};"
+    if (steps := np.diff(times)).min() <= 0:
+        cause = f"time repeats or runs backwards at data row {rows[1 + steps.argmin()] + 1};"
     else:
         cause = "the times are not evenly spaced; use read_irregular (oscss gp) or,"
     hint = ""
@@ -300,7 +240,8 @@ def _own(
 def _simplest_rate(step: float, precision: float) -> float:
     """The roundest rate or step that the stamps allow: 256, not 255.9998."""
     for digits in range(12):
-        for rate in (float(f"{1 / step:.{digits}e}"), 1 / float(f"{step:.{digits}e}")):
+        more = digits + (step < 1)  # A device is made for 256 Hz, and not for steps of 3.9 ms.
+        for rate in (float(f"{1 / step:.{more}e}"), 1 / float(f"{step:.{digits}e}")):
             if math.isclose(rate * step, 1, rel_tol=precision):
                 return rate
     return 1 / step

@@ -99,7 +99,7 @@ def despite_delays(
         walk = _WANDER * np.diff(delay).std() * run**0.5
         spread, most = _range(delay, 0.05), max(_ON_GRID * apart, walk, DRIFT * x[-1] * (not tick))
         lost = lost[np.searchsorted(ends, np.arange(len(rows))).clip(max=len(ends) - 1)]
-        sure = len(t) >= 2 * _FEWEST and spread <= most
+        sure = len(t) >= _FEWEST and len(rows) >= 4 * _FEWEST and spread <= most
         return Spacing(rows + lost, fitted, spread * fitted, bool(sure))
 
     windows = [window for window in _WINDOWS if window == 1 or 4 * window <= len(t)]

@@ -22,6 +22,7 @@ from oscss.io.clock import (
 )
 from oscss.io.columns import Column, Table
 from oscss.io.grid import Grid
+from oscss.io.housekeeping import names_counter
 from oscss.io.messages import listing, option, warn
 from oscss.io.options import Options
 from oscss.io.signal import Signal, find, holds_events, pick
@@ -99,12 +100,28 @@ def _signals(table: Table, options: Options) -> list[Signal]:
 def _timed(table: Table, clock: list[Column], count: Array | None, options: Options) -> Grid:
     known, first = options.fs or table.rate, clock[0]
     times, unit = tell_time(clock, options.date_format, known)
+    if not known:
+        _check_one_row_per_time(table, times)
     grid = Grid.through(times, unit, options.fs, table.rate, count, usual=table.usual_rates)
     plain = len(clock) == 1 and first.kind == "numbers" and "date" not in words(first.label)
     unsure = plain and not (known or options.date_format)
     if unsure and (doubt := doubt_about_unit(f"{first.label} {first.unit}", first.numbers())):
         warn(table.path, doubt)
     return grid
+
+
+def _check_one_row_per_time(table: Table, times: Floats) -> None:
+    """Rows that share a stamp are a packet's samples, unless a column names each one's channel."""
+    if (size := int(np.argmax(times != times[0]))) < 2:
+        return
+    for column in table.columns:
+        names = column.cells
+        repeats = len(set(names[:size])) == size and np.all(names[size:] == names[:-size])
+        if repeats and not names_counter(column.label):
+            raise ValueError(
+                f"time repeats for each value of {column.name!r}; give each its own column or, if "
+                "those rows are consecutive samples, pass fs (--fs)"
+            )
 
 
 def _is_error_of(error: Column, value: Column) -> bool:

@@ -80,6 +80,25 @@ def test_stamps_in_whole_seconds():
     assert (grid.fs, grid.index[-1]) == (200, N - 1)
 
 
+@pytest.mark.parametrize(
+    ("fs", "packet", "tick"), [(50, 1, 1 / 64), (100, 1, 1 / 64), (256, 12, 0.045)]
+)
+def test_the_ticks_of_a_coarse_clock_are_not_the_samples(fs, packet, tick):
+    grid = Grid.through(tick * np.ceil(np.arange(N) // packet * packet / fs / tick), 1.0)
+    assert (grid.fs, grid.index[-1]) == (fs, N - 1)
+
+
+def test_a_row_with_values_and_a_time_of_zero(table):
+    with pytest.warns(UserWarning, match="left out 1 row"):
+        (signal,) = table("time,a", (1.7e9 + np.arange(N) / 250) * (np.arange(N) != 500), Y)
+    assert_array_equal(samples(signal), np.delete(np.arange(N), 500))
+
+
+def test_a_row_for_each_channel_is_not_a_packet(table):
+    with pytest.raises(ValueError, match="repeats for each value of 'channel'"):
+        table("time,channel,value", np.arange(N) // 4 / 250, np.arange(N) % 4, Y)
+
+
 def test_rows_lost_at_random_are_not_a_slower_clock():
     kept = np.flatnonzero(np.random.default_rng(0).random(N) > 0.3)
     grid = Grid.through(kept / 1000, 1.0)
