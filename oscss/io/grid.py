@@ -16,6 +16,7 @@ from oscss.io.spacing import (
     Ints,
     Spacing,
     despite_delays,
+    is_mostly_pause,
     on_grid,
     usual_step,
 )
@@ -83,6 +84,8 @@ class Grid:
 
         longest = max(parts, key=lambda part: len(part[0]))
         main, is_exact = _spacing(*longest, unit, known)
+        if main is None and (measured or usual):  # The format vouches that the samples are even.
+            main, is_exact = _spacing(*longest, unit, usual_step(times))
         if main is None:
             raise _uneven(times, rows, unit, known)
         error = main.jitter + 4 * np.spacing(np.abs(times).max())
@@ -98,6 +101,8 @@ class Grid:
             )
 
         samples = [main.samples if p is longest else _alike(*p, unit, main.step) for p in parts]
+        if is_mostly_pause(sum(each[-1] for each in samples), len(rows)):
+            raise ValueError(f"by its times, over 99% of it is pauses; {_IGNORE_TIMES}")
         laid = Stretches.as_epochs([int(each[-1]) + 1 for each in samples], fs)
         if laid.epochs:
             remark(
@@ -117,9 +122,8 @@ class Grid:
 
     def place(self, values: Array) -> Floats:
         """One value per row becomes one per sample, NaN where rows were skipped."""
-        if self.index[[0, -1]].tolist() == [0, len(values) - 1] and np.all(
-            self.index[1:] > self.index[:-1]
-        ):
+        spans_rows = self.index[0] == 0 and self.index[-1] == len(values) - 1
+        if spans_rows and np.all(self.index[1:] > self.index[:-1]):
             return np.ascontiguousarray(values, float)
         data = np.full(self.index.max() + 2, np.nan)  # The last takes the rows with no time.
         data[self.index] = values

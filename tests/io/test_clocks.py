@@ -196,6 +196,19 @@ def test_xdf_with_lost_packets(tmp_path):
         assert_array_equal(samples(signal), kept)
 
 
+def test_xdf_with_stamps_that_wander_and_a_wrong_rate(tmp_path):
+    times = np.cumsum(np.random.default_rng(0).uniform(0.005, 0.015, N))
+    path = writers.xdf(tmp_path / "a.xdf", [("amp", "EEG", 250, ["Oz"], times, Y[None])])
+    with pytest.warns(UserWarning, match="states a rate of 250"):
+        (signal,) = read(path)
+    assert (signal.fs, len(signal.data)) == (pytest.approx(100, rel=0.02), N)
+
+
+def test_a_leap_is_not_filled_with_billions_of_samples():
+    with pytest.raises(ValueError, match="pauses"):
+        Grid.through(np.r_[np.arange(1, 6) / 250, 1e9 + np.arange(3) / 250], 1.0, 250)
+
+
 def test_xdf_channel_types_and_units(tmp_path):
     # The writer puts each label between its own tags, and the first unit counts.
     kinds = {"Oz": ("EEG", "mV"), "A": ("EOG", "V"), "B": ("ACC", "g"), "C": ("Marker", "")}
