@@ -27,7 +27,8 @@ def as_dataset(
     arrays = [_as_array(epoch) for epoch in _epochs_in(y)]
     if not arrays:
         raise ValueError("y is empty: it holds no epochs")
-    epochs = tuple(Epoch(_as_channels(array, n_channels)) for array in arrays)
+    _check_shape(np.atleast_2d(max(arrays, key=np.size)), n_channels)  # a short epoch tells nothing
+    epochs = tuple(Epoch(np.atleast_2d(array)) for array in arrays)
     if len(counts := {epoch.n_channels for epoch in epochs}) > 1:
         raise ValueError(f"all epochs must have the same channels, but they have {sorted(counts)}")
     dataset = Dataset(epochs, one_dimensional=arrays[0].ndim == 1)
@@ -98,8 +99,7 @@ def _as_array(y: object) -> Array:
     return array
 
 
-def _as_channels(array: Array, expected: int | None) -> Array:
-    array = array[None] if array.ndim == 1 else array
+def _check_shape(array: Array, expected: int | None) -> None:
     rows, columns = array.shape
     if rows > columns if expected is None else rows != expected == columns:
         raise ValueError(
@@ -115,7 +115,6 @@ def _as_channels(array: Array, expected: int | None) -> Array:
             f"y has {rows} channels, over the limit of {MAX_CHANNELS} for a joint model: "
             "fit each by itself with oscss.decompose_many"
         )
-    return array
 
 
 def as_times(name: str, t: ArrayLike) -> Array:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
@@ -13,6 +14,7 @@ from oscss._checks import Array
 from oscss.data.annotations import are_annotations, notes_of
 from oscss.data.dataset import Dataset
 from oscss.data.epochs import runs_of
+from oscss.data.overlaps import Place
 
 if TYPE_CHECKING:
     import mne
@@ -49,11 +51,22 @@ class Stages:
         spans[:, 0] = np.searchsorted(kept, spans[:, 0])
         return Stages(tuple(self.names[k] for k in kept), spans)
 
+    def joined(self, places: Sequence[Place]) -> Stages:
+        """Within the stretches that the epochs join into. A later span begins where one ends."""
+        spans, (stretches, starts, _) = self.spans.copy(), np.transpose(places)
+        spans[:, 2:] += starts[spans[:, 1], None]
+        spans[:, 1] = stretches[spans[:, 1]]
+        spans = spans[np.lexsort((spans[:, 2], spans[:, 1]))]
+        for before, span in pairwise(spans):
+            if before[1] == span[1]:
+                span[2:] = span[2:].clip(before[3])
+        return Stages(self.names, spans)
+
     def observed(self, dataset: Dataset) -> Array:
         """How many samples each stage has in each channel: (n_stages, n_channels)."""
         counts = np.zeros((len(self.names), dataset.n_channels), int)
-        for stage, epoch, start, stop in self.spans.tolist():
-            counts[stage] += np.isfinite(dataset.epochs[epoch].read(start, stop)).sum(axis=1)
+        for stage, epoch, start, stop in self.joined(dataset.places).spans.tolist():
+            counts[stage] += np.isfinite(dataset.joined.epochs[epoch].read(start, stop)).sum(axis=1)
         return counts
 
 

@@ -40,7 +40,7 @@ class Autoregression:
         try:
             start = np.zeros(len(F)), stationary_covariance(F, Q)
             matrices = Matrices(F, Q, H, np.full(m, self.noise), problem.centre, *start)
-            return Passes(*matrices.compiled(), problem.dataset).loglik()
+            return Passes(*matrices.compiled(), problem.dataset.joined).loglik()
         except FloatingPointError:
             return -np.inf
 
@@ -59,8 +59,8 @@ class Roots(NamedTuple):
 def autocovariances(problem: Problem, n_lags: int) -> Array:
     """Cov(y[t], y[t + lag]), as (n_lags, n_channels, n_channels)."""
     length = 2 ** max(n_lags, 64).bit_length()
-    products = lagged_products(problem.dataset, problem.centre, length)[:n_lags]
-    return products * problem.dataset.n_channels / problem.dataset.n_observed
+    products = lagged_products(problem.dataset.joined, problem.centre, length)[:n_lags]
+    return products * problem.dataset.n_channels / problem.dataset.joined.n_observed
 
 
 def _toeplitz(C: Array, order: int) -> Array:

@@ -108,7 +108,7 @@ def _optimise(
     target = coordinates.problem.target
     objective = coordinates.objective(start, target)
     exact = Transformed(
-        KalmanLikelihood(coordinates.layout, coordinates.problem.dataset), coordinates
+        KalmanLikelihood(coordinates.layout, coordinates.problem.dataset.joined), coordinates
     )
     value = (coordinates.likelihood(target) if target else exact).value
     optimiser: Optimiser
@@ -140,7 +140,7 @@ def _curvature(coordinates: Parameterisation, x: Array) -> Array:
     """Minus the exact Hessian, in the free coordinates."""
     layout, entries, problem = coordinates.layout, coordinates.entries, coordinates.problem
     vector, likelihood = coordinates.natural(x), problem.likelihood(layout, entries, problem.target)
-    exact = KalmanLikelihood(layout, problem.dataset)
+    exact = KalmanLikelihood(layout, problem.dataset.joined)
     if problem.band:
         hessian = hessian_by_differences(likelihood, vector, entries, exact.steps(vector)[entries])
     else:

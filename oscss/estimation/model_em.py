@@ -38,14 +38,18 @@ def expectation_maximisation(
     limits[:, entries] = [[-np.inf], [np.inf]]
     for entry in bounds.keys() & set(entries):
         limits[:, entry] = bounds[entry]
-    likelihood = KalmanLikelihood(layout, problem.dataset)
+    likelihood = KalmanLikelihood(layout, problem.dataset.joined)
 
     def e_step(vector: Array) -> tuple[float, em.Moments]:
         return em.expect(likelihood.passes(vector, dense=True), layout.matrices(vector))
 
     def m_step(vector: Array, moments: em.Moments) -> Array:
         return _maximise(
-            layout, vector, moments, limits, len(problem.dataset.epochs) / problem.dataset.n_times
+            layout,
+            vector,
+            moments,
+            limits,
+            len(likelihood.dataset.epochs) / likelihood.dataset.n_times,
         )
 
     def blend(old: Array, new: Array, share: float) -> Array:

@@ -42,7 +42,7 @@ class Summaries:
 
     @lazy
     def lagged(self) -> LaggedProducts:
-        return LaggedProducts(self.dataset, self.centre)
+        return LaggedProducts(self.dataset.joined, self.centre)
 
     def binned(self, band: Band | None) -> Binned:
         if band not in self._binned:
@@ -161,12 +161,12 @@ class Problem:
             return WhittleLikelihood(layout, spectrum)
         if self.spectrum_suffices(layout, entries):
             return LaggedLikelihood(layout, self.lagged)
-        return KalmanLikelihood(layout, self.dataset)
+        return KalmanLikelihood(layout, self.dataset.joined)
 
     def loglik(self, model: Model) -> float:
         """The exact log-likelihood of all the data."""
         with explained():
-            return KalmanLikelihood(model._layout, self.dataset).value(model._layout.vector)
+            return KalmanLikelihood(model._layout, self.dataset.joined).value(model._layout.vector)
 
     def patience(self, exact: bool) -> int:
         """Steps between fresh Fisher informations: more if they are rough, or a step is cheap."""
@@ -179,7 +179,7 @@ class Problem:
         """How many numbers the fit rests on."""
         if self.band:
             return 2 * self.dataset.n_channels * float(self.binned.counts.sum())
-        return self.dataset.n_observed
+        return self.dataset.joined.n_observed
 
     @property
     def tolerance(self) -> float:

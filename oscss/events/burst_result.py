@@ -142,7 +142,7 @@ class Bursts(Saveable, Generic[Series]):
             ("per minute", 60) if units.time_unit == "s" else (units.frequency.label("rate"), 1)
         )
         stages = self._stages
-        observed = stages.observed(dataset) if stages else dataset.observed[None]
+        observed = stages.observed(dataset) if stages else dataset.joined.observed[None]
         for (c, name), k in product(enumerate(dataset.names), range(len(observed))):
             own = self._events[(self._events["channel"] == c) & (self._stage_of_each.clip(0) == k)]
             rows.append({"channel": name, "bursts": str(len(own))})

@@ -13,6 +13,7 @@ from oscss._units import TimeUnit
 from oscss.data.channels import screen_and_warn
 from oscss.data.epochs import Epoch, Epochs, runs_of
 from oscss.data.inputs import Epoched, Picks, Recording, read_neural
+from oscss.data.overlaps import Place
 from oscss.data.stages import Name, Stages, Staging, read_stages
 from oscss.estimation.problem import Problem
 from oscss.events.burst_result import EVENT, Bursts
@@ -116,20 +117,26 @@ def find_bursts(
     staged = staged.only(within) if staged and within is not None else staged
     screened = screen_and_warn(dataset, reject)
     problem, framing = Problem.screened(dataset, screened), Framing(dataset.fs, band, duration[0])
-    epochs, events, cautions = problem.dataset.epochs, [], []
+    whole, places = problem.dataset.joined, problem.dataset.places
+    epochs, events, cautions = whole.epochs, [], []
+    within_whole = staged and staged.joined(places)
     probability = [np.zeros((e.n_channels, -(-e.n_times // framing.hop))) for e in epochs]
     seconds = dataset.labels.time_unit == "s"
     block = round(max(BLOCK * duration[0], LEAST_BLOCK * seconds) * dataset.fs / framing.hop)
     for c in steps("Channels", screened.used.tolist()):
-        channel = replace(problem.dataset, epochs=tuple(epoch.channel(c) for epoch in epochs))
+        channel = replace(whole, epochs=tuple(epoch.channel(c) for epoch in epochs))
         if band[1] >= min(MAINS) and dataset.labels.may_be_hertz:
             cautions += mains_caution(Periodogram(channel, problem.centre[[c]]), *band)
         frames = list(map(framing.of, channel.epochs))
-        for k, own in enumerate(_probabilities(frames, framing.hop, block, staged)):
+        for k, own in enumerate(_probabilities(frames, framing.hop, block, within_whole)):
             probability[k][c] = own
             found = _events(framing, channel.epochs[k], frames[k], own, band, duration)
             events += [(*event, c, k) for event in found]
-    table = np.sort(np.array(events, EVENT), order=["epoch", "onset", "channel"])
+    table = np.array(events, EVENT)
+    if dataset.overlapping:
+        table = _in_epochs(table, places, dataset.fs)
+        probability = [_during(probability[each.stretch], each, framing.hop) for each in places]
+    table.sort(order=["epoch", "onset", "channel"])
     problem = problem.warned(*dict.fromkeys(cautions))
     return Bursts(
         band, duration, problem, table, probability, framing.hop, screened.rejected, staged
@@ -147,6 +154,23 @@ def check_burst_options(
     if duration is None:
         duration = 2 * USUAL_CYCLES / (low + high), np.inf
     return (low, high), checks.limits("duration", duration, "(0.5, 3)")
+
+
+def _in_epochs(events: Array, places: Sequence[Place], fs: float) -> Array:
+    """Each burst of the joined stretches goes to the one epoch in which it lies deepest."""
+    stretches, starts, stops = np.transpose(places)
+    for event in events:
+        first, last = fs * event["onset"], fs * (event["onset"] + event["duration"])
+        depths = np.minimum(first - starts, stops - last)
+        k = np.argmax(np.where(stretches == event["epoch"], depths, -np.inf))
+        event["epoch"], event["onset"] = k, event["onset"] - starts[k] / fs
+    return events
+
+
+def _during(probability: Array, place: Place, hop: int) -> Array:
+    """A stretch's, at the frames of one of its epochs."""
+    frames = np.arange(place.start, place.stop, hop) / hop
+    return np.array([np.interp(frames, np.arange(len(row)), row) for row in probability])
 
 
 def _probabilities(

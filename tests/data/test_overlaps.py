@@ -104,3 +104,40 @@ def test_whole_copies_are_weights_and_are_told_of():
     assert found.frequencies[found.nearest(8)] == pytest.approx(8, abs=0.2)
     assert "evoked" not in found.summary()
     assert found.loglik == pytest.approx(4 * found.model.loglik(Y))
+
+
+@pytest.mark.parametrize(
+    "fit",
+    [
+        lambda y: oscss.decompose(y, FS, n_oscillators=1),
+        lambda y: oscss.decompose(y, FS, n_oscillators=1, search="ar"),
+        MODEL.fit,
+        lambda y: MODEL.fit(y, method="em", max_iterations=3),
+    ],
+)
+def test_likelihoods_are_those_of_the_recording(fit):
+    shared, whole = fit(EPOCHS), fit(Y)
+    assert (shared.loglik, shared.bic) == pytest.approx((whole.loglik, whole.bic), abs=0.2)
+    errors = [each.confint()["frequency[0]"].std_error for each in (shared, whole)]
+    assert errors[0] == pytest.approx(errors[1], rel=0.01)
+    assert len(shared.phase) == len(STARTS)
+
+
+@pytest.mark.parametrize("staged", [False, True])
+def test_a_burst_is_listed_once(staged):
+    t = np.arange(N) / FS
+    y = Y + 6 * (t % 5 > 4.2) * np.sin(2 * np.pi * 30 * t)
+    epochs = oscss.Epochs(y[start : start + 1000] for start in STARTS)
+    stages = ["rest"] * len(STARTS) if staged else None
+    shared = oscss.find_bursts(epochs, FS, band=(26, 34), duration=(0.4, 2), stages=stages)
+    whole = oscss.find_bursts(y, FS, band=(26, 34), duration=(0.4, 2))
+    onsets = [STARTS[row["epoch"]] / FS + row["onset"] for row in shared.table()]
+    assert len(whole) >= 11
+    assert onsets == pytest.approx(whole.onsets)
+    assert shared.probability[14] == pytest.approx(whole.probability[3500:4500], abs=0.3)
+
+
+def test_an_epoch_may_be_shorter_than_the_channels_are_many():
+    y = np.random.default_rng(0).standard_normal((8, 3005))
+    found = oscss.find_rhythms(oscss.Epochs([y[:, :5], y[:, 5:]]), 100)
+    assert found.gains.shape == (0, 8)
