@@ -4,14 +4,13 @@ import csv
 import re
 from collections.abc import Iterable, Sequence
 from itertools import chain, pairwise, zip_longest
-from pathlib import Path
 
 import numpy as np
 
 from oscss._checks import Array
 from oscss.io import devices, layout, text
 from oscss.io.columns import SAMPLE, Column, Table
-from oscss.io.messages import option, warn
+from oscss.io.messages import note, option
 from oscss.io.options import Options
 from oscss.io.rows import Form, Parser, Rows, count_lines, is_row, line_end
 from oscss.io.signal import unique_names
@@ -22,15 +21,13 @@ _HEAD, _TAIL = 2**14, 2**14  # bytes
 _WIDE = 16  # columns: a table with more than this, and than rows, has its channels in rows
 
 
-def load_tables(path: Path, raw: bytes, options: Options) -> list[Table]:
+def load_tables(raw: bytes, options: Options) -> list[Table]:
     """One for each block of the text, leaving out titles, comments and blank lines."""
     if options.decimal not in (None, ".", ","):
         raise ValueError(f"decimal (--decimal) must be '.' or ',', not {options.decimal!r}")
     try:
-        blocks = devices.blocks(raw)
-        return [
-            _parse(path, _upright(block, options), line, options.decimal) for line, block in blocks
-        ]
+        blocks = ((_upright(block, options), line) for line, block in devices.blocks(raw))
+        return [_parse(block, line, options.decimal) for block, line in blocks]
     except csv.Error as error:
         raise ValueError(f"is not a table ({error}); save it as CSV, one row per sample") from error
 
@@ -57,11 +54,8 @@ def _upright(raw: bytes, options: Options) -> bytes:
             f"has {len(rows)} rows of {width} columns, so its channels seem to lie in rows; pass "
             f"{option('transpose', True)}, or if they do not, name them (--channels)"
         )
-    parts = [
-        line + "\n"
-        for line in raw[:_HEAD].decode(errors="ignore").split("\n")
-        if layout.is_comment(line)
-    ]
+    head = raw[:_HEAD].decode(errors="ignore").split("\n")
+    parts = [line + "\n" for line in head if layout.is_comment(line)]
     parts += [f"# {title}\n" for title in titles]
     for first in range(0, width, _TAIL):
         columns = zip_longest(*(row[first : first + _TAIL].tolist() for row in rows), fillvalue="")
@@ -69,7 +63,7 @@ def _upright(raw: bytes, options: Options) -> bytes:
     return "".join(parts).encode()
 
 
-def _parse(path: Path, raw: bytes, first_line: int, decimal: str | None) -> Table:
+def _parse(raw: bytes, first_line: int, decimal: str | None) -> Table:
     head, tail = _ends(raw)
     lines = layout.tidy([*raw[:head].decode().split("\n")[:-1], *raw[tail:].decode().split("\n")])
     n_head, n_between = raw.count(b"\n", 0, head), count_lines(raw, head, tail)
@@ -101,47 +95,28 @@ def _parse(path: Path, raw: bytes, first_line: int, decimal: str | None) -> Tabl
     cut_short = len(used) > 1 and len(typical[-1]) < least
     body, form = used[:-1] if cut_short else used, Form(delimiter, width, least)
     rows = form.cells([lines[n] for n in body], list(map(number, body)))
-    decimal = decimal or text.find_decimal(
-        chain.from_iterable(zip(*rows.columns, strict=True)), delimiter
-    )
+    by_row = chain.from_iterable(zip(*rows.columns, strict=True))
+    decimal = decimal or text.find_decimal(by_row, delimiter)
     unread: Sequence[dict[int, str]] = [{}] * width
     if n_between:
-        numeric = [
-            Column("", "", "", cells, rows.lines, decimal).kind == "numbers"
-            for cells in rows.columns
-        ]
-        parser = Parser(form, decimal, numeric)
-        line = first_line + n_head
+        kinds = [Column("", "", "", cells, rows.lines, decimal).kind for cells in rows.columns]
+        parser, line = Parser(form, decimal, [k == "numbers" for k in kinds]), first_line + n_head
         middle = parser.parse(raw, head, tail, line)
         rows, unread = _joined(parser.converted(rows), middle, line, n_between), parser.unread
 
     if start and not any(labels):
-        warn(
-            path, f"took line {number(filled[start - 1])} for a title: a header needs {width} names"
-        )
+        note(f"took line {number(filled[start - 1])} for a title: a header needs {width} names")
     blank = rb"\d\n\s*\n[-+.\d]" if width == 1 else rb"\d\n +\n"
     if delimiter in (None, " ") and np.any(np.diff(rows.lines) > 1) and re.search(blank, raw):
-        warn(path, "skipped blank lines; if they stand for missing samples, write NaN in them")
-    if (
-        width == 1
-        and not any(labels)
-        and top[start] == ["0"]
-        and all("." in row[0] for row in top[start + 1 : 99] or [[""]])
-    ):
-        warn(
-            path,
-            "took the 0 on its first line for a sample; if pandas wrote it as a header, remove it",
-        )
+        note("skipped blank lines; if they stand for missing samples, write NaN in them")
+    decimals_follow = all("." in row[0] for row in top[start + 1 : 99] or [[""]])
+    if width == 1 and not any(labels) and top[start] == ["0"] and decimals_follow:
+        note("took the 0 on its first line for a sample; if pandas wrote it as a header, remove it")
     if cut_short:
-        warn(
-            path,
-            f"left out line {number(used[-1])}, which is incomplete; the file may be truncated",
-        )
+        note(f"left out line {number(used[-1])}, which is incomplete; the file may be truncated")
     fields = zip(unique_names(labels), labels, units, rows.columns, unread, strict=True)
-    columns = [
-        Column(n, label, u, cells, rows.lines, decimal, odd) for n, label, u, cells, odd in fields
-    ]
-    return devices.described(Table(path, columns), above)
+    columns = [Column(n, as_is, u, c, rows.lines, decimal, odd) for n, as_is, u, c, odd in fields]
+    return devices.described(Table(columns), above)
 
 
 def _ends(raw: bytes) -> tuple[int, int]:

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -84,7 +83,6 @@ class Column:
 class Table:
     """`rate` is one that the file states. If it names its `signals`, the other columns are not."""
 
-    path: Path
     columns: list[Column]
     rate: float | None = None
     signals: list[Column] | None = None

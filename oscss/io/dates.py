@@ -3,7 +3,6 @@
 import re
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,7 +45,7 @@ def from_text(column: Column, date_format: str | None) -> tuple[Floats, float]:
         form: pd.to_datetime(cells, format=form, utc=True, errors="coerce", cache=False)
         .tz_localize(None)
         .to_numpy("datetime64[us]")
-        for form in ([date_format] if date_format else _formats(pd, cells[0]))
+        for form in ([date_format] if date_format else _formats(cells[0]))
     }
     valid = {form: stamps for form, stamps in readings.items() if not np.isnat(stamps).any()}
     if not valid:
@@ -74,12 +73,12 @@ def from_fields(fields: Sequence[Floats]) -> tuple[Floats, float]:
     return in_natural_unit(months + np.rint(seconds * 1e6).astype("timedelta64[us]"))
 
 
-def _formats(pd: Any, example: str) -> list[str]:
+def _formats(example: str) -> list[str]:
     if _YEAR_FIRST.match(example):
         return ["ISO8601"]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # It warns when only one order is possible.
-        guess = pd.tseries.api.guess_datetime_format
+        guess = require("pandas", "tables").tseries.api.guess_datetime_format
         forms = [guess(example, dayfirst=dayfirst) for dayfirst in (True, False)]
     # Among dates with the month spelt out, "May" does not show whether it is abbreviated.
     forms += [form.replace("%B", "%b") for form in forms if form]
@@ -115,9 +114,8 @@ def _seconds(column: Column, date_format: str | None) -> Floats:
     for size in (60, 1):  # of a short time's second field
         seconds = np.where(short, size * (60 * a + b), 3600 * a + 60 * b + c) + fraction
         cycle = 3600 if size == 1 and short.all() and a.max() < 60 else DAY
-        readings.append(
-            seconds + cycle * np.cumsum(np.diff(seconds, prepend=seconds[0]) < -cycle / 2)
-        )
+        wraps = np.diff(seconds, prepend=seconds[0]) < -cycle / 2
+        readings.append(seconds + cycle * np.cumsum(wraps))
     if not short.all():
         return min(readings, key=lambda seconds: np.abs(np.diff(seconds)).sum())
     if date_format:

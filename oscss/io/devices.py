@@ -49,13 +49,10 @@ def header(above: Sequence[str], width: int) -> tuple[list[str], list[str]] | No
         return None
     ranges = [each.rpartition(" ")[2] for each in fields.get("Range", [])]
     given = (fields.get("UnitName", []) + ["*"] * width)[: len(titles)]
-    units = [
-        own if own.strip("* ") else unit
-        for own, unit in zip(given, ranges + [""] * width, strict=False)
-    ]
-    return ["date", "time"][2 - n_times :] + [title.strip() for title in titles], [
-        ""
-    ] * n_times + units
+    pairs = zip(given, ranges + [""] * width, strict=False)
+    units = [own if own.strip("* ") else unit for own, unit in pairs]
+    names = ["date", "time"][2 - n_times :] + [title.strip() for title in titles]
+    return names, [""] * n_times + units
 
 
 def described(table: Table, above: Sequence[str]) -> Table:
@@ -68,16 +65,13 @@ def described(table: Table, above: Sequence[str]) -> Table:
             last = columns[-1]
             if last.kind == "numbers" and np.nanmedian(last.numbers()) > 1e9:
                 labels[len(columns) - 1] = "Timestamp"
-            names = unique_names(labels := labels[: len(columns)])
-            columns = [
-                replace(c, name=name, label=label)
-                for c, name, label in zip(columns, names, labels, strict=True)
-            ]
+            named = zip(columns, unique_names(labels), labels, strict=False)
+            columns = [replace(c, name=name, label=label) for c, name, label in named]
         columns = [replace(c, unit="uV") if 1 <= i <= n else c for i, c in enumerate(columns)]
-        return Table(table.path, columns, rate, columns[1 : n + 1])
+        return Table(columns, rate, columns[1 : n + 1])
     if any(re.fullmatch("(RAW_)?TP9", column.label) for column in columns[1:]):
         eeg = [c for c in columns if c.label.startswith("RAW_")]
-        table = Table(table.path, columns, rate, eeg or None, _MUSE_RATES)
+        table = Table(columns, rate, eeg or None, _MUSE_RATES)
         if columns[-1].label != "Elements":
             return table
         # Blinks and the like have rows of their own, between the samples.

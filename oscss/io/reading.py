@@ -146,10 +146,10 @@ def _tables(path: Path, form: Format, options: Options) -> list[Table]:
     if form.reader == "parquet":
         return [sheets.parquet_table(path)]
     if form.reader == "sheet":
-        return load_tables(path, sheets.sheet_text(path, options.variable), options)
+        return load_tables(sheets.sheet_text(path, options.variable), options)
     if form.reader != "text":
         raise ValueError(f"is {form.name} and not a table; save time, value and error as CSV")
-    return load_tables(path, read_text(path, options.encoding), options)
+    return load_tables(read_text(path, options.encoding), options)
 
 
 def read_irregular(

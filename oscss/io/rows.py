@@ -26,9 +26,7 @@ class Rows(NamedTuple):
 
 def is_row(line: str, delimiter: str | None) -> bool:
     """Tabs alone are a row of empty cells."""
-    return bool(line.strip(" ") if delimiter == "\t" else line.strip()) and not layout.is_comment(
-        line
-    )
+    return bool(line.strip(" " if delimiter == "\t" else None)) and not layout.is_comment(line)
 
 
 class Form(NamedTuple):
@@ -66,9 +64,7 @@ class Parser:
     def converted(self, rows: Rows) -> Rows:
         columns = list(rows.columns)
         for c in np.flatnonzero(self.numeric).tolist():
-            columns[c] = np.array(
-                [text.to_number(cell, self.decimal) for cell in columns[c]], float
-            )
+            columns[c] = np.array([text.to_number(cell, self.decimal) for cell in columns[c]])
             for i in np.flatnonzero(np.isinf(columns[c]))[:1]:
                 self.unread[c][int(rows.lines[i])] = rows.columns[c][i]
         return Rows(columns, rows.lines)
@@ -87,9 +83,8 @@ class Parser:
             else:
                 lines = layout.tidy(chunk.decode().split("\n"))
                 kept = [n for n, each in enumerate(lines) if is_row(each, self.form.delimiter)]
-                yield self.converted(
-                    self.form.cells([lines[n] for n in kept], [line + n for n in kept])
-                )
+                rows = self.form.cells([lines[n] for n in kept], [line + n for n in kept])
+                yield self.converted(rows)
             line += count
 
     def _plain(self, chunk: bytes, count: int) -> Sequence[Array] | None:
@@ -106,28 +101,20 @@ class Parser:
         from pyarrow import compute, csv
 
         delimiter, width, least = self.form
-        if (
-            least < width
-            and chunk.partition(b"\n")[0].count((delimiter or "").encode()) < width - 1
-        ):
+        if chunk[: chunk.find(b"\n")].count((delimiter or "").encode()) < width - 1:
             width = least
-        types = {
-            str(c): pa.float64() if kind else pa.string()
-            for c, kind in enumerate(self.numeric[:width])
-        }
+        kinds = self.numeric[:width]
+        types = {str(c): pa.float64() if kind else pa.string() for c, kind in enumerate(kinds)}
+        nulls = _BLANKS * (delimiter != " ")
         table = csv.read_csv(
             pa.py_buffer(chunk),
             csv.ReadOptions(column_names=list(types), use_threads=False, block_size=len(chunk) + 1),
             csv.ParseOptions(delimiter=delimiter or "\x1f", quote_char=b'"' in chunk and '"'),
-            csv.ConvertOptions(
-                column_types=types,
-                null_values=_BLANKS * (delimiter != " "),
-                decimal_point=self.decimal,
-            ),
+            csv.ConvertOptions(column_types=types, null_values=nulls, decimal_point=self.decimal),
         )
         columns = [
             np.asarray(each if kind else compute.utf8_trim_whitespace(each))
-            for each, kind in zip(table.columns, self.numeric, strict=False)
+            for each, kind in zip(table.columns, kinds, strict=True)
         ]
         return columns + [np.full(len(table), "", object) for _ in range(width, self.form.width)]
 
@@ -138,19 +125,15 @@ class Parser:
         types = [(str(c), float if kind else object) for c, kind in enumerate(self.numeric)]
         with warnings.catch_warnings(action="ignore"):  # that a chunk has no rows
             values = np.loadtxt(io.BytesIO(chunk), types, None, mark, encoding="utf-8", ndmin=1)
-        stripped = np.frompyfunc(str.strip, 1, 1)
-        return [
-            values[name].copy() if kind is float else stripped(values[name]) for name, kind in types
-        ]
+        strip = np.frompyfunc(str.strip, 1, 1)
+        return [values[c].copy() if kind is float else strip(values[c]) for c, kind in types]
 
 
 def count_lines(raw: bytes, start: int, stop: int) -> int:
     """bytes.count takes ten times as long."""
     codes = np.frombuffer(raw, np.uint8)[start:stop]
-    return sum(
-        int(np.count_nonzero(part == ord("\n")))
-        for part in np.array_split(codes, 1 + len(codes) // 2**20)
-    )
+    parts = np.array_split(codes, 1 + len(codes) // CHUNK)
+    return sum(int(np.count_nonzero(part == ord("\n"))) for part in parts)
 
 
 def line_end(raw: bytes, at: int, stop: int, start: int = 0) -> int:

@@ -31,22 +31,16 @@ def parquet_table(path: Path) -> Table:
         for kept in index:  # of an even index, pandas stores only the ends and the step
             if isinstance(kept, dict) and kept["name"]:
                 names.insert(0, str(kept["name"]))
-                cells.insert(
-                    0, (np.arange(kept["start"], kept["stop"], kept["step"], dtype=float), "")
-                )
+                values = np.arange(kept["start"], kept["stop"], kept["step"], dtype=float)
+                cells.insert(0, (values, ""))
     if not cells or not len(cells[0][0]):
         raise ValueError("holds no rows; export it again")
-    labels, rows = (
-        [re.sub(r"__index_level_\d+__", "", name) for name in names],
-        np.arange(len(cells[0][0])) + 1,
-    )
-    return Table(
-        path,
-        [
-            Column(name, label or "time" * bool(unit), unit or unit_in(label), values, rows)
-            for name, label, (values, unit) in zip(unique_names(labels), labels, cells, strict=True)
-        ],
-    )
+    labels = [re.sub(r"__index_level_\d+__", "", name) for name in names]
+    rows, columns = np.arange(len(cells[0][0])) + 1, []
+    for name, label, (values, unit) in zip(unique_names(labels), labels, cells, strict=True):
+        label = label or "time" * bool(unit)
+        columns.append(Column(name, label, unit or unit_in(label), values, rows))
+    return Table(columns)
 
 
 def _cells(column: pyarrow.ChunkedArray) -> tuple[Array, str]:

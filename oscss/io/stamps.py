@@ -4,6 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import maximum_filter1d
 
 from oscss._units import DAY
 from oscss.io.spacing import Floats, Ints, is_mostly_pause, on_grid, usual_step
@@ -82,8 +83,6 @@ def between_resets(times: Floats) -> list[tuple[int, int]]:
         return [(0, len(times))]
     resets = is_mostly_pause(steps / usual, len(times))
     if steps.min() < 0:
-        from scipy.ndimage import maximum_filter1d
-
         late = maximum_filter1d(np.where(resets, 0, steps), 2 * _NEARBY) - between_stamps(times)
         resets |= -steps > 2 * np.maximum(late, usual)
     resets &= _SHORTEST * resets.sum() < len(times)

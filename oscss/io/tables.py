@@ -23,7 +23,7 @@ from oscss.io.clock import (
 from oscss.io.columns import Column, Table
 from oscss.io.grid import Grid
 from oscss.io.housekeeping import names_counter
-from oscss.io.messages import listing, option, warn
+from oscss.io.messages import listing, note, option
 from oscss.io.options import Options
 from oscss.io.signal import Signal, find, holds_events, pick
 from oscss.io.spacing import Floats
@@ -54,10 +54,9 @@ def _signals(table: Table, options: Options) -> list[Signal]:
     if options.time != "none":
         table = table.without(placeholders(table.columns))
     columns, time = table.columns, options.time
-    counters = [column for column in columns if len(columns) > 1 and is_counter(column)]
-    counts = {
-        c: row_samples(c) for c in columns if len(columns) > 1 and (c.label or c is columns[0])
-    }
+    several = columns if len(columns) > 1 else []
+    counts = {c: row_samples(c) for c in several if c.label or c is columns[0]}
+    counters = [column for column in several if is_counter(column)]
     counters += [c for c, count in counts.items() if count is not None and c not in counters]
     clock = []
     if time is None:
@@ -66,13 +65,8 @@ def _signals(table: Table, options: Options) -> list[Signal]:
     elif time != "none":
         clock = [_named(columns, time)]
     chosen = _choose(table, options.channels, clock if options.channels else clock + counters)
-    if (
-        table.rate
-        and options.fs
-        and time != "none"
-        and not clock
-        and abs(options.fs / table.rate - 1) > 1e-4
-    ):
+    disagree = table.rate and options.fs and abs(options.fs / table.rate - 1) > 1e-4
+    if disagree and time != "none" and not clock:
         raise ValueError(
             f"says that it is sampled at {table.rate:g}, not {options.fs:g}; leave out fs (--fs) "
             f"or, if the file is wrong, add {option('time', 'none')}"
@@ -106,7 +100,7 @@ def _timed(table: Table, clock: list[Column], count: Array | None, options: Opti
     plain = len(clock) == 1 and first.kind == "numbers" and "date" not in words(first.label)
     unsure = plain and not (known or options.date_format)
     if unsure and (doubt := doubt_about_unit(f"{first.label} {first.unit}", first.numbers())):
-        warn(table.path, doubt)
+        note(doubt)
     return grid
 
 
@@ -189,7 +183,7 @@ def _choose(table: Table, channels: Sequence[str] | None, timing: list[Column]) 
         if column.kind == "numbers":
             default.append(i)
         elif column.kind == "nothing" and column.label:
-            warn(table.path, f"left out column {column.name!r}, which has no values")
+            note(f"left out column {column.name!r}, which has no values")
     chosen = [columns[i] for i in pick([column.name for column in columns], channels, default)]
     for column in chosen:
         if column.kind == "nothing":

@@ -81,18 +81,13 @@ def is_near(step: float, other: float) -> bool:
 
 def doubt_about_unit(name: str, times: Floats) -> str | None:
     """What to say of whole numbers in no stated unit that may be milliseconds or microseconds."""
-    if (
-        named_unit(name)
-        or len(times) < 2
-        or np.any(times % 1)
-        or {"unix", "epoch"} & set(words(name))
-    ):
+    is_told = named_unit(name) or {"unix", "epoch"} & set(words(name))
+    if is_told or len(times) < 2 or np.any(times % 1):
         return None
     step, (scaled, unit) = abs(float(np.median(np.diff(times)))), time_unit(name, times)
     seconds = abs(float(np.median(np.diff(scaled))))
-    if step < 2 or (
-        unit and (seconds < 0.1 or seconds % 60 == 0 or seconds in (1, 2, 5, 10, 15, 30))
-    ):
+    is_usual = seconds < 0.1 or seconds % 60 == 0 or seconds in (1, 2, 5, 10, 15, 30)
+    if step < 2 or (unit and is_usual):
         return None
     return (
         f"{name.strip()!r} gives no unit, so the rate is taken as {1 / seconds:g}; if it counts "
