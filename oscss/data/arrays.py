@@ -52,7 +52,10 @@ def as_dataset(
 def unread_epoch(y: Samples, n_channels: int) -> Epoch | None:
     """A plain array as an epoch, with its shape checked but not yet its values."""
     plain = isinstance(y, np.ndarray) and not np.ma.isMaskedArray(y)
-    return Epoch(_as_channels(_as_array(y), n_channels)) if plain else None
+    if not plain:
+        return None
+    _check_shape(array := np.atleast_2d(_as_array(y)), n_channels)
+    return Epoch(array)
 
 
 def _epochs_in(y: Samples) -> Sequence[object]:
