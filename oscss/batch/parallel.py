@@ -9,9 +9,11 @@ from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache
+from itertools import chain
 from typing import TYPE_CHECKING, Generic, TypeVar
 
 from oscss import _checks as checks
+from oscss.batch.cluster import AHEAD, DaskBackend, DesertedError, on_cluster
 
 if TYPE_CHECKING:
     from threadpoolctl import ThreadpoolController
@@ -20,6 +22,10 @@ Outcome = TypeVar("Outcome")
 DIED = (
     "its process died twice, the second time running alone; if memory ran out, fit fewer channels "
     "or a shorter stretch"
+)
+DESERTED = (
+    "the Dask cluster lost all its workers; if memory ran out, fit fewer channels or a shorter "
+    "stretch, and start the workers with a nanny, which replaces those that die"
 )
 ORPHAN_CHECK = 0.5  # seconds between a worker's looks for its parent
 
@@ -122,6 +128,9 @@ def in_parallel(
     # The multiprocessing backend gives no result before the last, and hangs if a worker dies.
     active, configured = get_active_backend()
     backend = None if active.supports_return_generator else "loky"
+    cluster = active if isinstance(active, DaskBackend) and (n_jobs or configured) != 1 else None
+    if cluster:
+        cluster.effective_n_jobs(-1)  # which waits for a first worker, or says that none came
     source, lock, turn = enumerate(functions), threading.Lock(), 0
     running: dict[int, _Job[Outcome]] = {}
     finished: dict[int, Outcome | str] = {}
@@ -135,10 +144,12 @@ def in_parallel(
         return None
 
     def outcomes(jobs: Iterable[_Job[Outcome]]) -> Iterator[tuple[int, Outcome | str]]:
+        if cluster:
+            return on_cluster(cluster, jobs)
         options = {
             "return_as": "generator_unordered",
             "batch_size": 1,
-            "pre_dispatch": "1.5*n_jobs",
+            "pre_dispatch": f"{AHEAD}*n_jobs",
         }
         return Parallel(n_jobs or configured, backend, **options)(map(delayed(_run), jobs))
 
@@ -156,7 +167,15 @@ def in_parallel(
                 except BrokenExecutor:
                     yield job.index, DIED
 
-    for index, outcome in despite_deaths():
+    def to_the_end() -> Iterator[tuple[int, Outcome | str]]:
+        try:
+            yield from despite_deaths()
+        except DesertedError:
+            yield from (
+                (job.index, DESERTED) for job in chain([*running.values()], iter(draw, None))
+            )
+
+    for index, outcome in to_the_end():
         del running[index]
         finished[index] = outcome
         while turn in finished:

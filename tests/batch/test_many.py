@@ -3,6 +3,8 @@
 import logging
 import os
 import signal
+import time
+from contextlib import contextmanager
 from functools import partial
 
 import joblib
@@ -12,7 +14,7 @@ from examples import THREE_CHANNELS, TWO
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import oscss
-from oscss.batch.parallel import DIED, in_parallel
+from oscss.batch.parallel import DESERTED, DIED, in_parallel
 
 QUICK = {"max_oscillators": 3}
 
@@ -125,3 +127,49 @@ def test_a_worker_that_dies_costs_only_its_own_job():
     assert list(outcomes) == [0, 1, DIED, 3, "unread", *range(5, 40)]
     drawn.clear()
     assert (next(in_parallel(jobs(), 1)), len(drawn) < 4) == (0, True)
+
+
+def with_a_killer(n_jobs):
+    return in_parallel(
+        [partial(os._exit, 1) if k == 3 else partial(abs, -k) for k in range(9)], n_jobs
+    )
+
+
+@contextmanager
+def local_cluster(**options):
+    import dask
+    from distributed import Client, LocalCluster
+
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 1}),
+        LocalCluster(
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            silence_logs=logging.CRITICAL,
+            **{"n_workers": 1, "threads_per_worker": 2} | options,
+        ) as cluster,
+        Client(cluster) as client,
+        joblib.parallel_config(backend="dask"),
+    ):
+        yield client
+
+
+def test_a_job_that_kills_every_dask_worker_costs_no_other():
+    with local_cluster():
+        assert list(with_a_killer(None)) == [0, 1, 2, DIED, *range(4, 9)]
+
+
+def test_a_cluster_that_loses_its_last_worker_keeps_what_was_done(monkeypatch):
+    monkeypatch.setattr("oscss.batch.cluster.PATIENCE", 0.5)
+    with (
+        local_cluster(processes=False, protocol="tcp://") as client,
+        joblib.parallel_config(backend="dask", wait_for_workers_timeout=0),
+    ):
+        outcomes = in_parallel((partial(abs, -k) for k in range(20)), None)
+        assert next(outcomes) == 0
+        client.cluster.scale(0)
+        while client.nthreads():
+            time.sleep(0.05)
+        rest = list(outcomes)
+    assert rest[-1] == DESERTED
+    assert all(each in (k, DESERTED) for k, each in zip(range(1, 20), rest, strict=True))
