@@ -20,12 +20,13 @@ from oscss._optional import require
 from oscss._progress import Work, cleared
 from oscss.batch.many import check_options
 from oscss.batch.parallel import attempt, in_parallel
-from oscss.cli import arguments, outputs
+from oscss.cli import arguments, idle, outputs
 from oscss.cli.folders import Folders, channel_folders, fingerprint_of
 from oscss.cli.overview import write_overview
 from oscss.cli.report import fits
 from oscss.cli.tasks import METHODS, Report, Task, run, tasks_in
 from oscss.events.bursts import check_burst_options
+from oscss.io.options import Options
 
 RUNNING = ("command", "files", "joint", "out", "arrays", "overwrite", "json", "jobs", "scheduler")
 
@@ -37,6 +38,8 @@ class _Terminated(KeyboardInterrupt):
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns 0, or 1 if anything failed."""
     options = arguments.parser().parse_args(argv)
+    for message in idle.idle_flags(sys.argv[1:] if argv is None else argv, options):
+        _tell("warning", message)
     with warnings.catch_warnings(), _stoppable():
         warnings.showwarning = lambda message, *_, **__: _tell("warning", message)
         warnings.filterwarnings(
@@ -80,8 +83,9 @@ def _tell(kind: str, message: object) -> None:
 class _Batch:
     def __init__(self, options: Namespace) -> None:
         self.options, given = options, vars(options)
-        self.reading = {name: given[name] for name in arguments.READING if name in given}
-        self.model = {k: v for k, v in given.items() if k not in (*RUNNING, *self.reading)}
+        reading = {name: given[name] for name in arguments.READING if name in given}
+        self.reading, self.used = Options(**reading), set[str]()
+        self.model = {k: v for k, v in given.items() if k not in (*RUNNING, *reading)}
         self.joint = options.command == "separate" or "joint" in options
         by_path: dict[str, str] = {}
         for file in given.get("files", ["demo"]):
@@ -113,12 +117,14 @@ class _Batch:
                 )
                 stack.enter_context(parallel_config(backend="dask"))
             work = stack.enter_context(Work("Fitting", len(self.files)))
-            for outcome in stack.enter_context(
-                closing(in_parallel(self._jobs(work), options.jobs))
-            ):
+            n_jobs = None if options.scheduler else options.jobs
+            for outcome in stack.enter_context(closing(in_parallel(self._jobs(work), n_jobs))):
                 with cleared():
                     results.append(self._report(*self.waiting.popleft(), outcome))
                 work.done += 1
+        if any(each["channel"] is not None for each in results):  # some file was read
+            for message in idle.unused_flags(self.reading, self.used):
+                _tell("warning", message)
         if options.json:
             print(json.dumps(results, indent=2, allow_nan=False), flush=True)
         if self.folders:
@@ -129,9 +135,10 @@ class _Batch:
 
     def _jobs(self, work: Work) -> Iterator[Callable[[], Report] | str]:
         """Each channel is read only when a worker is ready. A string says why it cannot be."""
+        reading = idle.noting_use(self.reading, self.used)
         for file in self.files:
             makers = attempt(
-                partial(tasks_in, file, self.options.command, self.reading, self.model, self.joint)
+                partial(tasks_in, file, self.options.command, reading, self.model, self.joint)
             )
             if isinstance(makers, str):
                 self.waiting.append((file, None))

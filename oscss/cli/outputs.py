@@ -21,7 +21,7 @@ from oscss.results.fit import Fit, view_of
 FIT = "fit.oscss"
 REFUSAL = "holds other results; choose another --out, or pass --overwrite"
 ARRAY_VALUES = 2**24  # held at a time. A memory map would hold none, but dies on a full disk.
-_TEXT = ("file", "channel", "path", "folder", "peak_channel", "error", "unit")
+_TEXT = ("file", "channel", "path", "folder", "peak_channel", "error", "unit", "source")
 
 
 class Target(NamedTuple):
@@ -45,8 +45,9 @@ class Target(NamedTuple):
         if Source.of_folder(self.folder) != self.source and os.access(self.folder, os.W_OK):
             self.source.write(self.folder)
 
-    def write(self, fit: Fit | Bursts, channel: str, fingerprint: str) -> None:
-        folder, path = self.folder, self.source.absolute
+    def write(self, fit: Fit | Bursts, path: str, channel: str, fingerprint: str) -> None:
+        """`path` is the file's, as the user gave it."""
+        folder = self.folder
         if folder.exists() and fingerprint_of(folder) is None:
             raise FileExistsError(
                 f"{folder} was not written by oscss; move it, or choose another --out"

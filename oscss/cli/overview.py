@@ -23,21 +23,23 @@ def write_overview(folders: Folders, results: Sequence[Report]) -> None:
     """
     rows, path = [row for result in results for row in _rows(folders, result)], folders.table
     if path.exists():
-        redone, tried = {row["folder"] for row in rows}, {row["path"] for row in rows}
+        redone, tried = {row["folder"] for row in rows}, {row["source"] for row in rows}
         earlier = [
             row
             for row in _read(path)
             if (
                 row["folder"] not in redone and (folders.out / row["folder"]).exists()
                 if row["folder"]
-                else row["path"] not in tried
+                else (row.get("source") or folders.source(row["path"]).relative) not in tried
             )
         ]
         rows = [*earlier, *(row for row in rows if not str(row["error"]).endswith(REFUSAL))]
-    middle = dict.fromkeys(key for row in rows for key in row if key not in (*FIRST, *LAST, None))
+    middle = dict.fromkeys(
+        key for row in rows for key in row if key not in (*FIRST, *LAST, "source", None)
+    )
     try:
         last = LAST if any(LAST[-1] in row for row in rows) else LAST[:2]
-        write_table(path, [*FIRST, *middle, *last], rows)
+        write_table(path, [*FIRST, *middle, *last, "source"], rows)
         page, path = index(path, _read(path)), folders.index
         with atomic(path, overwrite=True) as file:
             file.write(page.encode("utf-8", "replace"))
@@ -55,7 +57,8 @@ def _read(table: Path) -> list[dict[str, str]]:
 def _rows(folders: Folders, result: Report) -> Iterator[Mapping[str, object]]:
     """A fit with no component, rhythm or burst has one row, and so has an error."""
     about = {
-        "path": result["path"],
+        "path": result["file"],
+        "source": folders.source(result["file"]).relative,
         "channel": result["channel"],
         "folder": result.get("out") and os.path.relpath(result["out"], folders.out),
         "warning": "; ".join(result.get("warnings", ())),

@@ -87,14 +87,14 @@ class Task:
 
 
 def tasks_in(
-    file: str, command: str, reading: Flags, options: Flags, joint: bool
+    file: str, command: str, reading: Options, options: Flags, joint: bool
 ) -> dict[str, Callable[[], Task]]:
     """By channel, what reads its samples and makes its task."""
     if command == "gp":
-        t, y, yerr, unit, time_unit = open_irregular(file, Options(**reading))
+        t, y, yerr, unit, time_unit = open_irregular(file, reading)
         arrays, name = (
             (y, t) if yerr is None else (y, t, yerr),
-            (reading["channels"] or ["value"])[0],
+            (reading.channels or ["value"])[0],
         )
         labels = Labels(units=(spelled(unit),), time_unit=time_unit)
         labels = stating_units(labels, 1, options.get("unit"), options.get("time_unit"))
@@ -103,7 +103,7 @@ def tasks_in(
     signals = (
         [Signal("Fp1", *datasets.eeg(), "µV", time_unit="s")]
         if demo
-        else open_signals(file, Options(**reading), not joint)
+        else open_signals(file, reading, not joint)
     )
     if signals[0].fs is None and command != "separate":
         raise ValueError(f"{file}: gives no sampling rate; pass --fs")
@@ -122,7 +122,7 @@ def tasks_in(
             options,
             fs or 1.0,
             labels,
-            named=bool(reading.get("channels")),
+            named=bool(reading.channels),
         )
 
     groups = (
@@ -145,7 +145,7 @@ def run(task: Task) -> Report:
     if target and done:
         target.complete(fit)
     elif target:
-        target.write(fit, task.channel, task.fingerprint)
+        target.write(fit, task.file, task.channel, task.fingerprint)
     return report | {
         "out": target and str(target.folder),
         "resumed": done,

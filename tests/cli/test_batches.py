@@ -71,7 +71,7 @@ def test_files_of_one_name_keep_their_own_folders(run):
     first, second = recording("sub1/eeg.npy", 0), recording("sub2/eeg.npy", 1)
     (a,), (b,) = run(first, "--out=out"), run(second, "--out=out", "--overwrite")
     for result, path in ((a, first), (b, second)):
-        assert rows_of(f"{result['out']}/table.csv")[0]["path"] == os.path.abspath(path)
+        assert rows_of(f"{result['out']}/table.csv")[0]["path"] == path
     again = run(second, first, "--out=out")
     assert [(each["out"], each["resumed"]) for each in again] == [
         (b["out"], True),
@@ -93,7 +93,7 @@ def test_a_project_that_is_moved_resumes(run, tmp_path, monkeypatch):
     run(*files, "--out=out")
     (tmp_path / "old").rename(tmp_path / "new")
     assert [each["resumed"] for each in run(*files, "--out=out")] == [True, True]
-    assert [row["path"] for row in rows_of("out/fits.csv")] == list(map(os.path.abspath, files))
+    assert [row["path"] for row in rows_of("out/fits.csv")] == list(files)
 
 
 def test_more_files_than_descriptors(run):
@@ -154,3 +154,34 @@ def test_sigterm_stops_the_workers():
     while any(map(alive, children)) and time.monotonic() < deadline:
         time.sleep(0.05)
     assert not any(map(alive, children))
+
+
+def test_tables_hold_paths_as_given_and_tell_their_files_apart(run, tmp_path, monkeypatch):
+    for folder, path in (("one", "eeg.npy"), ("two", "eeg.npy"), ("two", "../two/eeg.npy")):
+        (tmp_path / folder).mkdir(exist_ok=True)
+        monkeypatch.chdir(tmp_path / folder)
+        run(path, "--out=../out")
+    run(recording("./good.npy", 0), "--out=../out")
+    rows = rows_of("../out/fits.csv")
+    assert [row["path"] for row in rows] == ["eeg.npy", "../two/eeg.npy", "./good.npy"]
+    assert not any(str(tmp_path) in each.read_text() for each in tmp_path.rglob("*.csv"))
+
+
+@pytest.mark.parametrize(
+    ("command", "idle"),
+    [
+        ("rhythms --arrays --overwrite", "--arrays --overwrite"),
+        ("rhythms --arrays --overwrite --out=out", ""),
+        ("rhythms --dtype=int32 --decimal=, --variable=y", "--variable --decimal --dtype"),
+        (
+            "decompose --n-oscillators=1 --max-oscillators 2 --noise=shared",
+            "--max-oscillators --noise",
+        ),
+        ("decompose --max-oscillators=1 --criterion=aic --noise=shared --joint", ""),
+        ("separate --n-sources=1 --criterion=aic", "--criterion"),
+    ],
+)
+def test_a_flag_with_no_effect_gets_a_warning(capsys, command, idle):
+    assert main([*command.split(), recording("a.npy", 0), "--fs=100"]) == 0
+    lines = capsys.readouterr().err.splitlines()
+    assert [line.split()[2] for line in lines if "has no effect" in line] == idle.split()
