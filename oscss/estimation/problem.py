@@ -29,12 +29,12 @@ LITTLE_DATA = 2000  # samples, which the Fisher information describes only rough
 class Summaries:
     """What the likelihoods need of a dataset. Each is made once, for all the problems on it."""
 
-    def __init__(self, dataset: Dataset, centre: Array) -> None:
-        self.dataset, self.centre = dataset, centre
+    def __init__(self, dataset: Dataset, centre: Array, merge_lines: bool = True) -> None:
+        self.dataset, self.centre, self.merge_lines = dataset, centre, merge_lines
         self._binned: dict[Band | None, Binned] = {}
 
     def __reduce__(self) -> Recipe:
-        return Summaries, (self.dataset, self.centre)
+        return Summaries, (self.dataset, self.centre, self.merge_lines)
 
     @lazy
     def periodogram(self) -> Periodogram:
@@ -47,7 +47,7 @@ class Summaries:
     def binned(self, band: Band | None) -> Binned:
         if band not in self._binned:
             fitted = (band or Band(0, np.inf)).covers(self.periodogram.frequencies)
-            self._binned[band] = self.periodogram.binned(fitted)
+            self._binned[band] = self.periodogram.binned(fitted, self.merge_lines)
         return self._binned[band]
 
 

@@ -339,6 +339,9 @@ class Model(Generic[Kind]):
     ) -> "Fit":
         """Maximise the likelihood, starting from this model.
 
+        Its frequencies need only be within 10% or so: if a peak fades or moves far, a second search
+        looks nearby. With ``max_iterations`` the method takes its steps from this model alone.
+
         Parameters
         ----------
         fixed : names, or a mapping of names to values

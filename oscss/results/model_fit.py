@@ -13,6 +13,7 @@ from oscss.data.screening import Screening
 from oscss.estimation.constraints import Fixed, NamedBounds, constrained
 from oscss.estimation.maximise import maximise
 from oscss.estimation.problem import Problem
+from oscss.estimation.rough_start import maximise_from_rough
 from oscss.model.model import BandOption, Method, Model
 from oscss.results.fit import Fit
 from oscss.statespace.system import explained
@@ -47,7 +48,12 @@ def fit_model(
     if max_iterations is not None:
         checks.count("max_iterations", max_iterations, 0)
     with explained():
-        solution = maximise(model._with(vector), problem, entries, limits, method, max_iterations)
+        task = model._with(vector), problem, entries, limits, method
+        solution = (
+            maximise_from_rough(*task)
+            if max_iterations is None
+            else maximise(*task, max_iterations)
+        )
     if solution.model.fs != model.fs:
         warn(
             f"a frequency went above fs / 2 = {model.fs / 2:g}, which at these times is no alias, "

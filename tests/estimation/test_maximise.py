@@ -189,3 +189,45 @@ def test_diagnostics_tell_a_right_model_from_a_wrong_one(band):
 def test_bad_options(arguments, message):
     with pytest.raises((ValueError, TypeError), match=message):
         TWO.fit(TWO.simulate(200, rng=0), **arguments)
+
+
+def cascade(frequency, damping, variance, order):
+    unit = oscss.Oscillator(frequency, damping, 1.0, order=order)
+    return oscss.Oscillator(frequency, damping, variance / unit.variance, order=order)
+
+
+@pytest.mark.parametrize(
+    ("true", "start", "options"),
+    [
+        ([cascade(10, 0.99, 75, 2)], [cascade(9, 0.98, 1, 2)], {}),
+        ([cascade(10, 0.99, 75, 2)], [cascade(9, 0.98, 1, 2)], {"band": (1, 40)}),
+        (
+            [cascade(10, 0.999, 5, 3)],
+            [cascade(11, 0.999, 5, 3)],
+            {"fixed": "damping", "fit_mean": True},
+        ),
+        (
+            [cascade(7.5, 0.997, 30, 4), cascade(27, 0.997, 3, 4)],
+            [cascade(8.2, 0.98, 3, 4), cascade(24.4, 0.999, 3, 4)],
+            {"bounds": {"frequency[0]": (7, 9)}},
+        ),
+        *(
+            (
+                [cascade(f, 0.995, 40, 3) for f in (10, 13)],
+                [cascade(f, 0.99, 2, 3) for f in start],
+                {},
+            )
+            for start in ((9, 11.7), (11, 11.7), (9, 14.3))
+        ),
+        ([oscss.DampedHarmonic(10, 500, 1.0)], [oscss.DampedHarmonic(9, 500, 1.0)], {}),
+    ],
+)
+def test_a_start_a_tenth_off_in_frequency_reaches_the_optimum(true, start, options):
+    true, start = (
+        oscss.Model([*peaks, oscss.Aperiodic(1.5, 1.0, 5.0)], noise, 250.0)
+        for peaks, noise in ((true, 0.1), (start, 1.0))
+    )
+    y = true.simulate(5000, rng=83)
+    best, fit = true.fit(y, max_iterations=1000, **options), start.fit(y, **options)
+    assert fit.history[-1] > best.history[-1] - 0.1
+    assert fit.frequencies == pytest.approx(true.fit(y, max_iterations=0).frequencies, abs=0.2)
