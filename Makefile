@@ -13,7 +13,7 @@ SANITIZED_PYTEST := import sys, pytest; from oscss.statespace._kernels.loops imp
 	assert path.startswith('$(CURDIR)/build/sanitized/'), path + ' is not the sanitised build'; \
 	sys.exit(pytest.main())
 
-.PHONY: demo test pytest lint docs examples sanitize bench repeats realise rhythms montage transients experiments annotate
+.PHONY: demo test pytest lint docs examples sanitize bench repeats realise rhythms montage transients questions experiments annotate
 
 demo: .venv/.built
 	.venv/bin/oscss demo
@@ -72,6 +72,9 @@ montage: .venv/.bench
 
 transients: .venv/.bench
 	$(BENCH) bench/transients.py $(ONLY)
+
+questions: .venv/.bench
+	$(BENCH) bench/questions.py $(ONLY)
 
 experiments: .venv/.bench
 	$(BENCH) bench/experiments.py $(ONLY)

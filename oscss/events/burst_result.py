@@ -80,6 +80,10 @@ class Bursts(Saveable, Generic[Series]):
         """The top of each burst's envelope, in the data's units: half its size peak to peak."""
         return self._events["amplitude"].copy()
 
+    def middles(self) -> tuple[Array, Array]:
+        """Each burst's epoch, and the time of its middle from that epoch's first sample."""
+        return self._events["epoch"].copy(), self.onsets + self.durations / 2
+
     @lazy
     def probability(self) -> Series:
         """That each sample lies in a burst of any length, shaped like the data. Zero in gaps."""

@@ -125,8 +125,8 @@ def _whole(arrays: dict[str, Array], entry: Header) -> Header | Array:
 
 def _to_item(header: Header, arrays: dict[str, Array]) -> Model | StateSpace | AnyFit | Saveable:
     kind = header["kind"]
-    if others := [cls for cls in Saveable.__subclasses__() if cls.__name__ == kind]:
-        return others[0]._loaded(header, arrays)
+    if kind in (others := _kinds(Saveable)):
+        return others[kind]._loaded(header, arrays)
     if kind == "StateSpace":
         return StateSpace(*(arrays[name] for name in MATRICES))
     if kind == "Model":
@@ -135,6 +135,6 @@ def _to_item(header: Header, arrays: dict[str, Array]) -> Model | StateSpace | A
     return _kinds(Fit)[kind]._loaded(solution, header)
 
 
-def _kinds(base: type[AnyFit]) -> dict[str, type[AnyFit]]:
+def _kinds(base: type[object]) -> dict[str, type[Any]]:
     below = {name: cls for each in base.__subclasses__() for name, cls in _kinds(each).items()}
     return below | {base.__name__: base}

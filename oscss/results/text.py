@@ -74,6 +74,10 @@ def counted(n: int, what: str) -> str:
     return f"{n} {what}{'s' * (n != 1)}"
 
 
+def chance(p: float) -> str:
+    return f"{p:.2g}" if p > 1e-15 else "< 1e-15"
+
+
 def percent(share: float) -> str:
     if 0 < share < 1e-4 or 0.999 < share < 1:
         return "under 0.01%" if share < 0.5 else "over 99.9%"

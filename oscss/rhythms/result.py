@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, Self, TypeVar, overload
 
@@ -16,8 +16,10 @@ from oscss._optional import require
 from oscss.components.aperiodic import Aperiodic
 from oscss.components.domains import POSITIVE, named, real
 from oscss.data.epochs import Epochs
+from oscss.data.events import Timing
 from oscss.data.inputs import Labelled, Recording
 from oscss.data.mne_objects import to_si
+from oscss.data.stages import Name, Staging
 from oscss.estimation.intervals import Intervals
 from oscss.estimation.solution import Solution
 from oscss.model.extraction import Indices
@@ -27,13 +29,18 @@ from oscss.results.records import Header
 from oscss.results.text import Summary
 from oscss.rhythms.applying import applied
 from oscss.rhythms.description.spectrum import Spectrum
+from oscss.rhythms.experiment.around import around
+from oscss.rhythms.experiment.by_stage import by
+from oscss.rhythms.experiment.locking import Locking, at
+from oscss.rhythms.experiment.response import Response, Responses
+from oscss.rhythms.experiment.stage_result import ByStage
 from oscss.rhythms.findings import Findings
 from oscss.rhythms.over_time import RhythmsOverTime, over_time
 from oscss.rhythms.released import report_of, unpickled
 from oscss.rhythms.report import Report
 from oscss.rhythms.slope import Slope, slope_band, slope_of
 from oscss.rhythms.summary import summarise
-from oscss.rhythms.view import RhythmView
+from oscss.rhythms.view import NO_RHYTHM, RhythmView
 from oscss.tracking import PhaseTracker
 
 if TYPE_CHECKING:
@@ -173,10 +180,7 @@ class Rhythms(Fit[Series]):
         """The index of the rhythm closest to ``frequency``."""
         distances = np.abs(self.frequencies - checks.non_negative("frequency", frequency))
         if not len(distances):
-            raise ValueError(
-                "no rhythm was found: to have one all the same, pass include=[(low, high)] to "
-                "find_rhythms"
-            )
+            raise ValueError(NO_RHYTHM)
         return int(np.argmin(distances))
 
     def confint(self, level: float = 0.95) -> Intervals:
@@ -221,6 +225,109 @@ class Rhythms(Fit[Series]):
         (2, 23)
         """
         return over_time(self._view, window, step, level, band)
+
+    def at(self, times: Timing | None = None) -> Locking:
+        """Each rhythm's phase and amplitude at spikes, stimuli or bursts, and their locking to it.
+
+        Parameters
+        ----------
+        times : array, Bursts, str, or MNE's events, Annotations or Epochs
+            Times count from the first sample, or in MNE's Epochs from time zero, which is the
+            default there. For several epochs, give a list for each, or one for all. A burst's
+            time is its middle, and a string names annotations or epochs of the fitted recording.
+
+        Returns
+        -------
+        Locking
+            With ``phase``, ``amplitude`` and ``phase_std``, each (n_rhythms, n_events), and
+            ``locking``, ``mean_phase`` and ``p_value``, each (n_rhythms,).
+
+        Examples
+        --------
+        >>> oscss.find_rhythms(*oscss.datasets.eeg()).at([10.0, 20.5, 31.2]).phase.shape
+        (2, 3)
+        """
+        return at(self._view, times)
+
+    @overload
+    def around(
+        self,
+        events: Mapping[Name, Timing],
+        span: Sequence[float] | None = ...,
+        baseline: Sequence[float | None] | None = ...,
+        *,
+        window: float | None = ...,
+    ) -> Responses: ...
+    @overload
+    def around(
+        self,
+        events: Timing | None = ...,
+        span: Sequence[float] | None = ...,
+        baseline: Sequence[float | None] | None = ...,
+        *,
+        window: float | None = ...,
+    ) -> Response: ...
+    def around(
+        self,
+        events: Timing | Mapping[Name, Timing] | None = None,
+        span: Sequence[float] | None = None,
+        baseline: Sequence[float | None] | None = None,
+        *,
+        window: float | None = None,
+    ) -> Response | Responses:
+        """How each rhythm's power changes around events, and how its phase locks to them.
+
+        Parameters
+        ----------
+        events : as for :meth:`at`, or a dict of those
+            A dictionary has an entry for each condition.
+        span : (start, stop)
+            The times to measure, from each event. For MNE's Epochs the default is the whole epoch.
+        baseline : (start, stop), optional
+            The part of the span from which changes are measured. By default, all before the event.
+        window : float, optional
+            The length of time over which each value is measured. By default it is seven of each
+            rhythm's cycles. A shorter one follows quicker changes, but is noisier.
+
+        Returns
+        -------
+        Response, or for a dictionary Responses
+            With ``times`` (n,), and ``change``, ``background``, ``locking`` and ``p_value``, each
+            (n_rhythms, n). Responses has one for each condition, and their ``contrasts``.
+
+        Examples
+        --------
+        >>> found = oscss.find_rhythms(*oscss.datasets.eeg())
+        >>> found.around(np.arange(10, 690, 10), span=(-2, 4), baseline=(-2, -0.25))
+        <Response: 2 rhythms around 68 events>
+        """
+        return around(self._view, events, span, baseline, window)
+
+    def by(self, labels: Staging, *, band: Sequence[float] | None = None) -> ByStage:
+        """Each rhythm's power and frequency, and the slope, in each sleep stage or condition.
+
+        Each stage's spectrum is described afresh, so a rhythm that only one of them has gets a row.
+
+        Parameters
+        ----------
+        labels : array, dict or mne.Annotations
+            A label for each sample, epoch or step of a hypnogram, rows of (onset, label),
+            ``{label: [(start, stop), ...]}``, or Annotations. None and NaN are of no stage.
+        band : (low, high), optional
+            That of the exponent, as for :meth:`slope`.
+
+        Returns
+        -------
+        ByStage
+            With ``labels``, ``power`` and ``frequency`` (n_rhythms, n_stages), and ``exponent``.
+
+        Examples
+        --------
+        >>> found = oscss.find_rhythms(*oscss.datasets.eeg())
+        >>> found.by({"early": (0, 350), "late": (350, 700)}).frequency[0].round()
+        array([13., 13.])
+        """
+        return by(self._view, labels, band)
 
     def tracker(self) -> PhaseTracker:
         """A :class:`PhaseTracker` for new samples, with a row for each rhythm."""

@@ -44,6 +44,11 @@ class Slope(Generic[Value]):
     _errors: Array = field(kw_only=True)  # of the exponent and the offset: (2,) or (2, n_channels)
     _freedom: Array = field(kw_only=True)
 
+    @property
+    def std_errors(self) -> Array:
+        """Those of the exponent and the offset: (2,), or (2, n_channels) for a montage."""
+        return self._errors.copy()
+
     def confint(self, level: float = 0.95) -> dict[str, tuple[Value, Value]]:
         """``(low, high)`` for "exponent" and for "offset", from the scatter in time."""
         from scipy.special import stdtrit

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
 from oscss._checks import Array
 from oscss._lazy import lazy
+from oscss._units import Units
 from oscss.components.domains import named
 from oscss.data.dataset import Dataset
 from oscss.data.sensors import info_for
@@ -21,6 +22,7 @@ from oscss.results.view import View
 from oscss.rhythms.analysis import remainder_of
 from oscss.rhythms.description.spectrum import Spectrum
 from oscss.rhythms.findings import Findings
+from oscss.rhythms.realisation.densities import Densities
 from oscss.rhythms.realisation.residual import split
 from oscss.rhythms.realisation.rows import Realised, Realiser
 from oscss.rhythms.report import CLEAR_HEIGHT, Report
@@ -29,6 +31,25 @@ from oscss.tracking import PhaseTracker, tracker_of
 
 if TYPE_CHECKING:
     import mne
+
+
+NO_RHYTHM = (
+    "no rhythm was found: to have one all the same, pass include=[(low, high)] to find_rhythms"
+)
+
+
+class RhythmSignal(NamedTuple):
+    """One channel, in which a rhythm is the peak `row` of these densities."""
+
+    dataset: Dataset
+    densities: Densities
+    row: int
+
+    @classmethod
+    def of(cls, dataset: Dataset, realiser: Realiser | None, k: int) -> Self:
+        if not realiser:
+            raise ValueError("a fit of format version 2 has no description: run find_rhythms again")
+        return cls(dataset, realiser.densities, realiser.densities.rows[k])
 
 
 class RhythmRow(Row):
@@ -68,6 +89,10 @@ class RhythmView(View):
     @lazy
     def shown(self) -> list[int]:
         return [group[0] for group in self.groups]
+
+    @property
+    def units(self) -> Units:
+        return self.findings.problem.units
 
     @property
     def samples(self) -> Dataset:
@@ -143,6 +168,23 @@ class RhythmView(View):
     def series(self) -> list[Series]:
         """That which has the background; then one for each rhythm, unless it has those too."""
         return [Series([self.solution.samples], self.solution.model, self.outline.rhythms)]
+
+    @property
+    def titles(self) -> list[str]:
+        """Short captions, which need no model."""
+        hertz = self.units.frequency
+        return [
+            f"{k}: {hertz.of(each.frequency.value)}" for k, each in enumerate(self.outline.rhythms)
+        ]
+
+    def require_rhythms(self) -> Dataset:
+        if not self.n_rows:
+            raise ValueError(NO_RHYTHM)
+        return self.samples
+
+    def signals(self) -> list[RhythmSignal]:
+        """Where each rhythm is to be measured."""
+        return [RhythmSignal.of(self.samples, self.realiser, k) for k in range(self.n_rows)]
 
     def remainder(self) -> Spectrum:
         """For a fit whose report has none."""

@@ -4,13 +4,14 @@ A virtual channel is a weighted sum of the channels now, plus another a quarter 
 The second lets it follow a travelling wave, and still needs no sample from the future.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
 
 from oscss._checks import Array
 from oscss._lazy import lazy
+from oscss.data.dataset import Dataset
 from oscss.data.epochs import Epoch
 from oscss.data.imputation import Imputer
 from oscss.results.records import Header
@@ -48,6 +49,14 @@ class Beamformer:
         if not complete:
             virtual[self.lost(epoch.missing()[self.used])] = np.nan
         return virtual
+
+    def channels(self, dataset: Dataset) -> list[Dataset]:
+        """Each rhythm's virtual channel."""
+        epochs = list(map(self.apply, dataset.epochs))
+        return [
+            replace(dataset, epochs=tuple(Epoch(y[k : k + 1], private=True) for y in epochs))
+            for k in range(len(self.delays))
+        ]
 
     def delayed(self, values: Array, past: Array) -> Array:
         """Each row by its delay. The first column of `past` stands for all before it."""

@@ -13,6 +13,7 @@ from oscss._checks import Array
 from oscss.model.model import BandOption, Model
 from oscss.rhythms.analysis import Analysis, Jackknife
 from oscss.rhythms.description.describe import Bands
+from oscss.rhythms.description.passband import Passband
 from oscss.rhythms.montage.beamformer import Beamformer
 from oscss.rhythms.montage.coefficients import Coefficients
 from oscss.rhythms.montage.peaks import Peak, peak_of
@@ -71,7 +72,11 @@ class Found(NamedTuple):
 
 class MontageSearch:
     def __init__(
-        self, coefficients: Coefficients, band: BandOption, include: Bands, min_height: float
+        self,
+        coefficients: Coefficients,
+        band: BandOption | Passband,
+        include: Bands,
+        min_height: float,
     ) -> None:
         self.coefficients, self.min_height = coefficients, min_height
         periodogram = coefficients.typical()

@@ -10,7 +10,6 @@ from oscss._checks import Array
 from oscss._lazy import lazy
 from oscss._progress import steps
 from oscss.data.dataset import Dataset
-from oscss.data.epochs import Epoch
 from oscss.model.extraction import Indices, checked_output, chosen_among
 from oscss.model.readout import Quantity, Rows
 from oscss.results.table import fields_of
@@ -21,7 +20,7 @@ from oscss.rhythms.montage.beamformer import Beamformer
 from oscss.rhythms.montage.coefficients import Coefficients
 from oscss.rhythms.montage.tracking import MontageTracker
 from oscss.rhythms.montage.virtual import VirtualChannel
-from oscss.rhythms.view import RhythmRow, RhythmView
+from oscss.rhythms.view import RhythmRow, RhythmSignal, RhythmView
 from oscss.rhythms.windows import Series
 from oscss.spectral.periodogram import Periodogram
 from oscss.tracking import PhaseTracker
@@ -124,17 +123,17 @@ class MontageView(RhythmView):
         }
 
     def virtual_data(self, dataset: Dataset) -> list[Dataset]:
-        epochs = [self.beamformer.apply(epoch) for epoch in dataset.epochs]
-        return [
-            replace(dataset, epochs=tuple(Epoch(y[k : k + 1], private=True) for y in epochs))
-            for k in range(self.n_rows)
-        ]
+        return self.beamformer.channels(dataset)
 
     def series(self) -> list[Series]:
         samples, channels = self.solution.samples, [*self.channels().values()]
         each = zip(self.virtual_data(samples), self.virtual, self.report.rhythms, strict=True)
         own = [Series([data], virtual.model, [rhythm]) for data, virtual, rhythm in each]
         return [Series(channels, self.solution.model, []), *own]
+
+    def signals(self) -> list[RhythmSignal]:
+        each = zip(self.virtual_data(self.samples), self.virtual, strict=True)
+        return [RhythmSignal.of(data, virtual.realiser, 0) for data, virtual in each]
 
     def readout(self, epoch: Dataset) -> Rows:
         parts = list(map(VirtualChannel.readout, self.virtual, self.virtual_data(epoch)))

@@ -1,0 +1,1 @@
+"""Rhythms at events, around them, and by stage."""
