@@ -44,8 +44,8 @@ class Bursts(Saveable, Generic[Series]):
     Examples
     --------
     >>> bursts = oscss.find_bursts(*oscss.datasets.eeg(), band=(11, 16), duration=(0.5, 3))
-    >>> bursts.onsets[bursts.durations > 1][:2].round()
-    array([16., 21.])
+    >>> bursts.onsets[bursts.amplitudes > 35].round()
+    array([330., 569.])
     """
 
     band: tuple[float, float]
