@@ -9,8 +9,9 @@ if _importlib.find_spec("oscss.statespace._kernels.loops") is None:
     )
 
 from oscss import baselines, compat, datasets, io, plot
-from oscss._warnings import DataWarning
 from oscss.batch.many import decompose_many
+from oscss.common.moved import redirect as _redirect
+from oscss.common.warnings import DataWarning
 from oscss.components.aperiodic import Aperiodic
 from oscss.components.arma import ARMA
 from oscss.components.base import Component
@@ -30,12 +31,14 @@ from oscss.model.model import Model
 from oscss.results.fit import Fit
 from oscss.results.storage import load
 from oscss.rhythms.find import find_rhythms
-from oscss.rhythms.result import Rhythms
+from oscss.rhythms.results.result import Rhythms
 from oscss.separation.result import Separation
 from oscss.separation.separate import separate, separation_error
 from oscss.statespace.system import StateSpace
 from oscss.switching.model import SwitchingModel
 from oscss.tracking import PhaseTracker
+
+_redirect()
 
 __version__ = "0.1.0"
 __all__ = [

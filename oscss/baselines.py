@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oscss import _checks as checks
-from oscss._checks import Array
-from oscss._progress import working
+from oscss.common import checks
+from oscss.common.checks import Array
+from oscss.common.progress import working
 from oscss.data.arrays import as_dataset
 from oscss.data.inputs import Recording, read_input
-from oscss.data.screening import Screening
+from oscss.data.quality.screening import Screening
 from oscss.estimation.autoregression import autocovariances, most_likely
 from oscss.estimation.problem import measured
 from oscss.model.model import Model

@@ -8,8 +8,8 @@ and c_2), and τ².
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oscss import _checks as checks
-from oscss._checks import Array
+from oscss.common import checks
+from oscss.common.checks import Array
 from oscss.components.oscillator import Oscillator
 from oscss.data.arrays import as_dataset
 from oscss.decomposition.decompose import decompose

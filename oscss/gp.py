@@ -5,16 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oscss import _checks as checks
-from oscss._checks import Array
-from oscss._progress import working
-from oscss._units import TimeUnit
+from oscss.common import checks
+from oscss.common.checks import Array
+from oscss.common.progress import working
+from oscss.common.units import TimeUnit
 from oscss.components.base import Component
 from oscss.components.damped_harmonic import DampedHarmonic
 from oscss.components.matern import Matern
 from oscss.data.arrays import as_dataset
 from oscss.data.inputs import with_units
-from oscss.data.screening import Screening
+from oscss.data.quality.screening import Screening
 from oscss.estimation.maximise import maximise
 from oscss.estimation.problem import Problem
 from oscss.estimation.solution import Solution

@@ -8,9 +8,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oscss import _checks as checks
-from oscss._checks import Array
-from oscss._progress import Work
+from oscss.common import checks
+from oscss.common.checks import Array
+from oscss.common.progress import Work
 from oscss.components.oscillator import Oscillator
 from oscss.data.chunks import as_chunk
 from oscss.data.dataset import Labels
@@ -20,7 +20,7 @@ from oscss.model.layout import Layout
 from oscss.model.model import Model
 from oscss.model.readout import Planes
 from oscss.statespace.irregular import transitions
-from oscss.statespace.live import LiveFilter
+from oscss.statespace.special.live import LiveFilter
 from oscss.statespace.system import explained
 
 LONG_CHUNK = 10_000  # values; one so long is not live, and may take long enough to show progress

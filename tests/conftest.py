@@ -6,7 +6,8 @@ import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 from oscss.data import epochs
-from oscss.statespace import complete, kernels, passes, transients
+from oscss.statespace import kernels
+from oscss.statespace.smoothing import complete, passes, transients
 
 settings.register_profile(
     "quick",

@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, Any, TypeAlias, Unpack, cast, overload
 
 import numpy as np
 
-from oscss import _checks as checks
-from oscss._checks import Array
-from oscss._optional import require
-from oscss._progress import Work
-from oscss._units import TimeUnit
-from oscss._warnings import DataWarning, silenced
 from oscss.batch.parallel import attempt, in_parallel
+from oscss.common import checks
+from oscss.common.checks import Array
+from oscss.common.optional import require
+from oscss.common.progress import Work
+from oscss.common.units import TimeUnit
+from oscss.common.warnings import DataWarning, silenced
+from oscss.data.containers.signals import signals_in
 from oscss.data.dataset import Dataset
 from oscss.data.epochs import Epoch
 from oscss.data.inputs import (
@@ -29,7 +30,6 @@ from oscss.data.inputs import (
     read_input,
     require_rate,
 )
-from oscss.data.signals import signals_in
 from oscss.decomposition.decompose import decompose
 from oscss.decomposition.result import Decomposition
 from oscss.decomposition.settings import Options, Settings

@@ -12,8 +12,8 @@ from functools import cache
 from itertools import chain
 from typing import TYPE_CHECKING, Generic, TypeVar
 
-from oscss import _checks as checks
 from oscss.batch.cluster import AHEAD, DaskBackend, DesertedError, on_cluster
+from oscss.common import checks
 
 if TYPE_CHECKING:
     from threadpoolctl import ThreadpoolController

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any, NoReturn, TypeAlias
 
 import oscss
-from oscss._units import SECONDS
+from oscss.common.units import SECONDS
 from oscss.gp import KERNELS
 from oscss.io.options import Options
 from oscss.model.model import BandOption

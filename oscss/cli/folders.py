@@ -9,9 +9,9 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple, Self
 
-from oscss._files import atomic
-from oscss._lazy import lazy
 from oscss.cli.report.page import GENERATOR
+from oscss.common.files import atomic
+from oscss.common.lazy import lazy
 
 FINGERPRINT, SOURCE = ".fingerprint", ".source"
 TABLE, INDEX = "fits.csv", "index.html"

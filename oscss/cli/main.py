@@ -16,8 +16,6 @@ from functools import partial
 from pathlib import Path
 from typing import NoReturn
 
-from oscss._optional import require
-from oscss._progress import Work, cleared
 from oscss.batch.many import check_options
 from oscss.batch.parallel import attempt, in_parallel
 from oscss.cli import arguments, idle, outputs
@@ -25,6 +23,8 @@ from oscss.cli.folders import Folders, channel_folders, fingerprint_of
 from oscss.cli.overview import write_overview
 from oscss.cli.report import fits
 from oscss.cli.tasks import METHODS, Report, Task, run, tasks_in
+from oscss.common.optional import require
+from oscss.common.progress import Work, cleared
 from oscss.events.bursts import check_burst_options
 from oscss.io.options import Options
 

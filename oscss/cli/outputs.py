@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oscss._files import atomic
 from oscss.cli.folders import FINGERPRINT, Source, fingerprint_of
 from oscss.cli.report import fits
+from oscss.common.files import atomic
 from oscss.events.burst_result import Bursts, columns_of
 from oscss.model.readout import Quantity
 from oscss.results.fit import Fit, view_of

@@ -5,11 +5,11 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
-from oscss._files import atomic
 from oscss.cli.folders import Folders
 from oscss.cli.outputs import REFUSAL, write_table
 from oscss.cli.report.index import index
 from oscss.cli.tasks import Report
+from oscss.common.files import atomic
 
 FIRST = ("path", "channel", "folder")
 SLOPE = ("exponent", "exponent_low", "exponent_high", "offset", "band_low", "band_high")

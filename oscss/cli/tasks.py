@@ -11,28 +11,29 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from oscss import datasets
-from oscss._checks import Array
-from oscss._lazy import lazy
-from oscss._units import Units, spelled
-from oscss._warnings import silenced
 from oscss.cli import outputs
-from oscss.data import sensors
+from oscss.common.checks import Array
+from oscss.common.lazy import lazy
+from oscss.common.units import Units, spelled
+from oscss.common.warnings import silenced
 from oscss.data.arrays import as_dataset
+from oscss.data.containers import sensors
+from oscss.data.containers.signals import from_signals
 from oscss.data.dataset import Labels
 from oscss.data.epochs import Epochs
 from oscss.data.inputs import stating_units
-from oscss.data.signals import from_signals
 from oscss.decomposition.decompose import decompose
 from oscss.events.burst_result import Bursts, data_of
 from oscss.events.bursts import find_bursts
 from oscss.gp import fit_gp
-from oscss.io import Signal, mne_formats
+from oscss.io import Signal
+from oscss.io.eeg import mne_formats
 from oscss.io.options import Options
 from oscss.io.reading import open_irregular, open_signals
 from oscss.results.fit import Fit, view_of
 from oscss.results.storage import load
 from oscss.rhythms.find import find_rhythms
-from oscss.rhythms.result import Rhythms
+from oscss.rhythms.results.result import Rhythms
 from oscss.separation.separate import separate
 
 Report: TypeAlias = dict[str, Any]  # JSON

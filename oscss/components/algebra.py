@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 
 
 def jacobian(function: Callable[[Array], ArrayLike], x: Array) -> Array:

@@ -12,8 +12,8 @@ from types import MappingProxyType
 
 import numpy as np
 
-from oscss import _checks as checks
-from oscss._checks import Array
+from oscss.common import checks
+from oscss.common.checks import Array
 from oscss.components.base import Component
 from oscss.components.registry import register_component
 from oscss.statespace.matrices import stationary_covariance

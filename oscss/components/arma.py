@@ -7,9 +7,9 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.linalg.lapack import dpotrf
 
-from oscss import _checks as checks
-from oscss._checks import Array, Vector
-from oscss._lazy import lazy
+from oscss.common import checks
+from oscss.common.checks import Array, Vector
+from oscss.common.lazy import lazy
 from oscss.components.algebra import StateMoments, cosine_sum_squared
 from oscss.components.base import Component
 from oscss.components.registry import register_component

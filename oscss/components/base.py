@@ -8,9 +8,9 @@ from typing import ClassVar, Protocol, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oscss import _checks as checks
-from oscss._checks import Array
-from oscss._lazy import lazy
+from oscss.common import checks
+from oscss.common.checks import Array
+from oscss.common.lazy import lazy
 from oscss.components import domains as ranges
 from oscss.components.algebra import differences, jacobian, state_spectra
 from oscss.components.domains import DomainName

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.components.algebra import state_spectra
 from oscss.components.base import Component
 

@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from oscss import _checks as checks
-from oscss._checks import Array
-from oscss._lazy import lazy
+from oscss.common import checks
+from oscss.common.checks import Array
+from oscss.common.lazy import lazy
 from oscss.components.continuous import Continuous
 from oscss.components.registry import register_component
 from oscss.statespace.irregular import Dynamics

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 
 
 class Domain(NamedTuple):

@@ -8,15 +8,15 @@ from typing import Self
 
 import numpy as np
 
-from oscss import _checks as checks
-from oscss._checks import Array, Vector
-from oscss._lazy import lazy
+from oscss.common import checks
+from oscss.common.checks import Array, Vector
+from oscss.common.lazy import lazy
 from oscss.components.algebra import StateMoments, cosine_sum_squared
 from oscss.components.base import AngleBins, Component
 from oscss.components.domains import DAMPING
 from oscss.components.registry import register_component
-from oscss.statespace import oscillators
 from oscss.statespace.irregular import Dynamics
+from oscss.statespace.special import oscillators
 
 
 @register_component

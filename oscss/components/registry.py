@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import TypeVar, dataclass_transform, get_args
 
-from oscss import _checks as checks
+from oscss.common import checks
 from oscss.components.base import Component
 from oscss.components.domains import DomainName
 

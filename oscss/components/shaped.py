@@ -4,8 +4,8 @@ from types import MappingProxyType
 
 import numpy as np
 
-from oscss import _checks as checks
-from oscss._checks import Array, Vector
+from oscss.common import checks
+from oscss.common.checks import Array, Vector
 from oscss.components.aperiodic import Aperiodic
 from oscss.components.oscillator import Oscillator, quadrature
 from oscss.components.registry import register_component

@@ -7,8 +7,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oscss import _checks as checks
-from oscss._checks import MAX_CHANNELS, Array
+from oscss.common import checks
+from oscss.common.checks import MAX_CHANNELS, Array
 from oscss.data.dataset import Dataset
 from oscss.data.epochs import LARGEST_VALUE, Epoch, Epochs
 

@@ -4,14 +4,14 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.data.arrays import as_dataset
+from oscss.data.containers.signals import signals_in
 from oscss.data.dataset import Labels
 from oscss.data.epochs import reject_huge
 from oscss.data.inputs import Recording, library_of
 from oscss.data.matching import matched
-from oscss.data.signals import signals_in
-from oscss.io.clock import names_time
+from oscss.io.tables.clock import names_time
 
 if TYPE_CHECKING:
     import pandas as pd

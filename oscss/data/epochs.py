@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oscss._checks import Array
-from oscss._lazy import lazy
+from oscss.common.checks import Array
+from oscss.common.lazy import lazy
 
 VALUES_PER_READ = 2**18  # a block of 2 MB, which stays in the cache
 LARGEST_VALUE = 1e140  # its square can be summed over any recording

@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.data.dataset import Dataset
 from oscss.data.epochs import VALUES_PER_READ, Epoch
 

@@ -10,16 +10,16 @@ from typing import Protocol, TypeAlias, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oscss import _checks as checks
-from oscss._checks import Array
-from oscss._units import SECONDS, TimeUnit, spelled
+from oscss.common import checks
+from oscss.common.checks import Array
+from oscss.common.units import SECONDS, TimeUnit, spelled
 from oscss.data.arrays import Samples, as_dataset
+from oscss.data.containers.mne_objects import from_mne
+from oscss.data.containers.neo_objects import from_neo
+from oscss.data.containers.pandas_objects import from_pandas
+from oscss.data.containers.signals import from_signals, signals_in
 from oscss.data.dataset import Dataset, Labels
 from oscss.data.epochs import Epochs
-from oscss.data.mne_objects import from_mne
-from oscss.data.neo_objects import from_neo
-from oscss.data.pandas_objects import from_pandas
-from oscss.data.signals import from_signals, signals_in
 from oscss.io.messages import option
 from oscss.io.signal import Signal
 

@@ -8,19 +8,19 @@ from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
-from oscss._checks import Array
-from oscss._units import SECONDS, TimeUnit, conversion
-from oscss._warnings import warn
-from oscss.data import neo_objects
+from oscss.common.checks import Array
+from oscss.common.units import SECONDS, TimeUnit, conversion
+from oscss.common.warnings import warn
 from oscss.data.arrays import as_dataset
+from oscss.data.containers import neo_objects
+from oscss.data.containers.mne_objects import bad_channels
+from oscss.data.containers.signals import signals_in
 from oscss.data.dataset import Dataset, Labels
 from oscss.data.epochs import Epoch
 from oscss.data.inputs import Labelled, Picks, Recording, library_of, unwrap
-from oscss.data.mne_objects import bad_channels
-from oscss.data.signals import signals_in
-from oscss.io.layout import unit_in
 from oscss.io.messages import listing
 from oscss.io.signal import unique_names
+from oscss.io.tables.layout import unit_in
 
 if TYPE_CHECKING:
     import pandas as pd

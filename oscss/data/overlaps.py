@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.data.epochs import Epoch
 
 FEWEST_SHARED = 32  # samples: fewer could match by chance, and count for little

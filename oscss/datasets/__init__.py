@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 
 __all__ = ["eeg", "light_curve", "lynx", "sunspots"]
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oscss._checks import Array
-from oscss._progress import steps
+from oscss.common.checks import Array
+from oscss.common.progress import steps
 from oscss.decomposition import proposals
 from oscss.decomposition.search import ROUGH, SearchResult, grown, successive_halving
 from oscss.decomposition.space import SearchSpace

@@ -6,7 +6,7 @@ from typing import NamedTuple, overload
 
 import numpy as np
 
-from oscss._progress import working
+from oscss.common.progress import working
 from oscss.decomposition.outside import absorb
 from oscss.decomposition.search import MODERATE, ROUGH, SearchResult, place_tones, pruned, refine
 from oscss.decomposition.space import SearchSpace

@@ -5,9 +5,9 @@ from typing import Unpack, overload
 
 import numpy as np
 
-from oscss._checks import Array
-from oscss._progress import working
-from oscss._units import TimeUnit
+from oscss.common.checks import Array
+from oscss.common.progress import working
+from oscss.common.units import TimeUnit
 from oscss.components.matern import Matern
 from oscss.data.dataset import Dataset
 from oscss.data.epochs import Epochs

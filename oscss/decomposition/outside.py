@@ -7,7 +7,7 @@ end up in the rhythms, so it gets oscillators of its own. They are no part of th
 
 import numpy as np
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.decomposition import proposals
 from oscss.decomposition.search import ITERATIONS, ROUGH, SearchResult, place_tones
 from oscss.decomposition.space import SearchSpace

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.components.domains import SLOWEST_DECAY
 from oscss.decomposition.space import SearchSpace
-from oscss.estimation import oscillator_rows as osc
 from oscss.estimation.autoregression import Roots
-from oscss.estimation.oscillator_rows import ANGLE, DAMP, DRIVE
+from oscss.estimation.oscillators import rows as osc
+from oscss.estimation.oscillators.rows import ANGLE, DAMP, DRIVE
 from oscss.spectral.leakage import OFFSET_WIDTH
 from oscss.spectral.periodogram import Periodogram, windows_of_every_width
-from oscss.statespace.passes import Passes
+from oscss.statespace.smoothing.passes import Passes
 
 
 def additions(space: SearchSpace, x: Array, number: int) -> list[Array]:

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oscss._checks import Array
-from oscss._progress import steps
+from oscss.common.checks import Array
+from oscss.common.progress import steps
 from oscss.decomposition import proposals
 from oscss.decomposition.proposals import is_offset
 from oscss.decomposition.space import SearchSpace
 from oscss.estimation import autoregression as ar
-from oscss.estimation import oscillator_rows as osc
 from oscss.estimation.optimise import QuasiNewton
+from oscss.estimation.oscillators import rows as osc
 
 SHORT = 600  # samples; up to here the exact likelihood is as cheap as Whittle's, and safer
 MODERATE = 2500  # up to here it is still affordable, should Whittle's prove too blunt

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal, TypeAlias, TypedDict
 
-from oscss import _checks as checks
+from oscss.common import checks
 from oscss.components.matern import Matern
 from oscss.estimation.solution import Criterion
 from oscss.model.model import BandOption

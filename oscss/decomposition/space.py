@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.components.matern import Matern
 from oscss.estimation.optimise import QuasiNewton
-from oscss.estimation.oscillator_sums import OscillatorFunction, OscillatorSum
+from oscss.estimation.oscillators.sums import OscillatorFunction, OscillatorSum
 from oscss.estimation.problem import Problem
 from oscss.model.densities import Densities
 from oscss.model.model import Model

@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
-from oscss import _checks as checks
-from oscss._checks import Array
-from oscss._optional import require
-from oscss._progress import steps, working
-from oscss._units import TimeUnit
+from oscss.common import checks
+from oscss.common.checks import Array
+from oscss.common.optional import require
+from oscss.common.progress import steps, working
+from oscss.common.units import TimeUnit
 from oscss.data.dataset import Dataset
 from oscss.data.epochs import Epoch
 from oscss.data.inputs import Picks, Recording, read_input, with_units
-from oscss.data.screening import Screening
+from oscss.data.quality.screening import Screening
 from oscss.decomposition.decompose import find_oscillators
 from oscss.decomposition.settings import Options, Settings
 from oscss.estimation.maximise import maximise

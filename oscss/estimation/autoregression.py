@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.components.arma import ARMA
 from oscss.estimation.maximise import maximise
 from oscss.estimation.problem import Problem
@@ -16,7 +16,7 @@ from oscss.estimation.solution import Solution
 from oscss.model.model import Model
 from oscss.spectral.products import lagged_products
 from oscss.statespace.matrices import Matrices, stationary_covariance
-from oscss.statespace.passes import Passes
+from oscss.statespace.smoothing.passes import Passes
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from oscss import _checks as checks
-from oscss._checks import Array
+from oscss.common import checks
+from oscss.common.checks import Array
 from oscss.model.layout import Layout
 
 Fixed: TypeAlias = Iterable[str] | Mapping[str, float]

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.components.domains import DAMPING, POSITIVE, Domain
 from oscss.estimation.uncertainty import FIXED, Uncertainty
 from oscss.model.layout import Layout

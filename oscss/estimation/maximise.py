@@ -4,10 +4,10 @@ from functools import partial
 
 import numpy as np
 
-from oscss._checks import Array
-from oscss._progress import working
+from oscss.common.checks import Array
+from oscss.common.progress import working
 from oscss.components.oscillator import Oscillator
-from oscss.estimation.model_em import expectation_maximisation
+from oscss.estimation.em.models import expectation_maximisation
 from oscss.estimation.optimise import (
     Optimiser,
     QuasiNewton,
@@ -16,7 +16,7 @@ from oscss.estimation.optimise import (
     numerical,
     zigzag,
 )
-from oscss.estimation.oscillator_sums import OscillatorSum
+from oscss.estimation.oscillators.sums import OscillatorSum
 from oscss.estimation.parameterisation import Parameterisation, Transformed
 from oscss.estimation.problem import Problem
 from oscss.estimation.solution import Bounds, Solution

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.estimation._quasi_newton import damped_step, update_curvature
 
 Evaluate = Callable[[Array], tuple[float, Array]]

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oscss._checks import Array
-from oscss._lazy import lazy
+from oscss.common.checks import Array
+from oscss.common.lazy import lazy
 from oscss.components.domains import POSITIVE, Domain, real
 from oscss.components.oscillator import Oscillator
+from oscss.estimation.likelihoods.whittle import WhittleLikelihood
 from oscss.estimation.optimise import Objective, differenced_curvature
 from oscss.estimation.problem import Problem
 from oscss.estimation.solution import Bounds
-from oscss.estimation.whittle import WhittleLikelihood
 from oscss.model.layout import Layout
 from oscss.model.likelihood import KalmanLikelihood, Likelihood
 from oscss.model.model import Model

@@ -5,15 +5,15 @@ from typing import Self
 
 import numpy as np
 
-from oscss._checks import Array
-from oscss._lazy import lazy
-from oscss._units import Units
-from oscss._warnings import warn
-from oscss.data.channels import Screened
+from oscss.common.checks import Array
+from oscss.common.lazy import lazy
+from oscss.common.units import Units
+from oscss.common.warnings import warn
 from oscss.data.dataset import Dataset
-from oscss.data.screening import Screening
-from oscss.estimation.lagged_likelihood import LaggedLikelihood, LaggedProducts
-from oscss.estimation.whittle import WhittleLikelihood
+from oscss.data.quality.channels import Screened
+from oscss.data.quality.screening import Screening
+from oscss.estimation.likelihoods.lagged import LaggedLikelihood, LaggedProducts
+from oscss.estimation.likelihoods.whittle import WhittleLikelihood
 from oscss.model.layout import Layout
 from oscss.model.likelihood import KalmanLikelihood, Likelihood
 from oscss.model.model import BandOption, Model

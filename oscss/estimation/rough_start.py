@@ -13,7 +13,7 @@ from operator import attrgetter
 
 import numpy as np
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.estimation.maximise import maximise
 from oscss.estimation.problem import Problem, Summaries
 from oscss.estimation.solution import Bounds, Solution

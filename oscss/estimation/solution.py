@@ -7,9 +7,9 @@ from typing import Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
-from oscss import _checks as checks
-from oscss._checks import Array
-from oscss._lazy import lazy
+from oscss.common import checks
+from oscss.common.checks import Array
+from oscss.common.lazy import lazy
 from oscss.data.dataset import Dataset, Labels
 from oscss.estimation.problem import Problem
 from oscss.estimation.uncertainty import Uncertainty, assess

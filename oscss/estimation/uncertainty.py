@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oscss._checks import Array
-from oscss._progress import working
+from oscss.common.checks import Array
+from oscss.common.progress import working
 from oscss.components.domains import DAMPING, POSITIVE, SLOWEST_DECAY
 from oscss.estimation.problem import Problem
 from oscss.model.layout import Layout

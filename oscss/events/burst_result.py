@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Generic, Self, cast
 
 import numpy as np
 
-from oscss._checks import Array
-from oscss._lazy import lazy
-from oscss._optional import require
-from oscss._units import Unit
-from oscss.data.channels import Rejected
+from oscss.common.checks import Array
+from oscss.common.lazy import lazy
+from oscss.common.optional import require
+from oscss.common.units import Unit
+from oscss.data.containers.mne_objects import as_annotations
 from oscss.data.dataset import Dataset
-from oscss.data.mne_objects import as_annotations
-from oscss.data.stages import Stages
+from oscss.data.experiment.stages import Stages
+from oscss.data.quality.channels import Rejected
 from oscss.estimation.problem import Problem
 from oscss.results import records, summary
 from oscss.results.fit import Series

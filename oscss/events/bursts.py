@@ -6,15 +6,15 @@ from typing import Literal, overload
 
 import numpy as np
 
-from oscss import _checks as checks
-from oscss._checks import Array
-from oscss._progress import steps, working
-from oscss._units import TimeUnit
-from oscss.data.channels import screen_and_warn
+from oscss.common import checks
+from oscss.common.checks import Array
+from oscss.common.progress import steps, working
+from oscss.common.units import TimeUnit
 from oscss.data.epochs import Epoch, Epochs, runs_of
+from oscss.data.experiment.stages import Name, Stages, Staging, read_stages
 from oscss.data.inputs import Epoched, Picks, Recording, read_neural
 from oscss.data.overlaps import Place
-from oscss.data.stages import Name, Stages, Staging, read_stages
+from oscss.data.quality.channels import screen_and_warn
 from oscss.estimation.problem import Problem
 from oscss.events.burst_result import EVENT, Bursts
 from oscss.events.frames import Frames, Framing

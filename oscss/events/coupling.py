@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oscss import _checks as checks
-from oscss._checks import Array
-from oscss._progress import working
-from oscss._units import TimeUnit, Unit
-from oscss.data.channels import Rejected, screen_and_warn
+from oscss.common import checks
+from oscss.common.checks import Array
+from oscss.common.progress import working
+from oscss.common.units import TimeUnit, Unit
 from oscss.data.inputs import Picks, Recording, read_neural
+from oscss.data.quality.channels import Rejected, screen_and_warn
 from oscss.estimation.intervals import Interval, Intervals
 from oscss.estimation.problem import Problem
 from oscss.events.coupling_maps import Comodulogram, CouplingOverTime, comodulogram, over_time

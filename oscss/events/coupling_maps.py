@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from oscss._checks import Array
-from oscss._optional import require
-from oscss._progress import steps, working
-from oscss._units import Units
+from oscss.common.checks import Array
+from oscss.common.optional import require
+from oscss.common.progress import steps, working
+from oscss.common.units import Units
 from oscss.estimation.problem import Problem
 from oscss.events.modulation import FEWEST_CYCLES, Pair, passed, transforms_of
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import correlate1d
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.data.epochs import VALUES_PER_READ, Epoch, bridge
 
 FEWEST_CYCLES = 2.0  # of the band's centre, in a frame

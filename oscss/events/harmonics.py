@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.events.modulation import Pair
 from oscss.spectral.analytic import Passed, Transform
 

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.data.dataset import Dataset
 from oscss.spectral.analytic import Passed, Transform
 

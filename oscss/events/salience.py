@@ -4,7 +4,7 @@ import numpy as np
 from scipy.ndimage import grey_closing
 from scipy.special import expit, gammaincc, gammainccinv
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.events.frames import OVERLAP, SMOOTHED
 from oscss.events.surroundings import Surroundings
 

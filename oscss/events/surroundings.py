@@ -7,7 +7,7 @@ like it in their powers, so they end where the state or the electrode changes.
 import numpy as np
 from scipy.sparse import csr_array
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 
 REACH = 5  # blocks: the standard deviation of the weights in time
 LIKENESS = 0.7  # that of the weights in log power: a factor of two

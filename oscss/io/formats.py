@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple, TypeAlias
 
 from oscss.io.messages import option
-from oscss.io.text import is_text, start_of
+from oscss.io.tables.text import is_text, start_of
 
 Reader: TypeAlias = Literal[
     "edf", "mne", "neo", "nwb", "xdf", "flat", "arrays", "parquet", "sheet", "text"

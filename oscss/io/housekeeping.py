@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from oscss._checks import Array
-from oscss.io.grid import remark
+from oscss.common.checks import Array
 from oscss.io.signal import Signal
-from oscss.io.spacing import Ints
-from oscss.io.time_units import words
+from oscss.io.timing.grid import remark
+from oscss.io.timing.spacing import Ints
+from oscss.io.timing.time_units import words
 
 _COUNTER = re.compile(
     r"|index|idx|n|id|row ?(names)?|unnamed|frame|(eeg )?(count(er)?|cnt)|seq(uence)?"

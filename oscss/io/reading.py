@@ -8,17 +8,22 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from oscss._checks import FilePath
-from oscss._progress import working
-from oscss.io import arrays, edf, flat, mne_formats, neo_formats, nwb, sheets, tables, xdf
-from oscss.io.cells import load_tables
-from oscss.io.columns import Table
+from oscss.common.checks import FilePath
+from oscss.common.progress import working
+from oscss.io.arrays import flat
+from oscss.io.arrays import reader as arrays
+from oscss.io.eeg import edf, mne_formats, xdf
 from oscss.io.formats import Format, identify
 from oscss.io.housekeeping import without_housekeeping
 from oscss.io.messages import naming
 from oscss.io.options import Options
 from oscss.io.signal import Signal, at_rate, loaded
-from oscss.io.text import read_text
+from oscss.io.systems import neo_formats, nwb
+from oscss.io.tables import reader as tables
+from oscss.io.tables import sheets
+from oscss.io.tables.cells import load_tables
+from oscss.io.tables.columns import Table
+from oscss.io.tables.text import read_text
 
 
 def read(

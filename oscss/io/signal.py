@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from typing import TypedDict, Unpack, cast
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.io.messages import listing, option
 
 _EVENTS = re.compile(

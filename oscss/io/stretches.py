@@ -6,7 +6,7 @@ from typing import NamedTuple, Self, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 
 LONGEST_PAUSES = 10  # times the data: with more between them, stretches are taken as epochs
 

@@ -1,7 +1,7 @@
 """What `model.filter` and `model.smooth` return."""
 
-from oscss._checks import Array
-from oscss._lazy import lazy
+from oscss.common.checks import Array
+from oscss.common.lazy import lazy
 from oscss.data.dataset import Dataset
 from oscss.model.layout import Layout
 from oscss.model.readout import Readout

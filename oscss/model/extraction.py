@@ -5,12 +5,12 @@ from typing import TypeAlias
 
 import numpy as np
 
-from oscss import _checks as checks
-from oscss._checks import Array
+from oscss.common import checks
+from oscss.common.checks import Array
 from oscss.data.dataset import Dataset
 from oscss.model.likelihood import KalmanLikelihood
 from oscss.model.readout import QUANTITIES, Planes, Quantity
-from oscss.statespace.passes import check_precision
+from oscss.statespace.smoothing.passes import check_precision
 
 Indices: TypeAlias = int | Iterable[int] | None
 

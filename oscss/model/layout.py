@@ -10,9 +10,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from oscss import _checks as checks
-from oscss._checks import Array, Vector
-from oscss._lazy import lazy
+from oscss.common import checks
+from oscss.common.checks import Array, Vector
+from oscss.common.lazy import lazy
 from oscss.components.base import Component
 from oscss.components.domains import POSITIVE, Domain, named, real
 from oscss.data.dataset import Dataset

@@ -6,14 +6,14 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.components.algebra import jacobian
 from oscss.components.continuous import Continuous
 from oscss.data.dataset import Dataset
 from oscss.model.layout import Layout
 from oscss.statespace.irregular import Dynamics, IrregularPasses
-from oscss.statespace.passes import Passes, check_precision, gaussian_loglik
-from oscss.statespace.second_order import forward_derivatives, recursion_cost
+from oscss.statespace.smoothing.passes import Passes, check_precision, gaussian_loglik
+from oscss.statespace.smoothing.second_order import forward_derivatives, recursion_cost
 
 AFFORDABLE_RECURSIONS = 1e9  # multiply-adds
 

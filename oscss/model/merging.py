@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.model.layout import Layout
 from oscss.statespace.matrices import Matrices
 

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, Generic, Literal, Self, TypeAlias, cast, 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oscss import _checks as checks
-from oscss._checks import Array, FilePath, Seed, Vector
-from oscss._lazy import lazy
-from oscss._progress import working
+from oscss.common import checks
+from oscss.common.checks import Array, FilePath, Seed, Vector
+from oscss.common.lazy import lazy
+from oscss.common.progress import working
 from oscss.components.base import Component
 from oscss.data.arrays import Samples, as_dataset, as_times, unread_epoch
 from oscss.model import prediction, spectra
@@ -19,8 +19,8 @@ from oscss.model.extraction import Indices, chosen_among, extract
 from oscss.model.layout import Layout
 from oscss.model.likelihood import KalmanLikelihood
 from oscss.model.readout import Quantity
-from oscss.statespace.complete import complete_loglik
 from oscss.statespace.results import Recipe
+from oscss.statespace.smoothing.complete import complete_loglik
 from oscss.statespace.system import StateSpace, check_noise, check_size, explained
 
 if TYPE_CHECKING:

@@ -7,8 +7,8 @@ from functools import cache
 
 import numpy as np
 
-from oscss._checks import Array
-from oscss.statespace.live import angle_errors
+from oscss.common.checks import Array
+from oscss.statespace.special.live import angle_errors
 
 
 def angle(x: Array, y: Array) -> Array:

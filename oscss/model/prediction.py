@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oscss import _checks as checks
-from oscss._checks import Array, Seed
+from oscss.common import checks
+from oscss.common.checks import Array, Seed
 from oscss.data.arrays import as_times
 from oscss.data.dataset import Dataset
 from oscss.data.epochs import Epoch
@@ -14,8 +14,8 @@ from oscss.model.layout import Layout
 from oscss.model.likelihood import KalmanLikelihood
 from oscss.model.readout import Planes
 from oscss.statespace.irregular import simulate_states
-from oscss.statespace.passes import check_precision
 from oscss.statespace.results import Prediction, Smoothed
+from oscss.statespace.smoothing.passes import check_precision
 
 
 @dataclass(frozen=True, eq=False)

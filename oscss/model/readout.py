@@ -9,15 +9,15 @@ from typing import Literal, NamedTuple, Self, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oscss import _checks as checks
-from oscss._checks import Array
-from oscss._progress import working
+from oscss.common import checks
+from oscss.common.checks import Array
+from oscss.common.progress import working
 from oscss.data.dataset import Dataset
 from oscss.model import phase
 from oscss.model.layout import Layout
 from oscss.model.likelihood import KalmanLikelihood
-from oscss.statespace.passes import check_precision
 from oscss.statespace.results import CHEAPER, Filtered, Formula, Smoothed, States, pairs
+from oscss.statespace.smoothing.passes import check_precision
 from oscss.statespace.system import explained
 
 Quantity: TypeAlias = Literal[

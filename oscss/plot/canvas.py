@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oscss import _checks as checks
-from oscss._checks import Array
-from oscss._optional import require
-from oscss._units import Unit, Units
+from oscss.common import checks
+from oscss.common.checks import Array
+from oscss.common.optional import require
+from oscss.common.units import Unit, Units
 from oscss.results.fit import AnyFit, view_of
 
 if TYPE_CHECKING:

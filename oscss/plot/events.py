@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from oscss import _checks as checks
-from oscss._checks import Array
-from oscss._units import Unit, Units
+from oscss.common import checks
+from oscss.common.checks import Array
+from oscss.common.units import Unit, Units
 from oscss.estimation.problem import Problem
 from oscss.plot import canvas
 from oscss.results.text import counted

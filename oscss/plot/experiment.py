@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from oscss._checks import Array
-from oscss._units import Unit
+from oscss.common.checks import Array
+from oscss.common.units import Unit
 from oscss.data.epochs import runs_of
 from oscss.plot import canvas
 

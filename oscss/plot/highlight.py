@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.results.view import View
 
 FAST_CYCLES, SLOW_CYCLES = 60, 6  # of the fastest rhythm and of the slowest, whichever is longer

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from oscss._checks import Array
-from oscss._optional import require
-from oscss.data import sensors
+from oscss.common.checks import Array
+from oscss.common.optional import require
+from oscss.data.containers import sensors
 from oscss.model.extraction import Indices, chosen_among
 from oscss.plot import canvas
 from oscss.results.fit import AnyFit, view_of
 from oscss.rhythms.montage.result import MontageRhythms
-from oscss.rhythms.view import RhythmView
+from oscss.rhythms.results.view import RhythmView
 
 if TYPE_CHECKING:
     import mne

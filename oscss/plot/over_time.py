@@ -11,7 +11,7 @@ from oscss.plot import canvas
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from oscss.rhythms.over_time import Backdrop, RhythmsOverTime
+    from oscss.rhythms.windows.over_time import Backdrop, RhythmsOverTime
 
 HEADROOM = 1.8  # times the highest rhythm's frequency, where the spectrogram ends
 MOST_PANELS = 5  # for powers; any more rhythms share one

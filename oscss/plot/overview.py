@@ -13,7 +13,7 @@ from oscss.plot.maps import can_map, maps_height, power_maps, topographies
 from oscss.plot.series import components, prediction, series_height
 from oscss.plot.spectra import spectrum
 from oscss.results.fit import AnyFit, view_of
-from oscss.rhythms.view import RhythmView
+from oscss.rhythms.results.view import RhythmView
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from oscss import _checks as checks
-from oscss._checks import Array
+from oscss.common import checks
+from oscss.common.checks import Array
 from oscss.data.dataset import Dataset
 from oscss.data.epochs import runs_of
 from oscss.estimation.problem import Problem

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oscss import _checks as checks
-from oscss._checks import Array
-from oscss._units import Unit
+from oscss.common import checks
+from oscss.common.checks import Array
+from oscss.common.units import Unit
 from oscss.data.epochs import Epoch
 from oscss.model.extraction import Indices
 from oscss.model.prediction import predict

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from oscss import _checks as checks
-from oscss._checks import Array
+from oscss.common import checks
+from oscss.common.checks import Array
 from oscss.estimation.problem import Problem
 from oscss.plot import canvas
 from oscss.plot.canvas import Panels, is_regular
 from oscss.results.fit import AnyFit, view_of
 from oscss.results.spectrum import Spectra
-from oscss.rhythms.view import RhythmView
+from oscss.rhythms.results.view import RhythmView
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oscss import _checks as checks
-from oscss._checks import Array
+from oscss.common import checks
+from oscss.common.checks import Array
 from oscss.data.dataset import Dataset
 from oscss.data.epochs import Epoch
 from oscss.estimation.solution import Solution

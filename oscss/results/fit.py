@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Generic, Literal, Self, TypeAlias, cast, overl
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oscss import _checks as checks
-from oscss._checks import Array, FilePath
-from oscss._lazy import lazy
-from oscss._optional import require
-from oscss._progress import steps, working
+from oscss.common import checks
+from oscss.common.checks import Array, FilePath
+from oscss.common.lazy import lazy
+from oscss.common.optional import require
+from oscss.common.progress import steps, working
 from oscss.components.base import Component
+from oscss.data.containers.mne_objects import to_mne
 from oscss.data.dataset import Dataset
-from oscss.data.mne_objects import to_mne
 from oscss.estimation.intervals import Intervals, intervals
 from oscss.estimation.problem import Problem
 from oscss.estimation.solution import Solution

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 
 
 class ComponentIndex(int):

@@ -5,11 +5,11 @@ from typing import get_args
 
 import numpy as np
 
-from oscss import _checks as checks
-from oscss._progress import working
-from oscss._warnings import warn
+from oscss.common import checks
+from oscss.common.progress import working
+from oscss.common.warnings import warn
 from oscss.data.dataset import Dataset
-from oscss.data.screening import Screening
+from oscss.data.quality.screening import Screening
 from oscss.estimation.constraints import Fixed, NamedBounds, constrained
 from oscss.estimation.maximise import maximise
 from oscss.estimation.problem import Problem

@@ -4,7 +4,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.components.registry import kind_named, name_of
 from oscss.data.dataset import Dataset, Labels
 from oscss.data.epochs import Epoch

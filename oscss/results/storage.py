@@ -9,9 +9,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from oscss._checks import Array, FilePath
-from oscss._files import atomic
-from oscss._progress import working
+from oscss.common.checks import Array, FilePath
+from oscss.common.files import atomic
+from oscss.common.progress import working
 from oscss.components.registry import UnknownComponent
 from oscss.model.model import Model
 from oscss.results import records

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from oscss._units import Unit, Units
+from oscss.common.units import Unit, Units
 from oscss.components.base import Component
-from oscss.data.channels import Rejected
+from oscss.data.quality.channels import Rejected
 from oscss.estimation.intervals import Interval, intervals
 from oscss.estimation.solution import Solution
 from oscss.results.table import is_source

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from oscss._checks import Array
-from oscss._units import Unit, UnitColumns
+from oscss.common.checks import Array
+from oscss.common.units import Unit, UnitColumns
 from oscss.components.base import Component
 from oscss.estimation.solution import Solution
 from oscss.model.densities import Bins

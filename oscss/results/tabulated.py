@@ -6,8 +6,8 @@ from abc import abstractmethod
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Self
 
-from oscss._checks import Array
-from oscss._optional import require
+from oscss.common.checks import Array
+from oscss.common.optional import require
 from oscss.results.records import Header
 from oscss.results.storage import Saveable
 from oscss.results.text import Summary

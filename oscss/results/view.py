@@ -5,9 +5,9 @@ from typing import cast
 
 import numpy as np
 
-from oscss._checks import Array
-from oscss._lazy import lazy
-from oscss._units import Unit, Units
+from oscss.common.checks import Array
+from oscss.common.lazy import lazy
+from oscss.common.units import Unit, Units
 from oscss.data.dataset import Dataset
 from oscss.estimation.solution import Solution
 from oscss.model.densities import Bins

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from oscss._checks import Array
-from oscss._lazy import lazy
-from oscss._units import Unit
-from oscss.data.channels import Rejected
+from oscss.common.checks import Array
+from oscss.common.lazy import lazy
+from oscss.common.units import Unit
+from oscss.data.quality.channels import Rejected
 from oscss.estimation.problem import Problem
 from oscss.estimation.solution import Solution
 from oscss.model.model import BandOption, Model
@@ -21,10 +21,10 @@ from oscss.rhythms.description.spectrum import Curve, Spectrum
 from oscss.rhythms.realisation.densities import Densities
 from oscss.rhythms.report import Estimate, Report, Rhythm
 from oscss.spectral.band import Band, choose_band
-from oscss.spectral.jackknife import standard_errors
 from oscss.spectral.lines import Tone, find_tones
-from oscss.spectral.misfit import worst_misfit
 from oscss.spectral.periodogram import Periodogram
+from oscss.spectral.scatter.jackknife import standard_errors
+from oscss.spectral.scatter.misfit import worst_misfit
 
 FEWEST_BINS = 14  # the background's law alone has four parameters
 FIRST_RESOLVED = 1.5  # resolutions: below this the periodogram is mostly leakage from drift

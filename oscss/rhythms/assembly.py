@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.components.aperiodic import Aperiodic
 from oscss.components.base import Component
 from oscss.components.domains import SLOWEST_DECAY

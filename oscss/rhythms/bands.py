@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.rhythms.analysis import Jackknife
 from oscss.rhythms.description.describe import Description
 from oscss.rhythms.description.spectrum import Spectrum
-from oscss.spectral.jackknife import standard_errors
+from oscss.spectral.scatter.jackknife import standard_errors
 
 N_PARTS = 32  # of a band, over which the background and a filter's gain are taken as level
 

@@ -5,21 +5,21 @@ from typing import Literal, TypedDict, Unpack, overload
 
 import numpy as np
 
-from oscss import _checks as checks
-from oscss._checks import Array
-from oscss._progress import working
-from oscss._units import TimeUnit
-from oscss.data.channels import Screened, not_of_the_brain, screen_and_warn
+from oscss.common import checks
+from oscss.common.checks import Array
+from oscss.common.progress import working
+from oscss.common.units import TimeUnit
 from oscss.data.dataset import Dataset
 from oscss.data.epochs import Epochs
 from oscss.data.inputs import Epoched, Picks, Recording, read_neural
+from oscss.data.quality.channels import Screened, not_of_the_brain, screen_and_warn
 from oscss.estimation.problem import Problem
 from oscss.model.model import BandOption
 from oscss.rhythms.analysis import Analysis
-from oscss.rhythms.deferred import Deferred
 from oscss.rhythms.description.describe import Bands
 from oscss.rhythms.montage.find import in_montage
-from oscss.rhythms.result import Rhythms
+from oscss.rhythms.results.deferred import Deferred
+from oscss.rhythms.results.result import Rhythms
 from oscss.spectral.band import check_band
 from oscss.spectral.evoked import find_evoked
 

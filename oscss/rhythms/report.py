@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from oscss.components.domains import POSITIVE, Domain
-from oscss.data.channels import Rejected
+from oscss.data.quality.channels import Rejected
 from oscss.estimation.intervals import Interval
 from oscss.estimation.uncertainty import BOUNDARY
 from oscss.model.readout import normal_reach

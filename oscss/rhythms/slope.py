@@ -6,17 +6,17 @@ from typing import Generic, TypeVar, cast
 
 import numpy as np
 
-from oscss import _checks as checks
-from oscss._checks import Array
-from oscss._units import Unit
-from oscss._warnings import warn
+from oscss.common import checks
+from oscss.common.checks import Array
+from oscss.common.units import Unit
+from oscss.common.warnings import warn
 from oscss.components.domains import real
 from oscss.estimation.intervals import Interval
 from oscss.estimation.problem import Problem
 from oscss.rhythms.description.line import FEWEST_BINS, even_bins, fit_lines
 from oscss.rhythms.description.spectrum import Spectrum
 from oscss.rhythms.report import Estimate
-from oscss.spectral.jackknife import standard_errors
+from oscss.spectral.scatter.jackknife import standard_errors
 
 USUAL_BAND = (2.0, 30.0)  # Hz: above drift and eye movements, and below most muscle and the mains
 SLACK = 1.2  # the ratio by which a band may pass the fitted one before a warning is due

@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from oscss._checks import Array
-from oscss._lazy import lazy
+from oscss.common.checks import Array
+from oscss.common.lazy import lazy
 from oscss.estimation.problem import Problem
 from oscss.estimation.solution import Criterion, Solution
 from oscss.results import records

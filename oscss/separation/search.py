@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.components.arma import ARMA
 from oscss.estimation.maximise import maximise
 from oscss.estimation.optimise import QuasiNewton, restricted

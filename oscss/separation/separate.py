@@ -6,9 +6,9 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oscss import _checks as checks
-from oscss._progress import steps, working
-from oscss._units import TimeUnit
+from oscss.common import checks
+from oscss.common.progress import steps, working
+from oscss.common.units import TimeUnit
 from oscss.data.inputs import Picks, Recording, read_input, with_units
 from oscss.estimation.problem import prepare
 from oscss.estimation.solution import Criterion

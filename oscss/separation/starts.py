@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.components.arma import ARMA
 from oscss.estimation.autoregression import autocovariances, noise_ceiling, yule_walker
 from oscss.estimation.problem import Problem

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.data.epochs import Epoch, bridge, runs_of
 
 FLANK = 1.6  # the ratio of frequencies, beyond a band, from which its background is taken

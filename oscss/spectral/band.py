@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oscss import _checks as checks
-from oscss._checks import Array
+from oscss.common import checks
+from oscss.common.checks import Array
 from oscss.model.model import BandOption
 from oscss.spectral.filters import CellSpectrum
 from oscss.spectral.periodogram import Periodogram

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.data.dataset import Dataset
 from oscss.data.epochs import Epoch, bridge
 from oscss.data.overlaps import Place, originals

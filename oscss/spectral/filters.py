@@ -11,7 +11,7 @@ from math import ceil
 
 import numpy as np
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 
 FALSE_ALARM = 1e-6  # the chance that a cell's true level is above its `ceiling`
 CLIFF = 20.0  # unfiltered peaks, even closely packed, stay within this factor of the rule

@@ -5,7 +5,7 @@ A line that a gap cuts off would ring in any filter, so lines are taken out befo
 
 import numpy as np
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 
 LEAST_SEEN = 0.02  # of the samples about a moment: with fewer, a line fades out
 

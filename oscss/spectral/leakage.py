@@ -6,7 +6,7 @@ blur for rhythms, or loses a rhythm in it, however many epochs there are.
 
 import numpy as np
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.model.densities import Bins, LeakyBins
 
 PARTS = 4  # of an ordinate, within which the taper's spectrum is about constant

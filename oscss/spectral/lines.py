@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.spectral.band import Band
 from oscss.spectral.periodogram import Periodogram, local_floor, median, skirt_of
 

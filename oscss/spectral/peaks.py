@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.spectral.band import Band
 from oscss.spectral.periodogram import Periodogram
 

@@ -11,16 +11,16 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from oscss._checks import Array
-from oscss._lazy import lazy
+from oscss.common.checks import Array
+from oscss.common.lazy import lazy
 from oscss.data.dataset import Dataset
 from oscss.data.epochs import Epoch, bridge
 from oscss.model.densities import Bins
-from oscss.spectral import jackknife
 from oscss.spectral.evoked import ongoing
 from oscss.spectral.following import tones_in
 from oscss.spectral.leakage import lag_window, leaky_bins
-from oscss.spectral.unevenness import EVEN, Unevenness, measure_unevenness
+from oscss.spectral.scatter import jackknife
+from oscss.spectral.scatter.unevenness import EVEN, Unevenness, measure_unevenness
 
 LONGEST_SEGMENT = 2**16
 MOST_JUDGED = 2**20  # samples, spread over the recording, that show how uneven its power is

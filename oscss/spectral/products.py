@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.data.dataset import Dataset
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.data.dataset import Dataset
 from oscss.data.epochs import bridge, runs_of
 from oscss.spectral.evoked import ongoing

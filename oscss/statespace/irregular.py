@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oscss._checks import Array, result_array
+from oscss.common.checks import Array, result_array
 from oscss.data.dataset import Dataset
 from oscss.statespace import kernels
 from oscss.statespace.matrices import Compiled, matrix_root
-from oscss.statespace.passes import Passes
+from oscss.statespace.smoothing.passes import Passes
 
 
 class Dynamics(NamedTuple):

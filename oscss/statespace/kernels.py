@@ -3,7 +3,7 @@
 import os
 from typing import Protocol
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.statespace._kernels.chain import forward_backward
 from oscss.statespace._kernels.collapse import collapse
 from oscss.statespace._kernels.gap import GapKernel

@@ -4,8 +4,8 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from oscss import _checks as checks
-from oscss._checks import Array, Seed
+from oscss.common import checks
+from oscss.common.checks import Array, Seed
 from oscss.statespace import kernels
 
 Compiled: TypeAlias = tuple[kernels.System, kernels.ForwardMessage]  # a system and its start

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import qr
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.statespace.matrices import spectral_radius
 
 ROUNDING = 1e-12  # a direction that shows less than this, relative to the rest, does not show

@@ -8,12 +8,12 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oscss._checks import Array, result_array
-from oscss._lazy import lazy
-from oscss._progress import working
+from oscss.common.checks import Array, result_array
+from oscss.common.lazy import lazy
+from oscss.common.progress import working
 from oscss.data.epochs import Epoch
 from oscss.statespace import kernels
-from oscss.statespace.passes import STEADY_PIECE, Covariances, Passes, epoch_loglik
+from oscss.statespace.smoothing.passes import STEADY_PIECE, Covariances, Passes, epoch_loglik
 
 Recipe: TypeAlias = tuple[Callable[..., object], tuple[object, ...]]
 Formula: TypeAlias = Callable[[Array, Array], ArrayLike]

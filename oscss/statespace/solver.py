@@ -9,14 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.data.dataset import Dataset
 from oscss.data.epochs import Epoch
-from oscss.statespace.assembled import AssembledFiltered, AssembledSmoothed
 from oscss.statespace.matrices import spectral_radius
 from oscss.statespace.observability import information, split_unobservable
-from oscss.statespace.plain import FilteredStates, LostPrecision, PlainSystem, SmoothedStates
-from oscss.statespace.wide_start import WIDE, Offset, Start
+from oscss.statespace.smoothing.assembled import AssembledFiltered, AssembledSmoothed
+from oscss.statespace.smoothing.plain import (
+    FilteredStates,
+    LostPrecision,
+    PlainSystem,
+    SmoothedStates,
+)
+from oscss.statespace.smoothing.wide_start import WIDE, Offset, Start
 
 UNIT_ROOT = 1 - 1e-9  # a mode this slow outlasts any recording
 

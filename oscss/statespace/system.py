@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oscss import _checks as checks
-from oscss._checks import Array, FilePath, Seed
-from oscss._lazy import lazy
-from oscss._progress import Work, working
+from oscss.common import checks
+from oscss.common.checks import Array, FilePath, Seed
+from oscss.common.lazy import lazy
+from oscss.common.progress import Work, working
 from oscss.data.arrays import Samples, as_dataset
 from oscss.data.dataset import Dataset
 from oscss.statespace.matrices import (
@@ -20,13 +20,18 @@ from oscss.statespace.matrices import (
     spectral_radius,
     stationary_covariance,
 )
-from oscss.statespace.plain import FilteredStates, LostPrecision, PlainSystem, SmoothedStates
 from oscss.statespace.results import Prediction
+from oscss.statespace.smoothing.plain import (
+    FilteredStates,
+    LostPrecision,
+    PlainSystem,
+    SmoothedStates,
+)
 from oscss.statespace.solver import Solver
 from oscss.statespace.varying import VaryingSystem
 
 if TYPE_CHECKING:
-    from oscss.estimation.system_em import SystemFit
+    from oscss.estimation.em.systems import SystemFit
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -191,7 +196,7 @@ class StateSpace:
         >>> bool(np.all(np.diff(history) >= 0))
         True
         """
-        from oscss.estimation.system_em import fit_system
+        from oscss.estimation.em.systems import fit_system
 
         if self._n_times:
             raise ValueError(

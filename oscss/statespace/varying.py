@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from oscss._checks import Array, Seed
+from oscss.common.checks import Array, Seed
 from oscss.data.dataset import Dataset
 from oscss.statespace import kernels
 from oscss.statespace.matrices import Matrices, matrix_root, with_noise_states
-from oscss.statespace.passes import Passes
-from oscss.statespace.plain import PlainSystem
-from oscss.statespace.square_root import Factors
+from oscss.statespace.smoothing.passes import Passes
+from oscss.statespace.smoothing.plain import PlainSystem
+from oscss.statespace.smoothing.square_root import Factors
 
 SAMPLED = 64  # times at which F is looked at for its growth
 

@@ -9,12 +9,12 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.data.dataset import Dataset
 from oscss.estimation.constraints import answers_to
 from oscss.estimation.optimise import Objective, QuasiNewton
 from oscss.statespace.matrices import Matrices
-from oscss.statespace.switching import Chain, SwitchingPasses, with_first
+from oscss.statespace.special.switching import Chain, SwitchingPasses, with_first
 from oscss.switching.regimes import LOG_RANGE, Parameter, Regime
 
 PATIENCE = 3  # iterations between fresh curvatures

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from oscss._checks import Array
-from oscss._lazy import lazy
+from oscss.common.checks import Array
+from oscss.common.lazy import lazy
 from oscss.data.dataset import Dataset
 from oscss.model import phase
 from oscss.model.readout import Planes
-from oscss.statespace.switching import Chain, Posterior, SwitchingPasses
+from oscss.statespace.special.switching import Chain, Posterior, SwitchingPasses
 from oscss.statespace.system import explained
 from oscss.switching.regimes import ModelRegime, Regime, SystemRegime
 

@@ -7,20 +7,20 @@ from typing import Generic, Literal, Self, TypeVar, cast, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oscss import _checks as checks
-from oscss._checks import Array, Seed
-from oscss._lazy import lazy
-from oscss._progress import working
-from oscss._warnings import warn
+from oscss.common import checks
+from oscss.common.checks import Array, Seed
+from oscss.common.lazy import lazy
+from oscss.common.progress import working
+from oscss.common.warnings import warn
 from oscss.data.arrays import Samples, as_dataset
 from oscss.data.dataset import Dataset
-from oscss.data.screening import Screening
+from oscss.data.quality.screening import Screening
 from oscss.model.model import Model
 from oscss.results import records
 from oscss.results.records import Header
 from oscss.results.storage import MATRICES, Saveable
 from oscss.statespace.results import Recipe
-from oscss.statespace.switching import Chain, SwitchingPasses, simulate, with_first
+from oscss.statespace.special.switching import Chain, SwitchingPasses, simulate, with_first
 from oscss.statespace.system import StateSpace, explained
 from oscss.switching.em import Tied, maximise
 from oscss.switching.estimates import SwitchingEstimates

@@ -7,8 +7,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from oscss._checks import Array
-from oscss._lazy import lazy
+from oscss.common.checks import Array
+from oscss.common.lazy import lazy
 from oscss.components.base import Component
 from oscss.components.domains import Domain, real
 from oscss.model.layout import Layout

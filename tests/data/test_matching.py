@@ -8,7 +8,7 @@ import pytest
 import quantities
 
 import oscss
-from oscss._units import conversion
+from oscss.common.units import conversion
 from oscss.data.dataset import Labels
 from oscss.data.matching import matched
 from oscss.io import Signal

@@ -13,14 +13,14 @@ from strategies import generators, grid_models
 import oscss
 from oscss.data.arrays import as_dataset
 from oscss.data.inputs import read_input
-from oscss.data.screening import Screening
-from oscss.estimation import oscillator_rows as osc
-from oscss.estimation.lagged_likelihood import LaggedLikelihood, LaggedProducts
+from oscss.data.quality.screening import Screening
+from oscss.estimation.likelihoods.lagged import LaggedLikelihood, LaggedProducts
+from oscss.estimation.likelihoods.whittle import WhittleLikelihood
 from oscss.estimation.optimise import Objective, QuasiNewton
-from oscss.estimation.oscillator_sums import OscillatorFunction, OscillatorSum
+from oscss.estimation.oscillators import rows as osc
+from oscss.estimation.oscillators.sums import OscillatorFunction, OscillatorSum
 from oscss.estimation.parameterisation import Parameterisation
 from oscss.estimation.problem import measured
-from oscss.estimation.whittle import WhittleLikelihood
 from oscss.model.densities import Bins
 from oscss.spectral.products import lagged_products
 

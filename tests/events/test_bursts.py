@@ -10,7 +10,7 @@ from transient_signals import BURSTS, background, band_pass, counts, dreams, f1,
 
 import oscss
 from oscss.cli.main import main
-from oscss.statespace.switching import chain_posterior
+from oscss.statespace.special.switching import chain_posterior
 
 FS, SPINDLES = 200.0, {"band": (11, 16), "duration": (0.5, 3)}
 Y, TRUE = with_bursts(0, "spindles", 200)

@@ -153,7 +153,7 @@ def test_extract_equals_the_one_pass_result(kernel, quantity, tmp_path):
 
 
 def test_a_result_too_large_is_refused_at_once(monkeypatch):
-    monkeypatch.setattr("oscss._checks.MAX_RESULT_BYTES", 1000)
+    monkeypatch.setattr("oscss.common.checks.MAX_RESULT_BYTES", 1000)
     with pytest.raises(MemoryError, match=r"Model\.extract"):
         _ = TWO.smooth(np.zeros(100)).mean
     with pytest.raises(ValueError, match="limits are 1 to 512"):

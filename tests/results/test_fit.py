@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from strategies import continuous_models, generators, grid_models
 
 import oscss
-from oscss._lazy import lazy
+from oscss.common.lazy import lazy
 from oscss.estimation import optimise
 
 Y, Y3 = TWO.simulate(400, rng=0), THREE_CHANNELS.simulate(200, rng=0)
@@ -101,7 +101,7 @@ def test_a_fits_likelihood_is_its_models(model, rng, data):
     when = {"t": np.cumsum(rng.exponential(0.4 / model.fs, 150))} if at_times else {}
     y = model.simulate(150, rng=rng, **when)
     options = data.draw(st.sampled_from([{}, {"fit_mean": True}, {"method": "zigzag"}]))
-    with oscss._warnings.silenced():
+    with oscss.common.warnings.silenced():
         fit = model.fit(y, max_iterations=3 if "method" in options else 30, **options, **when)
         assert fit.loglik == fit.model.loglik(y, **when)
     assert fit.loglik == pytest.approx(fit.history[-1], rel=1e-8, abs=1e-6)

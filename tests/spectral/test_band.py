@@ -9,7 +9,7 @@ from strategies import generators
 
 import oscss
 from oscss.data.inputs import read_input
-from oscss.data.screening import Screening
+from oscss.data.quality.screening import Screening
 from oscss.estimation.problem import measured
 from oscss.io import read
 

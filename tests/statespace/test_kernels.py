@@ -12,10 +12,10 @@ from strategies import general_systems, generators, grid_models, oscillator_syst
 import oscss
 from oscss.data.arrays import as_dataset
 from oscss.data.epochs import Epoch
-from oscss.statespace.complete import complete_loglik
 from oscss.statespace.matrices import Matrices
-from oscss.statespace.passes import Passes
-from oscss.statespace.transients import Transients
+from oscss.statespace.smoothing.complete import complete_loglik
+from oscss.statespace.smoothing.passes import Passes
+from oscss.statespace.smoothing.transients import Transients
 
 
 @given(problems(general_systems(), lengths=(1, 2, 12)))

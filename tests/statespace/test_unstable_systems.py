@@ -12,7 +12,7 @@ from strategies import generators, unstable_systems, with_gaps
 
 import oscss
 from oscss.data import epochs
-from oscss.statespace import checkpoints, passes
+from oscss.statespace.smoothing import checkpoints, passes
 
 TREND = oscss.StateSpace([[1, 1], [0, 1]], np.diag([0.1, 0.01]), [1, 0], 1, None, np.eye(2))
 WALK = oscss.StateSpace([[1]], [[2]], [1], 1, None, [[2]])

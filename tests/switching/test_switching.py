@@ -15,7 +15,7 @@ from scipy.special import logsumexp
 from strategies import generators
 
 import oscss
-from oscss.statespace import switching as passes
+from oscss.statespace.special import switching as passes
 from oscss.switching import em
 
 STICKY = [[0.95, 0.05], [0.05, 0.95]]

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oscss._checks import Array
-from oscss._units import Unit
 from oscss.cli.report.findings import at, clear_slope
-from oscss.data.channels import Rejected
+from oscss.common.checks import Array
+from oscss.common.units import Unit
+from oscss.data.quality.channels import Rejected
 from oscss.estimation.problem import Problem
 from oscss.plot.highlight import Highlight
 from oscss.plot.series import Stretch
@@ -17,11 +17,11 @@ from oscss.results.fit import Fit, view_of
 from oscss.results.spectrum import Spectra
 from oscss.results.summary import of_the_data
 from oscss.results.text import percent
-from oscss.rhythms.over_time import RhythmsOverTime
 from oscss.rhythms.report import CLEAR_HEIGHT
-from oscss.rhythms.result import Rhythms
-from oscss.rhythms.summary import of_the_spectrum
-from oscss.spectral.misfit import worst_misfit
+from oscss.rhythms.results.result import Rhythms
+from oscss.rhythms.results.summary import of_the_spectrum
+from oscss.rhythms.windows.over_time import RhythmsOverTime
+from oscss.spectral.scatter.misfit import worst_misfit
 
 MUCH_LOST = 0.2  # of the samples
 MISFIT = 3.0  # dB, a factor of two, which is also the least height of a rhythm

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from oscss._units import Unit
+from oscss.common.units import Unit
 from oscss.estimation.problem import Problem
 from oscss.events.burst_result import Bursts
 from oscss.results.fit import Fit, view_of
 from oscss.results.text import counted
-from oscss.rhythms.result import Rhythms
+from oscss.rhythms.results.result import Rhythms
 from oscss.rhythms.slope import Slope
 from oscss.separation.result import Separation
 

@@ -6,16 +6,16 @@ from html import escape
 from importlib.util import find_spec
 from pathlib import Path
 
-from oscss._progress import working
-from oscss._warnings import silenced
 from oscss.cli.report import checks, figures, findings
 from oscss.cli.report.page import page, tag
+from oscss.common.progress import working
+from oscss.common.warnings import silenced
 from oscss.events.burst_result import Bursts
 from oscss.plot.highlight import highlight
 from oscss.results.fit import Fit, view_of
 from oscss.results.text import Summary
-from oscss.rhythms.result import Rhythms
-from oscss.rhythms.summary import of_the_background
+from oscss.rhythms.results.result import Rhythms
+from oscss.rhythms.results.summary import of_the_background
 
 FEWEST_WINDOWS, MOST_WINDOWS = 8, 1000  # for the figure over time
 CYCLES = 50  # of the slowest rhythm, in one of them

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import TypeAlias
 from urllib.parse import quote
 
-from oscss._units import Unit
 from oscss.cli.report.checks import UNCERTAIN_EXPONENT
 from oscss.cli.report.findings import at
 from oscss.cli.report.page import page, tag
+from oscss.common.units import Unit
 from oscss.results.text import counted
 from oscss.rhythms.report import CLEAR_HEIGHT
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from oscss._checks import Array
-from oscss._optional import require
+from oscss.common.checks import Array
+from oscss.common.optional import require
 from oscss.io.systems.records import Channel, Records
 
 SECTOR, GAP_FREE = 512, 3

@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.io.messages import warn
 
 if TYPE_CHECKING:

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from oscss._checks import Array
-from oscss._optional import require
+from oscss.common.checks import Array
+from oscss.common.optional import require
 from oscss.io.systems.records import Channel, Records, check_whole, fixed_records, valid
 
 HEADER = 1024

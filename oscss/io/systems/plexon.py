@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from oscss._optional import require
+from oscss.common.optional import require
 from oscss.io.messages import warn
 from oscss.io.systems.records import Channel, Records, gather
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.io.messages import warn
 from oscss.io.stretches import LONGEST_PAUSES, Stretches
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from oscss._optional import require
+from oscss.common.optional import require
 from oscss.io.systems.records import Channel, Records, gather
 
 HEADER = 512

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from oscss._checks import Array
-from oscss._optional import require
+from oscss.common.checks import Array
+from oscss.common.optional import require
 from oscss.io.systems.records import Channel, Records, fixed_records, gather
 
 LISTING_WORDS = 10  # of 4 bytes: a chunk's size includes its entry in the list

@@ -1,4 +1,4 @@
-from oscss._checks import Array
+from oscss.common.checks import Array
 
 def fit_curve(
     curve: Array, logs: Array, weights: Array, caps: Array, upwards: float, downwards: float

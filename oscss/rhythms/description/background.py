@@ -6,7 +6,7 @@ harder for being high. Loss and penalty are convex: there is one best curve, and
 
 import numpy as np
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.rhythms.description import _fits
 from oscss.rhythms.description.spectrum import Curve, Spectrum
 

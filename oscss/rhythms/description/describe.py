@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.rhythms.description.background import MODEL_ERROR, Background
 from oscss.rhythms.description.detection import ABOVE_VALLEY, Candidate, find_peaks
 from oscss.rhythms.description.line import sharpness

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.rhythms.description._fits import exceeds
 from oscss.rhythms.description.background import MODEL_ERROR, Background
 from oscss.rhythms.description.spectrum import DECIBEL, Curve, Spectrum

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.rhythms.description.spectrum import Curve
 
 EXPONENTS = (0.0, 4.0)  # the range of `Aperiodic`

@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.rhythms.description.spectrum import DECIBEL, Spectrum
 
 CAP = 0.7 * DECIBEL

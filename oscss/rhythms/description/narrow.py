@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.ndimage import minimum_filter1d
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.rhythms.description.spectrum import DECIBEL, Spectrum
 
 STOPPED = 55 * DECIBEL  # below the top, on both sides: no rhythm stands so far above a background

@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.rhythms.description.background import Background
 from oscss.rhythms.description.narrow import narrow_gain
 from oscss.rhythms.description.spectrum import DECIBEL, ONE, STEP, Curve, Spectrum

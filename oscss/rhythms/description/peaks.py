@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.rhythms.description import _fits
 from oscss.rhythms.description.detection import Candidate
 from oscss.rhythms.description.spectrum import STEP, Curve, Spectrum

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.rhythms.description import _fits
 
 STEP = 0.01  # in log frequency: bins are 1% wide, several to the narrowest usual rhythm

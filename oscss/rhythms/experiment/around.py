@@ -6,18 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oscss import _checks as checks
-from oscss._checks import Array
-from oscss._progress import steps, working
+from oscss.common import checks
+from oscss.common.checks import Array
+from oscss.common.progress import steps, working
 from oscss.data.dataset import Dataset
-from oscss.data.events import Events, Timing, groups_of, read_events
-from oscss.data.stages import Name
+from oscss.data.experiment.events import Events, Timing, groups_of, read_events
+from oscss.data.experiment.stages import Name
 from oscss.rhythms.description.spectrum import DECIBEL
 from oscss.rhythms.experiment import resampling
 from oscss.rhythms.experiment.circular import Consistency, by_group, freedom_of
 from oscss.rhythms.experiment.meter import Meter
 from oscss.rhythms.experiment.response import Response, Responses
-from oscss.rhythms.view import RhythmView
+from oscss.rhythms.results.view import RhythmView
 from oscss.spectral.band import Band
 
 CYCLES = 7.0  # in a window, which then tells a rhythm from the background half an octave away

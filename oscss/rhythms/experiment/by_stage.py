@@ -6,21 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from oscss._checks import Array
-from oscss._progress import steps, working
+from oscss.common.checks import Array
+from oscss.common.progress import steps, working
 from oscss.data.dataset import Dataset
 from oscss.data.epochs import Epoch
-from oscss.data.stages import Staging, read_stages
+from oscss.data.experiment.stages import Staging, read_stages
 from oscss.rhythms.analysis import Analysis, Jackknife
 from oscss.rhythms.bands import with_errors
 from oscss.rhythms.description.describe import Bands
 from oscss.rhythms.description.passband import Passband
 from oscss.rhythms.experiment.stage_result import ByStage
-from oscss.rhythms.montage.coefficients import Coefficients
-from oscss.rhythms.montage.search import MontageSearch
+from oscss.rhythms.montage.search.coefficients import Coefficients
+from oscss.rhythms.montage.search.search import MontageSearch
 from oscss.rhythms.montage.view import MontageView
+from oscss.rhythms.results.view import RhythmView
 from oscss.rhythms.slope import slope_band, slope_of
-from oscss.rhythms.view import RhythmView
 from oscss.spectral.band import Band
 from oscss.spectral.evoked import ongoing
 from oscss.spectral.periodogram import Periodogram

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import stdtrit
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 
 
 class Consistency(NamedTuple):

@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from oscss import _checks as checks
-from oscss._checks import Array
-from oscss._progress import working
-from oscss._units import Unit
-from oscss.data.events import Events, Timing, groups_of, read_events
+from oscss.common import checks
+from oscss.common.checks import Array
+from oscss.common.progress import working
+from oscss.common.units import Unit
+from oscss.data.experiment.events import Events, Timing, groups_of, read_events
 from oscss.model.readout import Quantity
 from oscss.results.tabulated import Tabulated
 from oscss.results.text import Summary, Table, chance, counted
 from oscss.rhythms.experiment.circular import Consistency, by_group, freedom_of
-from oscss.rhythms.view import RhythmView
+from oscss.rhythms.results.view import RhythmView
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

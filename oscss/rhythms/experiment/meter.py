@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.data.epochs import bridge
 from oscss.rhythms.description.spectrum import Curve
 from oscss.rhythms.realisation.densities import Densities

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.data.epochs import runs_of
 
 N_RESAMPLES = 999

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from oscss import _checks as checks
-from oscss._checks import Array
-from oscss._units import Unit
+from oscss.common import checks
+from oscss.common.checks import Array
+from oscss.common.units import Unit
 from oscss.data.epochs import runs_of
-from oscss.data.stages import Name
+from oscss.data.experiment.stages import Name
 from oscss.results.records import Header
 from oscss.results.tabulated import Tabulated
 from oscss.results.text import Summary, Table, chance, counted

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from oscss import _checks as checks
-from oscss._checks import Array
-from oscss._units import Unit
-from oscss.data.stages import Name
+from oscss.common import checks
+from oscss.common.checks import Array
+from oscss.common.units import Unit
+from oscss.data.experiment.stages import Name
 from oscss.results.tabulated import Tabulated
 from oscss.results.text import Summary, Table, counted
 from oscss.rhythms.bands import InBand

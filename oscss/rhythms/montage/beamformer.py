@@ -9,13 +9,13 @@ from typing import Self
 
 import numpy as np
 
-from oscss._checks import Array
-from oscss._lazy import lazy
+from oscss.common.checks import Array
+from oscss.common.lazy import lazy
 from oscss.data.dataset import Dataset
 from oscss.data.epochs import Epoch
 from oscss.data.imputation import Imputer
 from oscss.results.records import Header
-from oscss.statespace.live import FlatRuns
+from oscss.statespace.special.live import FlatRuns
 
 MOST_LOST = 0.4  # of a rhythm's gain: where missing channels cost more, its channel is missing
 

@@ -1,23 +1,23 @@
 """From a montage's data to its result."""
 
-from oscss._checks import Array
-from oscss._lazy import lazy
-from oscss.data.channels import Screened
+from oscss.common.checks import Array
+from oscss.common.lazy import lazy
 from oscss.data.dataset import Dataset
+from oscss.data.quality.channels import Screened
 from oscss.estimation.problem import Problem
 from oscss.estimation.solution import Solution
 from oscss.model.model import BandOption
 from oscss.rhythms.analysis import Analysis, Jackknife
-from oscss.rhythms.deferred import Deferred
 from oscss.rhythms.description.describe import Bands
 from oscss.rhythms.harmonics import with_harmonics
 from oscss.rhythms.montage.beamformer import Beamformer
-from oscss.rhythms.montage.coefficients import Coefficients
 from oscss.rhythms.montage.result import MontageRhythms
-from oscss.rhythms.montage.search import Found, MontageSearch
+from oscss.rhythms.montage.search.coefficients import Coefficients
+from oscss.rhythms.montage.search.search import Found, MontageSearch
 from oscss.rhythms.montage.view import MontageView
 from oscss.rhythms.montage.virtual import VirtualChannel
 from oscss.rhythms.report import Report
+from oscss.rhythms.results.deferred import Deferred
 
 
 def in_montage(

@@ -6,18 +6,18 @@ from typing import NoReturn, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oscss._lazy import lazy
-from oscss._progress import working
+from oscss.common.lazy import lazy
+from oscss.common.progress import working
 from oscss.estimation.solution import Solution
 from oscss.results.diagnostics import Diagnostics, diagnose_each
 from oscss.results.fit import Series
 from oscss.results.records import Header
-from oscss.rhythms.findings import Findings
 from oscss.rhythms.montage.beamformer import Beamformer
 from oscss.rhythms.montage.view import MontageView
 from oscss.rhythms.montage.virtual import VirtualChannel
-from oscss.rhythms.released import report_of
-from oscss.rhythms.result import Rhythms
+from oscss.rhythms.results.findings import Findings
+from oscss.rhythms.results.released import report_of
+from oscss.rhythms.results.result import Rhythms
 from oscss.rhythms.slope import Slope, slope_band, slope_of, stacked
 
 FAR_STRONGER = 3.0  # times, in the share of the channels' variance

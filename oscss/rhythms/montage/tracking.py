@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oscss import _checks as checks
+from oscss.common import checks
 from oscss.data.chunks import as_chunk
 from oscss.data.dataset import Labels
 from oscss.data.inputs import Recording

@@ -6,22 +6,22 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from oscss._checks import Array
-from oscss._lazy import lazy
-from oscss._progress import steps
+from oscss.common.checks import Array
+from oscss.common.lazy import lazy
+from oscss.common.progress import steps
 from oscss.data.dataset import Dataset
 from oscss.model.extraction import Indices, checked_output, chosen_among
 from oscss.model.readout import Quantity, Rows
 from oscss.results.table import fields_of
 from oscss.rhythms.analysis import remainder_of
 from oscss.rhythms.description.spectrum import Spectrum
-from oscss.rhythms.findings import Findings
 from oscss.rhythms.montage.beamformer import Beamformer
-from oscss.rhythms.montage.coefficients import Coefficients
+from oscss.rhythms.montage.search.coefficients import Coefficients
 from oscss.rhythms.montage.tracking import MontageTracker
 from oscss.rhythms.montage.virtual import VirtualChannel
-from oscss.rhythms.view import RhythmRow, RhythmSignal, RhythmView
-from oscss.rhythms.windows import Series
+from oscss.rhythms.results.findings import Findings
+from oscss.rhythms.results.view import RhythmRow, RhythmSignal, RhythmView
+from oscss.rhythms.windows.estimates import Series
 from oscss.spectral.periodogram import Periodogram
 from oscss.tracking import PhaseTracker
 

@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from oscss._checks import Array
-from oscss._lazy import lazy
+from oscss.common.checks import Array
+from oscss.common.lazy import lazy
 from oscss.data.dataset import Dataset, Labels
 from oscss.model.extraction import extract
 from oscss.model.likelihood import KalmanLikelihood

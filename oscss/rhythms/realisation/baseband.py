@@ -7,9 +7,9 @@ its smoother's gain lacks of that one. So other rhythms and the background need 
 
 import numpy as np
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.rhythms.realisation.densities import Densities
-from oscss.statespace.narrowband import autoregression
+from oscss.statespace.special.narrowband import autoregression
 
 LOUD = 10.0  # times its mean power: the band is wide enough for a rhythm that loud
 NEGLECTED = 3e-4  # of the estimate's power, on each side of the band

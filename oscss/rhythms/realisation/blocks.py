@@ -8,14 +8,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.data.epochs import Epoch
 from oscss.rhythms.realisation._bridging import filled
 from oscss.rhythms.realisation.baseband import Baseband
 from oscss.rhythms.realisation.interpolation import REACH, Interpolator, Smoothed
 from oscss.rhythms.realisation.power import relative_size
 from oscss.spectral.following import tones_in
-from oscss.statespace.narrowband import smooth_narrowband
+from oscss.statespace.special.narrowband import smooth_narrowband
 
 BLOCK, MARGINS = 2**17, 12  # the least that a block holds, in samples and in margins
 NO_GAPS = np.zeros((0, 2), int)

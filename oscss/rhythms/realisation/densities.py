@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.rhythms.description.peaks import Peaks
 from oscss.rhythms.description.spectrum import Curve
 

@@ -5,9 +5,9 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.model.phase import spread_table
-from oscss.statespace.narrowband import write_wave
+from oscss.statespace.special.narrowband import write_wave
 
 REACH = 4  # low-rate samples to each side, through which a polynomial is laid
 NODES = np.arange(1 - REACH, REACH + 1)

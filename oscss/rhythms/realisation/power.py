@@ -5,8 +5,8 @@ The chain is slow to leave the mean level, so a steady rhythm's waxing and wanin
 
 import numpy as np
 
-from oscss._checks import Array
-from oscss.statespace.narrowband import forward_backward
+from oscss.common.checks import Array
+from oscss.statespace.special.narrowband import forward_backward
 
 LEVELS = np.array([0.01, 0.2, 1.0, 4.0, 16.0, 64.0])  # times the rhythm's mean power
 USUAL = np.array([0.25, 0.1, 0.5, 0.1, 0.04, 0.01])  # the share of the time at each

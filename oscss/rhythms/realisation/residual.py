@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.model.densities import Bins
 from oscss.model.layout import Layout
 from oscss.rhythms.realisation._bridging import filled

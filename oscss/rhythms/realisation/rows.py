@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from oscss import _checks as checks
-from oscss._checks import Array
-from oscss._lazy import lazy
-from oscss._progress import working
+from oscss.common import checks
+from oscss.common.checks import Array
+from oscss.common.lazy import lazy
+from oscss.common.progress import working
 from oscss.data.dataset import Dataset
 from oscss.model.extraction import checked_output
 from oscss.model.readout import QUANTITIES, Quantity, Rows

@@ -1,3 +1,3 @@
-from oscss._checks import Array
+from oscss.common.checks import Array
 
 def collapse(y: Array, offset: Array, weights: Array, projection: Array) -> tuple[Array, float]: ...

@@ -1,4 +1,4 @@
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.statespace._kernels.messages import BackwardMessage, ForwardMessage, System, Totals
 
 class GeneralKernel:

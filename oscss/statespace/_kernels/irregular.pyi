@@ -1,7 +1,7 @@
 from collections.abc import Sequence
 from typing import TypeAlias, final
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.statespace._kernels.general import GeneralKernel
 from oscss.statespace._kernels.messages import System
 

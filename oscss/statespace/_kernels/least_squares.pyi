@@ -1,3 +1,3 @@
-from oscss._checks import Array
+from oscss.common.checks import Array
 
 def regress_innovations(E: Array, e: Array, U: Array, solutions: Array | None = ...) -> None: ...

@@ -1,4 +1,4 @@
-from oscss._checks import Array
+from oscss.common.checks import Array
 
 def smooth_narrowband(a: Array, information: Array, score: Array) -> tuple[Array, Array]: ...
 def write_wave(

@@ -1,4 +1,4 @@
-from oscss._checks import Array
+from oscss.common.checks import Array
 from oscss.statespace._kernels.messages import ForwardMessage, System, Totals
 
 def oscillator_system(rows: Array, noise: Array, mean: Array) -> tuple[System, ForwardMessage]: ...

@@ -1,3 +1,3 @@
-from oscss._checks import Array
+from oscss.common.checks import Array
 
 def stationary_covariance(F: Array, Q: Array) -> Array: ...

@@ -1,4 +1,4 @@
-from oscss._checks import Array
+from oscss.common.checks import Array
 
 def filter_second_order(
     p: int,

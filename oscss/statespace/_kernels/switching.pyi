@@ -1,6 +1,6 @@
 from typing import final
 
-from oscss._checks import Array
+from oscss.common.checks import Array
 
 @final
 class Trellis:

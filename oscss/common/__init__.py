@@ -1,0 +1,1 @@
+"""What every layer may use: checks, units, progress and warnings."""

@@ -1,0 +1,1 @@
+"""The objects of MNE, Neo, pandas and oscss.io, as arrays and back."""

@@ -1,0 +1,1 @@
+"""The events and stages that go with a recording."""

@@ -1,0 +1,1 @@
+"""Which channels and samples can be used."""

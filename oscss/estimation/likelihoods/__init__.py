@@ -1,0 +1,1 @@
+"""Quicker likelihoods than the Kalman filter's."""

@@ -1,0 +1,1 @@
+"""Sums of plain oscillators, in compiled coordinates."""

@@ -1,0 +1,1 @@
+"""NumPy, MATLAB and flat binary files."""

@@ -1,0 +1,1 @@
+"""The formats of EEG and MEG systems, and what they mark."""

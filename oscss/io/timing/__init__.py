@@ -1,0 +1,1 @@
+"""From time stamps to a rate and gaps, for every format."""

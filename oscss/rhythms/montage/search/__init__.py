@@ -1,0 +1,1 @@
+"""Finding a montage's sources, band by band."""

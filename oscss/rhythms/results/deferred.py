@@ -1,0 +1,30 @@
+"""The findings in one channel, each computed when it is first asked for."""
+
+from oscss.common.lazy import lazy
+from oscss.estimation.problem import Problem
+from oscss.estimation.solution import Solution
+from oscss.rhythms.analysis import Analysis, Jackknife
+from oscss.rhythms.harmonics import with_harmonics
+from oscss.rhythms.report import Report
+from oscss.rhythms.results.findings import Findings
+from oscss.rhythms.results.view import RhythmView
+
+
+class Deferred(Findings):
+    def __init__(self, analysis: Analysis, problem: Problem, outline: Report) -> None:
+        self.analysis, self.problem, self.outline = analysis, problem, outline
+
+    @lazy
+    def solution(self) -> Solution:
+        rows = self.analysis.description.rows
+        return self.analysis.solution(rows, self.problem, self.problem.centre.item())
+
+    @lazy
+    def measured(self) -> Report:
+        aperiodic = self.solution.model.components[self.solution.n_shown]
+        jackknife = Jackknife(self.analysis, self.analysis.periodogram.turned_down())
+        return jackknife.report(self.outline, aperiodic.variance)
+
+    @lazy
+    def report(self) -> Report:
+        return with_harmonics(self.measured, RhythmView(self))

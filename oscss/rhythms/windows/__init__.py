@@ -1,0 +1,1 @@
+"""The rhythms in sliding windows."""

@@ -1,0 +1,1 @@
+"""How much a spectrum scatters by chance."""

@@ -1,0 +1,1 @@
+"""The exact filter and smoother, by whichever kernel suits each piece."""

@@ -1,0 +1,1 @@
+"""Filters for one job each."""
