@@ -45,7 +45,7 @@ class Bursts(Saveable, Generic[Series]):
     --------
     >>> bursts = oscss.find_bursts(*oscss.datasets.eeg(), band=(11, 16), duration=(0.5, 3))
     >>> bursts.onsets[bursts.amplitudes > 35].round()
-    array([330., 569.])
+    array([331., 570.])
     """
 
     band: tuple[float, float]

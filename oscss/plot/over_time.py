@@ -37,7 +37,9 @@ def rhythms_over_time(track: RhythmsOverTime, backdrop: Backdrop) -> Figure:
     )  # fmt: skip
     top.figure.colorbar(
         image,
-        cax=top.inset_axes((1.015, 0, 0.03, 1)),
+        ax=top,
+        pad=0.01,
+        aspect=12,
         label=f"dB re 1 {canvas.plain(name)}"
         if (name := units.density().name)
         else "power density (dB)",

@@ -20,12 +20,14 @@ USUAL_DIGITS = 5  # of a tick's label: there is always room for these, so that f
 
 
 def as_column(figure: Figure) -> None:
-    """Each panel may have a title or a legend above it, and a colour bar beside it."""
+    """Each panel may have a title or a legend above it, and the first a colour bar beside it."""
     figure.set_layout_engine("none")
-    (width, height), axes = figure.get_size_inches(), figure.axes
+    width, height = figure.get_size_inches()
+    bars = [ax for ax in figure.axes if ax.get_label() == "<colorbar>"]
+    axes = [ax for ax in figure.axes if ax not in bars]
     ticks = TICK + DIGIT * max(USUAL_DIGITS, *map(_digits, axes))
     left = ticks + Y_LABEL
-    across = width - left - RIGHT - COLOUR_BAR * any(ax.child_axes for ax in axes)
+    across = width - left - RIGHT - COLOUR_BAR * len(bars)
     above, shares = np.array([(_headroom(ax), ax.get_position().height) for ax in axes]).T
     heights = (height - BOTTOM - above.sum()) * shares / shares.sum()
     for ax, own, bottom in zip(axes, heights, height - np.cumsum(above + heights), strict=True):
@@ -33,6 +35,10 @@ def as_column(figure: Figure) -> None:
         ax.xaxis.set_label_coords(0.5, -X_LABEL / own)
         ax.yaxis.set_label_coords(-ticks / across, 0.5)
         ax.minorticks_off()
+    for bar in bars:
+        box = axes[0].get_position()
+        bar.set_position((box.x1 + 0.01, box.y0, 0.03, box.height))
+        bar.set_box_aspect(None)
 
 
 def _digits(ax: Axes) -> int:
