@@ -23,7 +23,7 @@ from oscss.data.dataset import Labels
 from oscss.data.epochs import Epochs
 from oscss.data.inputs import stating_units
 from oscss.decomposition.decompose import decompose
-from oscss.events.burst_result import Bursts, data_of
+from oscss.events.burst_result import Bursts, data_of, problem_of
 from oscss.events.bursts import find_bursts
 from oscss.gp import fit_gp
 from oscss.io import Signal
@@ -177,7 +177,7 @@ def _of_bursts(bursts: Bursts) -> Report:
         "bursts": bursts.table(),
         "fs": dataset.fs,
         "band": bursts.band,
-        "units": _units(bursts._problem.units),
+        "units": _units(problem_of(bursts).units),
         "warnings": dataset.labels.cautions,
     }
 
@@ -190,7 +190,7 @@ def _units(units: Units) -> Report:
 def _background(found: Rhythms) -> Report:
     aperiodic = {name: getattr(found.aperiodic, name) for name in ("exponent", "knee", "variance")}
     report = {"aperiodic": aperiodic, "lines": found.lines.tolist(), "rejected": found.rejected}
-    if slope := found._usual_slope:
+    if slope := view_of(found).usual_slope:
         low, high = slope.confint()["exponent"]
         line = {"exponent": slope.exponent, "exponent_low": low, "exponent_high": high}
         band = {"band_low": slope.band[0], "band_high": slope.band[1]}

@@ -21,7 +21,7 @@ from oscss.results import records, summary
 from oscss.results.fit import Series
 from oscss.results.records import Header
 from oscss.results.storage import Saveable
-from oscss.results.text import Summary, Table, counted
+from oscss.results.text import Summarised, Summary, Table, counted
 
 if TYPE_CHECKING:
     import mne
@@ -33,7 +33,7 @@ EVENT = np.dtype([*((name, float) for name in MEASURES), ("channel", int), ("epo
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Bursts(Saveable, Generic[Series]):
+class Bursts(Summarised, Saveable, Generic[Series]):
     """The bursts of a recording, in order of time. ``len(bursts)`` is how many there are.
 
     Attributes
@@ -136,10 +136,6 @@ class Bursts(Saveable, Generic[Series]):
         channels = names and [[names[c]] for c in self._events["channel"]]
         return as_annotations(self.onsets, self.durations, description, channels, dataset.labels)
 
-    def summary(self) -> str:
-        """Each channel's number of bursts and their medians, and what a reader should know."""
-        return self._summary().text()
-
     def _summary(self) -> Summary:
         dataset, units, rows = data_of(self), self._problem.units, []
         rate, per = (
@@ -176,9 +172,6 @@ class Bursts(Saveable, Generic[Series]):
 
     def __repr__(self) -> str:
         return f"<Bursts: {self._heading()}>"
-
-    def _repr_html_(self) -> str:
-        return self._summary().html()
 
     def plot(
         self,
@@ -222,6 +215,14 @@ class Bursts(Saveable, Generic[Series]):
 
 def data_of(bursts: Bursts[Series]) -> Dataset:
     return bursts._problem.dataset
+
+
+def problem_of(bursts: Bursts[Series]) -> Problem:
+    return bursts._problem
+
+
+def rejected_of(bursts: Bursts[Series]) -> Rejected:
+    return bursts._rejected
 
 
 def columns_of(bursts: Bursts[Series]) -> list[str]:

@@ -23,7 +23,7 @@ from oscss.events.modulation import FEWEST_CYCLES, Modulation, Pair, passed, tra
 from oscss.results import records, summary
 from oscss.results.records import Header
 from oscss.results.storage import Saveable
-from oscss.results.text import Summary, Table, percent
+from oscss.results.text import Summarised, Summary, Table, percent
 from oscss.spectral.evoked import find_evoked
 from oscss.spectral.lines import mains_caution
 
@@ -41,7 +41,7 @@ EVOKED = (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Coupling(Saveable):
+class Coupling(Summarised, Saveable):
     """How a fast rhythm's amplitude follows a slow one's phase.
 
     The fit is ``amplitude * (1 + strength * cos(slow phase - phase))``.
@@ -128,10 +128,6 @@ class Coupling(Saveable):
             self._problem, checks.finite_vector("slow", slow), checks.finite_vector("fast", fast)
         )
 
-    def summary(self) -> str:
-        """The estimates with their 95% intervals, and anything that a reader should know."""
-        return self._summary().text()
-
     def _summary(self) -> Summary:
         rows = [
             [name, unit.of(each.estimate, ".3f"), Unit().between(*each, ".3f")]
@@ -161,9 +157,6 @@ class Coupling(Saveable):
 
     def __repr__(self) -> str:
         return f"<Coupling: {self.strength:.2f} at {self.phase:.2f} rad, p = {self.p_value:.2g}>"
-
-    def _repr_html_(self) -> str:
-        return self._summary().html()
 
     def plot(self) -> Figure:
         """The fast band's mean amplitude at each slow phase, with the fit."""

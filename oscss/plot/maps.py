@@ -98,7 +98,7 @@ def power_maps(
     """
     if not isinstance(fit, MontageRhythms):
         raise ValueError("power maps are of what find_rhythms finds in a montage")
-    view, mne = fit._view, require("mne", "mne")
+    view, mne = view_of(fit), require("mne", "mne")
     whole, slope = view.sensors(info), fit.slope(band)
     placed = _placed(whole)
     powers = view.loadings[:, placed].real ** 2 + view.loadings[:, placed].imag ** 2

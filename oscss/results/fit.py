@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import TYPE_CHECKING, Generic, Literal, Self, TypeAlias, cast, overload
+from typing import TYPE_CHECKING, Generic, Literal, Protocol, Self, TypeAlias, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,7 +29,7 @@ from oscss.results.diagnostics import Diagnostics, diagnose
 from oscss.results.indices import by_frequency, component_index
 from oscss.results.records import Header
 from oscss.results.table import Row
-from oscss.results.text import Summary
+from oscss.results.text import Summarised, Summary
 from oscss.results.view import View
 from oscss.statespace.system import explained
 
@@ -50,7 +50,7 @@ Limits: TypeAlias = tuple[Array, Array]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(Generic[Series]):
+class Fit(Summarised, Generic[Series]):
     """A model at its maximum likelihood. Arrays over time are computed on first use.
 
     If the data was several epochs, each such array is a list with one entry per epoch. Each
@@ -282,16 +282,9 @@ class Fit(Generic[Series]):
         units = ["rad" if is_angle else view.given_unit(k) for k in range(view.n_rows)]
         return to_mne(values, view.names, units, self.model.fs, self._solution.labels)
 
-    def summary(self) -> str:
-        """A table of the components, and anything that a reader of it should know."""
-        return self._summary().text()
-
     def __repr__(self) -> str:
         flag, names = "" if self.converged else "; not converged", ", ".join(self._view.captions)
         return f"<{type(self).__name__}: {self._heading()} [{names}]{flag}>"
-
-    def _repr_html_(self) -> str:
-        return self._summary().html()
 
     @working("Drawing")
     def plot(self, kind: str = "overview", **options: object) -> Figure:
@@ -342,7 +335,15 @@ AnyFit: TypeAlias = Fit[Array | list[Array]]
 Result = TypeVar("Result", bound=AnyFit)
 
 
-def view_of(fit: AnyFit) -> View:
+Kind = TypeVar("Kind", bound=View, covariant=True)
+
+
+class Viewed(Protocol[Kind]):
+    @property
+    def _view(self) -> Kind: ...
+
+
+def view_of(fit: Viewed[Kind]) -> Kind:
     """What the rest of the package may know of a fit."""
     return fit._view
 

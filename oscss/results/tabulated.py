@@ -10,35 +10,25 @@ from oscss.common.checks import Array
 from oscss.common.optional import require
 from oscss.results.records import Header
 from oscss.results.storage import Saveable
-from oscss.results.text import Summary
+from oscss.results.text import Summarised
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Tabulated(Saveable):
+class Tabulated(Summarised, Saveable):
     """Its fields are arrays, values that JSON holds, or dictionaries and tuples of those."""
 
     @abstractmethod
     def table(self) -> list[dict[str, object]]: ...
 
-    @abstractmethod
-    def _summary(self) -> Summary: ...
-
     def to_frame(self) -> pd.DataFrame:
         """:meth:`table` as a pandas DataFrame."""
         return require("pandas", "tables").DataFrame(self.table())
 
-    def summary(self) -> str:
-        """The estimates with their intervals, and anything that a reader of them should know."""
-        return self._summary().text()
-
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self._summary().heading}>"
-
-    def _repr_html_(self) -> str:
-        return self._summary().html()
 
     def _saved(self) -> tuple[Header, dict[str, Array]]:
         return {"fields": {each.name: getattr(self, each.name) for each in fields(self)}}, {}

@@ -2,6 +2,7 @@
 
 import sys
 import textwrap
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from typing import NamedTuple, Self
@@ -68,6 +69,24 @@ class Summary(NamedTuple):
         tables = "".join(table.html() for table in self.tables)
         notes = "<br>".join(map(escape, self.notes))
         return f"<p><strong>{escape(self.heading)}</strong></p>{tables}<p>{notes}</p>"
+
+
+class Summarised(ABC):
+    """The part of a result that prints it, and shows it in a notebook."""
+
+    @abstractmethod
+    def _summary(self) -> Summary: ...
+
+    def summary(self) -> str:
+        """A table of what was found, and anything that a reader of it should know."""
+        return self._summary().text()
+
+    def _repr_html_(self) -> str:
+        return self._summary().html()
+
+
+def summary_of(result: Summarised) -> Summary:
+    return result._summary()
 
 
 def counted(n: int, what: str) -> str:

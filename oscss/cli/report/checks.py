@@ -100,7 +100,7 @@ def _whiteness(diagnostics: Diagnostics) -> Check:
 def of_rhythms(
     found: Rhythms, shown: Highlight, track: RhythmsOverTime | None, window: float
 ) -> Iterator[Check]:
-    view = found._view
+    view = view_of(found)
     yield from of_data(view.solution.problem, view.report.rejected)
     yield _spectrum(found, found.lines.tolist(), "A peak may have been missed.")
     if notes := of_the_spectrum(view):
@@ -149,7 +149,7 @@ def _spectrum(fit: Fit, lines: list[float], cure: str) -> Check:
 
 
 def _shapes(found: Rhythms) -> Iterator[Check]:
-    view, f = found._view, found.frequencies
+    view, f = view_of(found), found.frequencies
     dataset, hertz = view.solution.samples, view.units.frequency
     few = f * dataset.observed.max() / dataset.fs < FEW_CYCLES
     locked = np.array([row["harmonic_of"] is not None for row in view.rows])
@@ -175,7 +175,7 @@ def _steadiness(found: Rhythms, track: RhythmsOverTime, window: str) -> Iterator
         text = f"{which} can be detected in {often}% of the windows of {window}."
         yield Check("Steadiness", text)
         if (rare := shares < 100 * RARE).any():
-            where = at(found.frequencies[clear][rare].tolist(), found._view.units.frequency)
+            where = at(found.frequencies[clear][rare].tolist(), view_of(found).units.frequency)
             text = f"The peak {where} shows in few windows. Look whether those hold an artefact."
             yield Check("A brief rhythm", text, True)
     low, median, high = np.quantile(track.exponent[track.present], [0.05, 0.5, 0.95])

@@ -25,7 +25,7 @@ def at(frequencies: Sequence[float], hertz: Unit) -> str:
 
 
 def clear_slope(found: Rhythms) -> Slope[float] | None:
-    slope = found._usual_slope
+    slope = view_of(found).usual_slope
     return slope if slope and np.ptp(slope.confint()["exponent"]) < VAGUE else None
 
 

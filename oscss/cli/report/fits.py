@@ -10,10 +10,10 @@ from oscss.cli.report import checks, figures, findings
 from oscss.cli.report.page import page, tag
 from oscss.common.progress import working
 from oscss.common.warnings import silenced
-from oscss.events.burst_result import Bursts
+from oscss.events.burst_result import Bursts, problem_of, rejected_of
 from oscss.plot.highlight import highlight
 from oscss.results.fit import Fit, view_of
-from oscss.results.text import Summary
+from oscss.results.text import Summary, summary_of
 from oscss.rhythms.results.result import Rhythms
 from oscss.rhythms.results.summary import of_the_background
 
@@ -46,11 +46,11 @@ def report(result: Fit | Bursts, path: str, channel: str) -> str:
     import matplotlib.pyplot as plt
 
     plt.switch_backend("agg")
-    summary = result._summary()
+    summary = summary_of(result)
     if isinstance(result, Bursts):
-        problem, notes = result._problem, summary.notes[:1]
+        problem, notes = problem_of(result), summary.notes[:1]
         sentence, sections = findings.of_bursts(result, problem), figures.of_bursts(result, problem)
-        checked = list(checks.of_data(problem, result._rejected))
+        checked = list(checks.of_data(problem, rejected_of(result)))
     else:
         problem, track = view_of(result).solution.problem, None
         shown = highlight(view_of(result)) if problem.dataset.regular else None
@@ -58,7 +58,9 @@ def report(result: Fit | Bursts, path: str, channel: str) -> str:
             window = _window(result)
             with silenced(), suppress(ValueError):  # as when the band is too narrow for windows
                 track = result.over_time(window) if window else None
-            notes = of_the_background(result._view, result.confint(), result._usual_slope)
+            notes = of_the_background(
+                view_of(result), result.confint(), view_of(result).usual_slope
+            )
             checked = list(checks.of_rhythms(result, shown, track, window))
         else:
             notes = [note for note in summary.notes if not note.startswith("Warning")]

@@ -52,7 +52,7 @@ class MontageRhythms(Rhythms[Series]):
     @working("Fitting slopes")
     def slope(self, band: Sequence[float] | None = None) -> Slope:
         """That of each channel, which takes the data."""
-        chosen = slope_band(band, self._findings.problem, self._remainder.span)
+        chosen = slope_band(band, self._findings.problem, self._view.typical_remainder.span)
         each = {c: slope_of(own, chosen) for c, own in self._view.remainders.items()}
         return stacked(each, len(self._findings.problem.centre))
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from typing import TYPE_CHECKING, Self, TypeVar, overload
 
 import numpy as np
@@ -27,7 +26,6 @@ from oscss.results import summary
 from oscss.results.fit import Fit, Series
 from oscss.results.records import Header
 from oscss.results.text import Summary
-from oscss.rhythms.description.spectrum import Spectrum
 from oscss.rhythms.experiment.around import around
 from oscss.rhythms.experiment.by_stage import by
 from oscss.rhythms.experiment.locking import Locking, at
@@ -39,7 +37,7 @@ from oscss.rhythms.results.findings import Findings
 from oscss.rhythms.results.released import report_of, unpickled
 from oscss.rhythms.results.summary import summarise
 from oscss.rhythms.results.view import NO_RHYTHM, RhythmView
-from oscss.rhythms.slope import Slope, slope_band, slope_of
+from oscss.rhythms.slope import Slope
 from oscss.rhythms.windows.over_time import RhythmsOverTime, over_time
 from oscss.tracking import PhaseTracker
 
@@ -148,18 +146,7 @@ class Rhythms(Fit[Series]):
         >>> round(slope.exponent, 1), low < slope.exponent < high
         (2.4, True)
         """
-        return self._typical_slope(band)
-
-    def _typical_slope(self, band: Sequence[float] | None = None) -> Slope[float]:
-        remainder = self._remainder
-        return slope_of(remainder, slope_band(band, self._findings.problem, remainder.span))
-
-    @lazy
-    def _remainder(self) -> Spectrum:
-        remainder = self._findings.measured.remainder
-        if not (remainder or self._findings.problem.has_samples):
-            raise ValueError("this fit was saved with no slope and no data: run find_rhythms again")
-        return remainder or self._view.remainder()
+        return self._view.typical_slope(band)
 
     @property
     def lines(self) -> Array:
@@ -401,14 +388,7 @@ class Rhythms(Fit[Series]):
         return summary.heading(self._view, "rhythm")
 
     def _summary(self) -> Summary:
-        return summarise(self._view, self._heading(), self.confint(), self._usual_slope)
-
-    @lazy
-    def _usual_slope(self) -> Slope[float] | None:
-        """None for too little data, or a fit of format version 2 that was saved without any."""
-        with suppress(ValueError):
-            return self._typical_slope()
-        return None
+        return summarise(self._view, self._heading(), self.confint(), self._view.usual_slope)
 
     def _self_contained(self, with_errors: bool) -> Self:
         return super()._self_contained(False)  # the report has the errors

@@ -1,6 +1,7 @@
 """A solution with a row for each rhythm, however many components make it up."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING, NamedTuple, Self
 
@@ -26,6 +27,7 @@ from oscss.rhythms.realisation.residual import split
 from oscss.rhythms.realisation.rows import Realised, Realiser
 from oscss.rhythms.report import CLEAR_HEIGHT, Report
 from oscss.rhythms.results.findings import Findings
+from oscss.rhythms.slope import Slope, slope_band, slope_of
 from oscss.rhythms.windows.estimates import Series
 from oscss.tracking import PhaseTracker, tracker_of
 
@@ -189,6 +191,25 @@ class RhythmView(View):
     def remainder(self) -> Spectrum:
         """For a fit whose report has none."""
         return remainder_of(self.periodogram, self.solution.problem.band)
+
+    @lazy
+    def typical_remainder(self) -> Spectrum:
+        remainder = self.findings.measured.remainder
+        if not (remainder or self.findings.problem.has_samples):
+            raise ValueError("this fit was saved with no slope and no data: run find_rhythms again")
+        return remainder or self.remainder()
+
+    def typical_slope(self, band: Sequence[float] | None = None) -> Slope[float]:
+        """That of the only channel, or of a montage's typical one."""
+        remainder = self.typical_remainder
+        return slope_of(remainder, slope_band(band, self.findings.problem, remainder.span))
+
+    @lazy
+    def usual_slope(self) -> Slope[float] | None:
+        """None for too little data, or a fit of format version 2 that was saved without any."""
+        with suppress(ValueError):
+            return self.typical_slope()
+        return None
 
     def tracker(self) -> PhaseTracker:
         own = self.solution
