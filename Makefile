@@ -9,7 +9,7 @@ BENCH := env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE OPENBLAS_NUM_THREADS=1 OMP
 KERNEL_TESTS := tests/statespace tests/model tests/estimation/test_likelihoods.py \
 	tests/switching tests/rhythms/description tests/rhythms/realisation \
 	tests/test_gp.py tests/test_tracking.py
-SANITIZED_PYTEST := import sys, pytest; from oscss.statespace._kernels.loops import __file__ as path; \
+SANITIZED_PYTEST := import sys, pytest; from oscss.statespace._kernels.core.loops import __file__ as path; \
 	assert path.startswith('$(CURDIR)/build/sanitized/'), path + ' is not the sanitised build'; \
 	sys.exit(pytest.main())
 
@@ -29,7 +29,7 @@ pytest: .venv/.test
 lint: .venv/.test
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
-	.venv/bin/cython-lint csrc/*.pyx csrc/*.pxd
+	.venv/bin/cython-lint csrc/*/*.pyx csrc/*/*.pxd
 	.venv/bin/mypy
 	MESONPY_EDITABLE_SKIP=$$(echo $(CURDIR)/build/cp*) .venv/bin/lint-imports --no-cache --no-logo
 

@@ -46,7 +46,11 @@ if meson.get_compiler('cython').version().version_compare('<3.1')
   error('oscss needs Cython 3.1 or later, for the utility code that its modules share')
 endif
 
-subdir('oscss/statespace/_kernels')  # defines `interfaces`
+# Cython looks for a .pxd file under its module's full name, so each is copied to that place in the
+# build tree.
+interfaces = []
+subdir('oscss/statespace/_kernels/core')
+subdir('oscss/statespace/_kernels/passes')
 
 # Memoryviews are compiled once, into this module, rather than into each of the others.
 shared = 'oscss.statespace._kernels._cyutility'
@@ -62,17 +66,22 @@ python.extension_module(
 
 # Each source in csrc/, and the module that it becomes.
 modules = {
-  'hermitian': 'oscss.estimation._hermitian',
-  'quasi_newton': 'oscss.estimation._quasi_newton',
-  'bridging': 'oscss.rhythms.realisation._bridging',
-  'description': 'oscss.rhythms.description._fits',
+  'fitting/bridging': 'oscss.rhythms.realisation._bridging',
+  'fitting/description': 'oscss.rhythms.description._fits',
+  'fitting/hermitian': 'oscss.estimation._hermitian',
+  'fitting/quasi_newton': 'oscss.estimation._quasi_newton',
 }
-foreach name : [
-  'chain', 'collapse', 'gap', 'general', 'irregular', 'least_squares', 'loops', 'matrix',
-  'messages', 'narrowband', 'oscillators', 'riccati', 'second_order', 'square_root', 'steady',
-  'switching', 'tracker', 'varying',
-]
-  modules += {name: 'oscss.statespace._kernels.' + name}
+foreach part, names : {
+  'core': ['loops', 'matrix', 'messages', 'riccati'],
+  'passes': [
+    'collapse', 'gap', 'general', 'irregular', 'least_squares', 'second_order', 'square_root',
+    'steady', 'varying',
+  ],
+  'special': ['chain', 'narrowband', 'oscillators', 'switching', 'tracker'],
+}
+  foreach name : names
+    modules += {part / name: '.'.join('oscss.statespace._kernels', part, name)}
+  endforeach
 endforeach
 
 libm = compiler.find_library('m', required: false)
@@ -92,7 +101,7 @@ foreach source, module : modules
     c_args: '-DCYTHON_CCOMPLEX=0',  # C's own complex product checks for NaN, and is slow
     dependencies: libm,
     include_directories: 'csrc',
-    link_with: source == 'loops' ? loops : [],
+    link_with: source == 'core/loops' ? loops : [],
     install: true,
     subdir: fs.parent(path),
   )
@@ -101,5 +110,5 @@ endforeach
 install_subdir(
   'oscss',
   install_dir: python.get_install_dir(),
-  exclude_files: 'statespace/_kernels/meson.build',
+  exclude_files: ['statespace/_kernels/core/meson.build', 'statespace/_kernels/passes/meson.build'],
 )

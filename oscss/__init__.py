@@ -2,7 +2,7 @@
 
 import importlib.util as _importlib
 
-if _importlib.find_spec("oscss.statespace._kernels.loops") is None:
+if _importlib.find_spec("oscss.statespace._kernels.core.loops") is None:
     raise ImportError(
         "oscss was imported from a source tree that has not been built. Run `make demo` there and "
         "use .venv/bin/python, or run `pip install .` and start Python in another folder."

@@ -1,4 +1,4 @@
-/* The steps of a switching filter and smoother along one edge. csrc/switching.pyx has the whole.
+/* The steps of a switching filter and smoother along one edge. special/switching.pyx has the whole.
  *
  * A Gaussian is 1 + n rows: its mean and covariance. A message is 1 + 2n rows: r, N and M. */
 #include <math.h>

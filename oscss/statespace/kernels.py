@@ -4,14 +4,8 @@ import os
 from typing import Protocol
 
 from oscss.common.checks import Array
-from oscss.statespace._kernels.chain import forward_backward
-from oscss.statespace._kernels.collapse import collapse
-from oscss.statespace._kernels.gap import GapKernel
-from oscss.statespace._kernels.general import GeneralKernel, propagate
-from oscss.statespace._kernels.irregular import IrregularKernel, propagate_varying, transitions
-from oscss.statespace._kernels.least_squares import regress_innovations
-from oscss.statespace._kernels.loops import supports, use
-from oscss.statespace._kernels.messages import (
+from oscss.statespace._kernels.core.loops import supports, use
+from oscss.statespace._kernels.core.messages import (
     BackwardMessage,
     ForwardMessage,
     System,
@@ -20,20 +14,30 @@ from oscss.statespace._kernels.messages import (
     prior,
     terminal_message,
 )
-from oscss.statespace._kernels.narrowband import smooth_narrowband, write_wave
-from oscss.statespace._kernels.oscillators import (
+from oscss.statespace._kernels.core.riccati import stationary_covariance
+from oscss.statespace._kernels.passes.collapse import collapse
+from oscss.statespace._kernels.passes.gap import GapKernel
+from oscss.statespace._kernels.passes.general import GeneralKernel, propagate
+from oscss.statespace._kernels.passes.irregular import (
+    IrregularKernel,
+    propagate_varying,
+    transitions,
+)
+from oscss.statespace._kernels.passes.least_squares import regress_innovations
+from oscss.statespace._kernels.passes.second_order import filter_second_order
+from oscss.statespace._kernels.passes.square_root import root_filter, root_smoother
+from oscss.statespace._kernels.passes.steady import SteadyKernel
+from oscss.statespace._kernels.passes.varying import VaryingKernel
+from oscss.statespace._kernels.special.chain import forward_backward
+from oscss.statespace._kernels.special.narrowband import smooth_narrowband, write_wave
+from oscss.statespace._kernels.special.oscillators import (
     oscillator_densities,
     oscillator_gradient,
     oscillator_spectrum,
     oscillator_system,
 )
-from oscss.statespace._kernels.riccati import stationary_covariance
-from oscss.statespace._kernels.second_order import filter_second_order
-from oscss.statespace._kernels.square_root import root_filter, root_smoother
-from oscss.statespace._kernels.steady import SteadyKernel
-from oscss.statespace._kernels.switching import Trellis
-from oscss.statespace._kernels.tracker import FlatRuns, Tracker, angle_errors
-from oscss.statespace._kernels.varying import VaryingKernel
+from oscss.statespace._kernels.special.switching import Trellis
+from oscss.statespace._kernels.special.tracker import FlatRuns, Tracker, angle_errors
 
 __all__ = [
     "INSTRUCTION_SET",

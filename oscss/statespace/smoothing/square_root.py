@@ -1,4 +1,4 @@
-"""The square-root filter and smoother. csrc/square_root.pyx explains the factors."""
+"""The square-root filter and smoother. csrc/passes/square_root.pyx explains the factors."""
 
 from typing import NamedTuple
 

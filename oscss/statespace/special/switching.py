@@ -1,4 +1,4 @@
-"""Passes of a switching system over a recording. csrc/switching.pyx has the method."""
+"""Passes of a switching system over a recording. csrc/special/switching.pyx has the method."""
 
 from collections.abc import Sequence
 from math import log, pi

@@ -1,0 +1,1 @@
+"""What every kernel is made of: the vector loops, small matrices, messages and steady states."""

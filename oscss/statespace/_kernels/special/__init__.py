@@ -1,0 +1,1 @@
+"""Kernels for special systems: oscillators, narrow bands, switching regimes and live data."""
