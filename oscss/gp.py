@@ -108,7 +108,7 @@ def fit_gp(
 
 
 def _best(trials: list[Model], problem: Problem, fit_mean: bool) -> Solution:
-    layout = trials[0]._layout
+    layout = trials[0].layout
     entries = layout.parameters[: None if trials[0].noise_variance else -1]
     entries = np.r_[entries, np.full(int(fit_mean), layout.mean.start)]
     with explained():

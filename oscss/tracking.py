@@ -29,25 +29,25 @@ LONG_CHUNK = 10_000  # values; one so long is not live, and may take long enough
 class Phases:
     """Each field is (n_components, n_times)."""
 
-    __slots__ = ("_values",)
+    __slots__ = ("stacked",)
 
     def __init__(self, values: Array) -> None:
-        self._values = values
+        self.stacked = values
 
     @property
     def phase(self) -> Array:
         """In [-π, π), and zero at a crest."""
-        return self._values[0]
+        return self.stacked[0]
 
     @property
     def amplitude(self) -> Array:
         """The envelope."""
-        return self._values[1]
+        return self.stacked[1]
 
     @property
     def phase_std(self) -> Array:
         """The root-mean-square error of the phase."""
-        return self._values[2]
+        return self.stacked[2]
 
     def __repr__(self) -> str:
         return f"Phases(phase={self.phase}, amplitude={self.amplitude}, phase_std={self.phase_std})"
@@ -83,7 +83,7 @@ class PhaseTracker:
             raise TypeError(
                 f"PhaseTracker takes a Model, such as fit.model, not {type(model).__name__}"
             )
-        self._start(model, model._layout, range(len(model.components)), len(model.components))
+        self._start(model, model.layout, range(len(model.components)), len(model.components))
 
     def _start(self, model: Model, layout: Layout, shown: Sequence[int], n_used: int) -> None:
         self.model, self._layout = model, layout
@@ -145,8 +145,8 @@ class PhaseTracker:
         if not len(delays) or delays.min() < 0:
             raise ValueError("delay must be one or more times, none of them negative")
         components, fs, P = self.model.components, self.model.fs, self._matrices.cov0
-        if not any(component._is_discrete for component in components):
-            return transitions([c._dynamics(fs) for c in components], delays)
+        if not any(component.needs_regular_grid for component in components):
+            return transitions([c.continuous_dynamics(fs) for c in components], delays)
         if np.allclose(delays * fs, np.rint(delays * fs), 1e-9, 1e-9):
             F = np.array([np.linalg.matrix_power(self._matrices.F, round(d * fs)) for d in delays])
             return F, P - F @ P @ F.mT
@@ -154,7 +154,9 @@ class PhaseTracker:
         for component, slots in zip(components[: self._n_used], self._layout.slots, strict=False):
             if not isinstance(component, Oscillator) or component.ma:
                 raise ValueError(f"for this model, delay must be whole samples of {1 / fs:g}")
-            F[:, slots.states, slots.states] = [component._advance(fs, d * fs) for d in delays]
+            F[:, slots.states, slots.states] = [
+                component.fractional_transition(fs, d * fs) for d in delays
+            ]
         F = self._layout.in_basis(F)
         return F, P - F @ P @ F.mT
 

@@ -78,7 +78,7 @@ def test_against_the_dense_process(instruction_set, kernel, model, t, t_new, rng
 @given(continuous_models(), times(sizes=(2, 70)), generators)
 def test_the_gradient(instruction_set, kernel, model, t, rng):
     y, yerr = data(model, t, rng)
-    layout = model._layout
+    layout = model.layout
     scales = layout.scales(layout.vector, 10.0)[layout.parameters]
     expected = differences(
         lambda x: model.with_parameters(x).loglik(y, t=t, yerr=yerr),
@@ -111,13 +111,15 @@ def test_even_times_take_the_fast_path_to_the_same_result(model, step, rng):
     ids=repr,
 )
 def test_transitions_in_high_precision(instruction_set, component, step):
-    A, P = component._equation()
+    A, P = component.drift_and_covariance()
     with mpmath.workdps(90):
         P = mpmath.matrix(np.rint(3 * P)) / 3
         F = mpmath.expm(mpmath.matrix(A) * step)
         F, Q = (np.array(M.tolist(), float) for M in (F, P - F * P * F.T))
-    found = [[M[0] for M in transitions([component._dynamics(1)], np.array([step], float))]]
-    found += [component._matrices(1 / step)[:2]] if step else []
+    found = [
+        [M[0] for M in transitions([component.continuous_dynamics(1)], np.array([step], float))]
+    ]
+    found += [component.block_matrices(1 / step)[:2]] if step else []
     for actual_F, actual_Q in found:
         assert np.abs(actual_F - F).max() < 1e-12
         assert np.all(np.abs(actual_Q - Q) <= 1e-11 * np.sqrt(np.outer(Q.diagonal(), Q.diagonal())))

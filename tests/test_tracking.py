@@ -95,7 +95,7 @@ def rms(values):
 
 def stream_of(model):
     """With the true phase of its first component."""
-    y, states = model._layout.matrices(model._layout.vector).simulate(len(SECONDS), 0)
+    y, states = model.layout.matrices(model.layout.vector).simulate(len(SECONDS), 0)
     return y, np.arctan2(states[1], states[0])
 
 

@@ -54,7 +54,7 @@ class Aperiodic(Component):
     variance: float
 
     domains = MappingProxyType({"exponent": "exponent", "knee": "positive", "variance": "positive"})
-    _analytic = True
+    takes_complex_steps = True
 
     def __post_init__(self) -> None:
         for name, kind in self.domains.items():
@@ -66,13 +66,13 @@ class Aperiodic(Component):
             vars(self)[name] = value if kind == "exponent" else checks.positive(name, value)
 
     def transition(self, fs: float) -> tuple[Array, Array]:
-        return self._matrices(fs)[:2]
+        return self.block_matrices(fs)[:2]
 
     def _sections(self, fs: float) -> Array:
         """The poles and the zeros, fastest first: (2, n_sections)."""
         return _power_law(self.exponent, self.knee / fs, N_PAIRS)
 
-    def _matrices(self, fs: float) -> tuple[Array, Array, Array]:
+    def block_matrices(self, fs: float) -> tuple[Array, Array, Array]:
         # The states are the sections' outputs, last first, then the white noise that feeds them.
         poles, zeros = self._sections(fs)
         n = len(poles) + 1
@@ -85,10 +85,10 @@ class Aperiodic(Component):
         drive = self.variance / P[0, 0]
         return F, drive * Q, drive * P
 
-    def _density(self, fs: float, lower: Array, upper: Array) -> Array:
+    def binned_density(self, fs: float, lower: Array, upper: Array) -> Array:
         roots, s = self._sections(fs)[..., None], 4 * np.sin((lower + upper) / 4) ** 2
         poles, zeros = (1 - roots) ** 2 + roots * s
-        density = self._matrices(fs)[1][0, 0] * np.prod(zeros / poles, axis=0)
+        density = self.block_matrices(fs)[1][0, 0] * np.prod(zeros / poles, axis=0)
         return np.array([density, density])
 
 

@@ -57,12 +57,12 @@ class ARMA(Component):
     extra_root: Vector = ()
 
     domains = MappingProxyType({"ar": "autoregression", "ma": "real", "extra_root": "real"})
-    _analytic = True
+    takes_complex_steps = True
 
     def __post_init__(self) -> None:
         for name in ("ar", "ma", "extra_root"):
             vars(self)[name] = tuple(checks.finite_vector(name, getattr(self, name)).tolist())
-        vars(self)["loading"] = checks.loading(self._loading, float)
+        vars(self)["loading"] = checks.loading(self.loading_or_one, float)
         if (radius := np.abs(self.poles).max(initial=0)) > 1 - 1e-14:
             raise ValueError(
                 f"ar is not stable: it has a root of modulus {radius:.6g}, not below 1. "
@@ -97,7 +97,7 @@ class ARMA(Component):
         return Soundness(
             stable=bool(np.all(np.abs(self.poles) < 1)),
             invertible=bool(np.all(np.abs(self.zeros) < 1)),
-            observable=bool(self._loading.any()),
+            observable=bool(self.loading_or_one.any()),
             controllable=bool(distance > tolerance),
             pole_zero_distance=float(distance),
         )
@@ -108,7 +108,7 @@ class ARMA(Component):
             return self
         weights = _minimum_phase(self._numerator())
         ma = weights[1 : len(weights) if self.extra_root else len(self.ma) + 1] / weights[0]
-        return replace(self, ma=ma, loading=self._loading * weights[0], extra_root=())
+        return replace(self, ma=ma, loading=self.loading_or_one * weights[0], extra_root=())
 
     def generalised(self) -> Self:
         """A source with the same spectrum whose drive has full rank, so that EM can move it."""
@@ -123,7 +123,7 @@ class ARMA(Component):
         root = np.linalg.cholesky(np.outer(weights, weights) + floor / n * np.eye(n))
         unit, extra = root[0, 0], root[1:, 1:][np.tril_indices(n - 1)]
         return replace(
-            self, ma=root[1:, 0] / unit, loading=self._loading * unit, extra_root=extra / unit
+            self, ma=root[1:, 0] / unit, loading=self.loading_or_one * unit, extra_root=extra / unit
         )
 
     def _numerator(self) -> Array:
@@ -150,29 +150,32 @@ class ARMA(Component):
         return root
 
     def _from_matrices(self, first_column: Array, root: Array) -> Array:
-        """The entries of F's first column and of the drive's root that are the `_values`."""
+        """The entries of F's first column and of the drive's root that are the `packed_values`."""
         extra = root[1:, 1:][np.tril_indices(len(root) - 1)] if len(self.extra_root) else ()
         return np.concatenate([first_column[: len(self.ar)], root[1 : len(self.ma) + 1, 0], extra])
 
-    def _matrices(self, fs: float) -> tuple[Array, Array, Array]:
+    def block_matrices(self, fs: float) -> tuple[Array, Array, Array]:
         F, Q = self.transition(fs)
         return F, Q, stationary_covariance(F, Q)
 
-    def _pull_back(self, fs: float, adjoints: Array) -> Array:
+    def packed_gradient(self, fs: float, adjoints: Array) -> Array:
         # By hand, for a complex step would solve a Lyapunov equation for every coefficient.
-        (F, _, P), (dF, dQ, dP) = self._matrices(fs), adjoints
+        (F, _, P), (dF, dQ, dP) = self.block_matrices(fs), adjoints
         through_start = stationary_covariance(F.T, (dP + dP.T) / 2)
         d_root = (dQ + dQ.T + 2 * through_start) @ self._drive_root()
         return self._from_matrices(dF[:, 0] + 2 * through_start @ F @ P[:, 0], d_root)
 
-    def _density(self, fs: float, lower: Array, upper: Array) -> Array:
+    def binned_density(self, fs: float, lower: Array, upper: Array) -> Array:
         angles = (lower + upper) / 2
         density = cosine_sum_squared(self._drive_root(), angles).sum(axis=1)
         density = density / cosine_sum_squared(np.r_[1, np.negative(self.ar)], angles)
         return np.array([density, density])
 
-    def _m_step(self, fs: float, moments: StateMoments, limits: Array) -> Array:
-        """The best `_values` of a generalised source, leaving out its stationary start."""
+    def packed_m_step(self, fs: float, moments: StateMoments, limits: Array) -> Array:
+        """The best `packed_values` of a generalised source, leaving out its stationary start.
+
+        :meta private:
+        """
         change, root = source_step(moments.xx, moments.vx, moments.vv)
         return self._from_matrices(self.transition(fs)[0][:, 0] + change, root)
 

@@ -65,7 +65,7 @@ class Component(ABC):
     domains: ClassVar[Mapping[str, DomainName]]
     # Whether the methods still work when the fields are complex, with no abs, conjugate or cast.
     # Derivatives then come by complex steps, and otherwise by differences.
-    _analytic: ClassVar[bool] = False
+    takes_complex_steps: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         for name, kind in self.domains.items():
@@ -102,68 +102,80 @@ class Component(ABC):
         """The size of its block."""
         return len(self.transition(2 * getattr(self, "frequency", 0.0) + 1)[0])
 
-    # The rest is for the package.
+    # The rest is for the package, under compound names that leave the plain ones to subclasses.
 
     @property
-    def _scale_field(self) -> str | None:
+    def scale_field_name(self) -> str | None:
         return next((name for name in ("variance", "drive_variance") if name in self.domains), None)
 
     @property
-    def _frequency(self) -> float:
-        """Of one that has a phase."""
-        return vars(self)["frequency"]
+    def needs_regular_grid(self) -> bool:
+        """Whether it exists on the model's grid only, and so has no `continuous_dynamics`.
 
-    @property
-    def _is_discrete(self) -> bool:
-        """Whether it exists on the model's grid only, and so has no `_dynamics`."""
+        :meta private:
+        """
         return True
 
-    def _matrices(self, fs: float) -> tuple[Array, Array, Array]:
+    def block_matrices(self, fs: float) -> tuple[Array, Array, Array]:
         return *self.transition(fs), self.stationary_covariance(fs)
 
-    def _density(self, fs: float, lower: Array, upper: Array) -> Array:
+    def binned_density(self, fs: float, lower: Array, upper: Array) -> Array:
         """Half the power of value + i quadrature over bins of angle per sample, at plus and minus.
 
         White noise would have its variance as density. The shape is (2, n_bins).
+
+        :meta private:
         """
         own, _, _, turning = state_spectra(*self.transition(fs), (lower + upper) / 2)
         return own + np.array([[1], [-1]]) * turning * self.has_phase
 
-    def _pull_back(self, fs: float, adjoints: Array) -> Array:
-        """The gradient in `_values`, from those in the three `_matrices`."""
-        return np.tensordot(self._slopes(lambda c: c._matrices(fs), fs), adjoints, 3)
+    def packed_gradient(self, fs: float, adjoints: Array) -> Array:
+        """The gradient in `packed_values`, from those in the three `block_matrices`.
 
-    def _dynamics(self, fs: float) -> Dynamics:
+        :meta private:
+        """
+        return np.tensordot(self.packed_slopes(lambda c: c.block_matrices(fs), fs), adjoints, 3)
+
+    def continuous_dynamics(self, fs: float) -> Dynamics:
         raise ValueError(
             f"{self!r} exists only on the model's grid of {fs:g} samples a unit of time: "
             "put y on that grid, with NaN where there is no sample, and leave out t"
         )
 
-    def _at_rate(self, fs: float) -> Self:
-        """This component as part of a model sampled at `fs`; raises if it cannot be."""
+    def bound_to_rate(self, fs: float) -> Self:
+        """This component as part of a model sampled at `fs`; raises if it cannot be.
+
+        :meta private:
+        """
         for name, kind in self.domains.items():
             if kind == "frequency" and np.max(frequency := getattr(self, name)) > fs / 2:
                 raise ValueError(
                     f"an oscillator's frequency, {np.max(frequency):g}, is above fs / 2 = "
                     f"{fs / 2:g}: give the model its sampling rate, in the same units"
                 )
-        if not self._analytic:
+        if not self.takes_complex_steps:
             check_transition(self, fs)
         return self
 
     @property
-    def _loading(self) -> Array:
+    def loading_or_one(self) -> Array:
         loading = getattr(self, "loading", None)
         return np.ones(1) if loading is None else loading
 
     @property
-    def _values(self) -> Array:
-        """The fields of `domains`, laid end to end."""
+    def packed_values(self) -> Array:
+        """The fields of `domains`, laid end to end.
+
+        :meta private:
+        """
         return np.hstack([(), *(getattr(self, name) for name in self.domains)])
 
     @lazy
-    def _places(self) -> dict[str, int | slice]:
-        """Where each field is among the `_values`."""
+    def packed_places(self) -> dict[str, int | slice]:
+        """Where each field is among the `packed_values`.
+
+        :meta private:
+        """
         places: dict[str, int | slice] = {}
         index = 0
         for name in self.domains:
@@ -174,28 +186,37 @@ class Component(ABC):
             )
         return places
 
-    def _at(self, values: Array) -> Self:
-        """An unchecked copy with other `_values`, which may be complex or out of range."""
+    def at_packed(self, values: Array) -> Self:
+        """An unchecked copy with other `packed_values`, which may be complex or out of range.
+
+        :meta private:
+        """
         other, state = object.__new__(type(self)), vars(self)
         vars(other).update(
             {name: state[name] for name in self.__dataclass_fields__ if name in state}
         )
-        vars(other).update({name: values[at] for name, at in self._places.items()})
-        vars(other).update(_places=self._places, n_states=self.n_states)
+        vars(other).update({name: values[at] for name, at in self.packed_places.items()})
+        vars(other).update(packed_places=self.packed_places, n_states=self.n_states)
         return other
 
-    def _with(self, values: Array, loading: Array) -> Self:
-        """A copy with other values and loading."""
-        changes = {name: values[at].tolist() for name, at in self._places.items()}
+    def with_packed(self, values: Array, loading: Array) -> Self:
+        """A copy with other values and loading.
+
+        :meta private:
+        """
+        changes = {name: values[at].tolist() for name, at in self.packed_places.items()}
         if getattr(self, "loading", None) is not None:
             changes["loading"] = loading
         return replace(self, **changes)
 
-    def _scales(self, fs: float, duration: float = np.inf) -> Array:
-        """For each of the `_values`, about the change that matters in a record this long."""
-        values = self._values
+    def packed_scales(self, fs: float, duration: float = np.inf) -> Array:
+        """For each of the `packed_values`, about the change that matters in a record this long.
+
+        :meta private:
+        """
+        values = self.packed_values
         scales = np.full(len(values), 0.3)
-        for name, at in self._places.items():
+        for name, at in self.packed_places.items():
             domain = ranges.named(self.domains[name], fs)
             if domain.elementwise:
                 free = domain.free(np.atleast_1d(values[at]))
@@ -204,41 +225,54 @@ class Component(ABC):
                 scales[at] = min(scales[at], (self.bandwidth(fs) + 1 / duration) / 2)
         return scales
 
-    def _differentiated_density(self, fs: float, bins: AngleBins) -> tuple[Array, Array]:
-        """`_density`, and its derivatives: (n_values, 2, n_bins)."""
-        slopes = self._slopes(lambda c: c._density(fs, bins.lower, bins.upper), fs)
-        return self._density(fs, bins.lower, bins.upper), slopes.reshape(-1, 2, len(bins.lower))
+    def binned_density_and_slopes(self, fs: float, bins: AngleBins) -> tuple[Array, Array]:
+        """`binned_density`, and its derivatives: (n_values, 2, n_bins).
 
-    def _slopes(self, function: Callable[[Self], ArrayLike], fs: float) -> Array:
-        """The derivatives of a function of this component. The first axis is the `_values`."""
-        if self._analytic:
-            return jacobian(lambda values: function(self._at(values)), self._values)
-        if not len(self._values):
+        :meta private:
+        """
+        slopes = self.packed_slopes(lambda c: c.binned_density(fs, bins.lower, bins.upper), fs)
+        return self.binned_density(fs, bins.lower, bins.upper), slopes.reshape(
+            -1, 2, len(bins.lower)
+        )
+
+    def packed_slopes(self, function: Callable[[Self], ArrayLike], fs: float) -> Array:
+        """The derivatives of a function of this component. The first axis is the `packed_values`.
+
+        :meta private:
+        """
+        if self.takes_complex_steps:
+            return jacobian(lambda values: function(self.at_packed(values)), self.packed_values)
+        if not len(self.packed_values):
             return np.zeros((0, *np.shape(function(self))))
-        return differences(lambda x: function(self._at(x)), self._values, self._scales(fs))
+        return differences(
+            lambda x: function(self.at_packed(x)), self.packed_values, self.packed_scales(fs)
+        )
 
-    def _arguments(self) -> dict[str, object]:
-        """The constructor's arguments, as plain Python values."""
+    def plain_arguments(self) -> dict[str, object]:
+        """The constructor's arguments, as plain Python values.
+
+        :meta private:
+        """
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         return {name: np.asarray(value).tolist() for name, value in values.items()}
 
     def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if name != "_places"}
+        return {name: value for name, value in vars(self).items() if name != "packed_places"}
 
     def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update(state)
         if getattr(self, "loading", None) is not None:
-            checks.frozen(self._loading)
+            checks.frozen(self.loading_or_one)
 
     def __eq__(self, other: object) -> bool:
-        return type(other) is type(self) and self._arguments() == other._arguments()
+        return type(other) is type(self) and self.plain_arguments() == other.plain_arguments()
 
     def __hash__(self) -> int:
-        return hash((type(self), *self._values))
+        return hash((type(self), *self.packed_values))
 
     def __repr__(self) -> str:
         defaults = {field.name: np.asarray(field.default).tolist() for field in fields(self)}
-        shown = {k: v for k, v in self._arguments().items() if v not in ([], defaults[k])}
+        shown = {k: v for k, v in self.plain_arguments().items() if v not in ([], defaults[k])}
         return f"{type(self).__name__}({', '.join(f'{k}={_short(v)}' for k, v in shown.items())})"
 
 
@@ -262,7 +296,9 @@ def check_transition(component: Component, fs: float) -> None:
         raise ValueError(
             f"{name}.stationary_covariance does not solve P = F P F' + Q: leave it out"
         )
-    if component.has_phase and (len(component._loading) > 1 or component._loading.imag.any()):
+    if component.has_phase and (
+        len(component.loading_or_one) > 1 or component.loading_or_one.imag.any()
+    ):
         own, other, shared, _ = state_spectra(F, Q, np.linspace(0.1, 3, 7))
         if np.max((np.abs(own - other) + np.abs(shared)) / (own + other)) > 1e-6:
             raise ValueError(

@@ -14,25 +14,28 @@ from oscss.components.base import Component
 class Continuous(Component):
     """dx = A x dt + noise on the last state, with a stationary covariance in closed form."""
 
-    _analytic = True
+    takes_complex_steps = True
 
     @abstractmethod
-    def _equation(self) -> tuple[Array, Array]:
-        """A, and the stationary covariance."""
+    def drift_and_covariance(self) -> tuple[Array, Array]:
+        """A, and the stationary covariance.
+
+        :meta private:
+        """
 
     @property
-    def _is_discrete(self) -> bool:
+    def needs_regular_grid(self) -> bool:
         return False
 
     def stationary_covariance(self, fs: float) -> Array:
-        return self._equation()[1]
+        return self.drift_and_covariance()[1]
 
-    def _density(self, fs: float, lower: Array, upper: Array) -> Array:
+    def binned_density(self, fs: float, lower: Array, upper: Array) -> Array:
         own = state_spectra(*self.transition(fs), (lower + upper) / 2)[0]
         return np.array([own, own])
 
     def transition(self, fs: float) -> tuple[Array, Array]:
-        A, P = self._equation()
+        A, P = self.drift_and_covariance()
         # Q = P - F P F' cancels over a short step. So take a step short enough for Taylor series
         # of F and Q, and double it, which only ever adds to Q.
         doublings = max(int(np.log2(np.abs(A).sum(axis=1).max() / fs)) + 4, 0)

@@ -86,10 +86,10 @@ class DampedHarmonic(Continuous):
     def bandwidth(self, fs: float) -> float:
         return self.frequency / self.quality
 
-    def _equation(self) -> tuple[Array, Array]:
+    def drift_and_covariance(self) -> tuple[Array, Array]:
         # The states are x and -x' / ω0, which lags it by a quarter of a cycle.
-        _, rate, ratio, variance = self._dynamics(1.0)
+        _, rate, ratio, variance = self.continuous_dynamics(1.0)
         return rate * np.array([[0, -1], [1, -2 * ratio]]), variance * np.eye(2)
 
-    def _dynamics(self, fs: float) -> Dynamics:
+    def continuous_dynamics(self, fs: float) -> Dynamics:
         return Dynamics("harmonic", self.w0, 1 / (2 * self.quality), self.variance)

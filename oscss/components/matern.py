@@ -59,11 +59,11 @@ class Matern(Continuous):
     def n_states(self) -> int:
         return int(self.nu + 0.5)
 
-    def _equation(self) -> tuple[Array, Array]:
+    def drift_and_covariance(self) -> tuple[Array, Array]:
         drift, covariance, _ = FORMS[self.nu]
-        _, rate, _, variance = self._dynamics(1.0)
+        _, rate, _, variance = self.continuous_dynamics(1.0)
         return rate * np.array(drift), variance * np.array(covariance)
 
-    def _dynamics(self, fs: float) -> Dynamics:
+    def continuous_dynamics(self, fs: float) -> Dynamics:
         rate = np.sqrt(2 * self.nu) / self.length_scale
         return Dynamics(FORMS[self.nu][2], rate, 1.0, self.variance)

@@ -60,7 +60,7 @@ class Oscillator(Component):
     domains = MappingProxyType(
         {"frequency": "frequency", "damping": "damping", "drive_variance": "positive", "ma": "real"}
     )
-    _analytic = True
+    takes_complex_steps = True
 
     def __post_init__(self) -> None:
         if not 0 < checks.real("damping", self.damping) < 1:
@@ -124,8 +124,11 @@ class Oscillator(Component):
                 P[i, j] = P[j, i] = (fed + (j == p - 1) / (1 - a)) / (1 + a)
         return P[:p, :p]
 
-    def _advance(self, fs: float, steps: float) -> Array:
-        """F to a power that need not be whole. Only without MA terms."""
+    def fractional_transition(self, fs: float, steps: float) -> Array:
+        """F to a power that need not be whole. Only without MA terms.
+
+        :meta private:
+        """
         from scipy.special import binom
 
         p, a = self.order, self.damping
@@ -138,23 +141,26 @@ class Oscillator(Component):
         return -np.log(self.damping) * fs / np.pi * (2 ** (1 / self.order) - 1) ** 0.5
 
     @property
-    def _is_discrete(self) -> bool:
+    def needs_regular_grid(self) -> bool:
         return len(self.ma) > 0 or self.order > 1
 
-    def _at_rate(self, fs: float) -> Self:
-        bound = super()._at_rate(fs)
+    def bound_to_rate(self, fs: float) -> Self:
+        bound = super().bound_to_rate(fs)
         if len(self.ma):
             bound = copy.copy(self)
             vars(bound)["_fs"] = fs
         return bound
 
-    def _resampled(self, factor: int) -> Self:
-        """The same process in continuous time, for a rate this many times higher."""
+    def at_higher_rate(self, factor: int) -> Self:
+        """The same process in continuous time, for a rate this many times higher.
+
+        :meta private:
+        """
         damping = self.damping ** (1 / factor)
         drive = self.variance * (1 - damping) * (1 + damping)
         return replace(self, damping=damping, drive_variance=drive)
 
-    def _density(self, fs: float, lower: Array, upper: Array) -> Array:
+    def binned_density(self, fs: float, lower: Array, upper: Array) -> Array:
         frequency, a, drive = self.frequency, self.damping, self.drive_variance
         low, high = (
             np.array([edge, -edge]) / 2 - np.pi * frequency / fs for edge in (lower, upper)
@@ -177,23 +183,25 @@ class Oscillator(Component):
             )
         return drive * mean * cosine_sum_squared(np.r_[1, self.ma], (lower + upper) / 2)
 
-    def _differentiated_density(self, fs: float, bins: AngleBins) -> tuple[Array, Array]:
+    def binned_density_and_slopes(self, fs: float, bins: AngleBins) -> tuple[Array, Array]:
         a, drive, turn = self.damping, self.drive_variance, 2 * np.pi / fs
-        if self._is_discrete or not (0 < a < 1 and drive > 0):
-            return super()._differentiated_density(fs, bins)
+        if self.needs_regular_grid or not (0 < a < 1 and drive > 0):
+            return super().binned_density_and_slopes(fs, bins)
         row = [turn * self.frequency, np.log(a / (1 - a)) / 2, np.log(drive)]
         (slopes,) = oscillators.densities(np.array([row]), bins.table)
         return slopes[2], slopes * np.array([turn, 1 / (2 * a * (1 - a)), 1 / drive])[:, None, None]
 
-    def _dynamics(self, fs: float) -> Dynamics:
-        if self._is_discrete:
-            return super()._dynamics(fs)
+    def continuous_dynamics(self, fs: float) -> Dynamics:
+        if self.needs_regular_grid:
+            return super().continuous_dynamics(fs)
         return Dynamics("rotation", -np.log(self.damping) * fs, self.frequency, self.variance)
 
-    def _m_step(self, fs: float, moments: StateMoments, limits: Array) -> Array:
+    def packed_m_step(self, fs: float, moments: StateMoments, limits: Array) -> Array:
         """The best frequency, then damping, then drive variance, stationary start included.
 
         `limits` holds the lowest and highest that each may be.
+
+        :meta private:
         """
         xx, vx, vv, start, starts = moments
         F, damping, drive = self.transition(fs)[0], self.damping, self.drive_variance

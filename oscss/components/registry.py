@@ -37,7 +37,12 @@ def register_component(cls: type[Subclass]) -> type[Subclass]:
     if not (isinstance(cls, type) and issubclass(cls, Component)):
         raise TypeError(f"register_component takes a subclass of oscss.Component, not {cls!r}")
     name, taken = cls.__name__, _kinds.get(cls.__name__)
-    if taken and taken is not cls and taken._analytic and taken.__module__.startswith("oscss."):
+    if (
+        taken
+        and taken is not cls
+        and taken.takes_complex_steps
+        and taken.__module__.startswith("oscss.")
+    ):
         raise ValueError(f"{name} is the name of one of oscss's own components: choose another")
     if "__dataclass_fields__" not in vars(cls):
         dataclass(frozen=True, eq=False, repr=False)(cls)

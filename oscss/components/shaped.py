@@ -27,7 +27,7 @@ class ShapedOscillator(Oscillator):
     domains = MappingProxyType(
         {"frequency": "frequency", "damping": "damping", "drive_variance": "positive"}
     )
-    _analytic = False
+    takes_complex_steps = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -75,7 +75,7 @@ class ShapedOscillator(Oscillator):
                 P[j][i] = P[i][j].conjugate()
         return np.array(P)[:p, :p]
 
-    def _advance(self, fs: float, steps: float) -> Array:
+    def fractional_transition(self, fs: float, steps: float) -> Array:
         from scipy.linalg import fractional_matrix_power
 
         return self._turned(fractional_matrix_power(self._stages(), steps), fs, steps)
@@ -84,10 +84,10 @@ class ShapedOscillator(Oscillator):
         return -np.log(self.damping) * fs / np.pi
 
     @property
-    def _is_discrete(self) -> bool:
+    def needs_regular_grid(self) -> bool:
         return True
 
-    def _density(self, fs: float, lower: Array, upper: Array) -> Array:
+    def binned_density(self, fs: float, lower: Array, upper: Array) -> Array:
         # The nodes are even in an angle that a plain oscillator's peak would sweep steadily.
         k, (nodes, weights) = (1 + self.damping) / (1 - self.damping), quadrature(N_NODES)
         halves = np.array([[lower, upper], [-upper, -lower]]) / 2 - np.pi * self.frequency / fs

@@ -144,8 +144,8 @@ def _finish(space: SearchSpace, result: SearchResult, ma_order: int) -> Solution
         result = absorb(space, result)
         result = result._replace(x=place_tones(space, result.x, slice(K)))
     model = _with_ma(space.model(result.x, K), K, ma_order)
-    entries = model._layout.parameters
-    for outside in model._layout.slots[K : len(space.rows(result.x))]:
+    entries = model.layout.parameters
+    for outside in model.layout.slots[K : len(space.rows(result.x))]:
         entries = entries[(entries < outside.values.start) | (entries >= outside.imaginary.stop)]
     if ma_order:
         return replace(maximise(model, problem, entries), n_shown=K)

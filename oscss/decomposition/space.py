@@ -62,7 +62,7 @@ class SearchSpace:
             power[:, None] if self.m == 1 else np.einsum("bcc->bc", power).real, 0.25, axis=0
         )
         noise = np.log(levels if self.n_noise > 1 else levels.mean(keepdims=True))
-        return np.r_[np.log(self.background._values), noise] if self.background else noise
+        return np.r_[np.log(self.background.packed_values), noise] if self.background else noise
 
     def model(self, x: Array, n_sorted: int) -> Model:
         """The first `n_sorted` oscillators are put in order of frequency."""

@@ -112,5 +112,5 @@ def most_likely(
     start = with_noise(problem, C, order)[0] if noise else yule_walker(C, order, 0.0)
     model = start.model(problem)
     return maximise(
-        model, problem, model._layout.parameters[: None if noise else -1], tolerance=tolerance
+        model, problem, model.layout.parameters[: None if noise else -1], tolerance=tolerance
     )

@@ -98,20 +98,20 @@ def intervals(layout: Layout, uncertainty: Uncertainty, entries: Array, level: f
     for k, (component, slots) in enumerate(zip(layout.components, layout.slots, strict=True)):
         if not component.has_phase:
             continue
-        place, given = layout.entry(k, "frequency"), component._frequency
+        place, given = layout.entry(k, "frequency"), vars(component)["frequency"]
         f = found.get(f"frequency[{k}]") or Interval(given, given, given, 0, FIXED)
         with np.errstate(divide="ignore", over="ignore"):
             high, low, period = 1 / np.array([*f, f.estimate])
             error = f.std_error * period**2 if f.std_error else 0
         found[f"period[{k}]"] = Interval(low, high, period, error, f.note)
         width = component.bandwidth(layout.fs)
-        slopes = component._slopes(lambda c: c.bandwidth(layout.fs), layout.fs)
-        matters = np.abs(slopes) * component._scales(layout.fs) > ROUNDING * width
+        slopes = component.packed_slopes(lambda c: c.bandwidth(layout.fs), layout.fs)
+        matters = np.abs(slopes) * component.packed_scales(layout.fs) > ROUNDING * width
         used = {int(slots.values.start + j): slopes[j] for j in np.flatnonzero(matters)}
         add(f"bandwidth[{k}]", width, used, POSITIVE)
-        reference = component._loading[0] or 1
+        reference = component.loading_or_one[0] or 1
         for j in range(1, layout.m):
-            c, re, im = component._loading[j], slots.real.start + j, slots.imaginary.start + j
+            c, re, im = component.loading_or_one[j], slots.real.start + j, slots.imaginary.start + j
             if not c:
                 continue
             turn, lag = (

@@ -40,7 +40,7 @@ def maximise(
 ) -> Solution:
     """Over the given entries of the model's vector: by default, all its parameters."""
     bounds, tolerance = bounds or {}, tolerance or problem.tolerance
-    entries = model._layout.parameters if entries is None else entries
+    entries = model.layout.parameters if entries is None else entries
     if iterations is None:
         iterations = 1000 * (len(entries) if method == "nelder-mead" else 1)
     if method not in GRADIENT_METHODS:
@@ -56,7 +56,7 @@ def maximise(
         coordinates = OscillatorSum.around(model, problem)
     else:
         coordinates = Parameterisation(
-            model._layout.for_dataset(problem.dataset), entries, problem, bounds=bounds
+            model.layout.for_dataset(problem.dataset), entries, problem, bounds=bounds
         )
 
     if method.endswith("em"):
@@ -78,11 +78,11 @@ def maximise(
 
 def _on_the_datas_scale(model: Model, problem: Problem, entries: Array) -> Model:
     """The start, with every variance rescaled if all are free and they are far from the data's."""
-    layout = model._layout
+    layout = model.layout
     powers, ratio = layout.scale_powers, problem.variance / layout.total_variances().mean()
     free = np.isin(np.flatnonzero(powers * layout.vector), entries).all()
     far = abs(np.log(ratio)) > WRONG_SCALE
-    return model._with(layout.vector * ratio**powers) if free and far else model
+    return model.with_vector(layout.vector * ratio**powers) if free and far else model
 
 
 def _resampled(bounds: Bounds, before: Model, after: Model) -> Bounds:
@@ -91,7 +91,7 @@ def _resampled(bounds: Bounds, before: Model, after: Model) -> Bounds:
     for k, oscillator in enumerate(after.components):
         if isinstance(oscillator, Oscillator):
             damping, drive = (
-                after._layout.names.index(f"{n}[{k}]") for n in ("damping", "drive_variance")
+                after.layout.names.index(f"{n}[{k}]") for n in ("damping", "drive_variance")
             )
             share = (1 - oscillator.damping**2) / (1 - oscillator.damping ** (2 / power))
             if damping in bounds:

@@ -112,7 +112,7 @@ class Parameterisation:
         factor = 2 ** int(np.ceil(np.log2(max(2 * highest / layout.fs, 1))))
         if factor > 1:
             components = [
-                c._resampled(factor) if isinstance(c, Oscillator) else c for c in components
+                c.at_higher_rate(factor) if isinstance(c, Oscillator) else c for c in components
             ]
         return Model(components, noise, factor * layout.fs, mean)
 

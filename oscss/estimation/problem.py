@@ -166,7 +166,7 @@ class Problem:
     def loglik(self, model: Model) -> float:
         """The exact log-likelihood of all the data."""
         with explained():
-            return KalmanLikelihood(model._layout, self.dataset.joined).value(model._layout.vector)
+            return KalmanLikelihood(model.layout, self.dataset.joined).value(model.layout.vector)
 
     def patience(self, exact: bool) -> int:
         """Steps between fresh Fisher informations: more if they are rough, or a step is cheap."""

@@ -33,7 +33,7 @@ def maximise_from_rough(
     model: Model, problem: Problem, entries: Array, bounds: Bounds, method: Method
 ) -> Solution:
     """As `maximise`, whose result it is unless the second start does better."""
-    direct, layout = maximise(model, problem, entries, bounds, method), model._layout
+    direct, layout = maximise(model, problem, entries, bounds, method), model.layout
     near = _surroundings(layout, entries, bounds)
     if not layout.vector[list(near)].any() or _started_on_peaks(layout, direct.layout, near):
         return direct
@@ -42,7 +42,7 @@ def maximise_from_rough(
         vector[entries] = _located(model, problem, entries, near)[entries]
         for at, limits in bounds.items():
             vector[at] = np.clip(vector[at], *limits)
-        second = _roughly(model._with(vector), problem, entries, {**bounds, **near})
+        second = _roughly(model.with_vector(vector), problem, entries, {**bounds, **near})
         # In a tie, peaks that have strayed have only changed places.
         stayed = all(low <= direct.layout.vector[at] <= high for at, (low, high) in near.items())
         if second.objective > direct.objective + (CLEAR_GAIN if stayed else -CLEAR_GAIN):
@@ -79,7 +79,7 @@ def _started_on_peaks(start: Layout, end: Layout, near: Bounds) -> bool:
 
 def _located(model: Model, problem: Problem, entries: Array, near: Bounds) -> Array:
     """The model's vector with each peak on one of the data's, even if its shape is to be fixed."""
-    layout = model._layout
+    layout = model.layout
     if problem.is_spectral:  # Whittle's likelihood is quicker, but a merged line has no place
         summaries = Summaries(problem.dataset, problem.centre, merge_lines=False)
         problem = replace(problem, band=problem.band or Band(0, np.inf), summaries=summaries)
@@ -89,7 +89,7 @@ def _located(model: Model, problem: Problem, entries: Array, near: Bounds) -> Ar
     free = np.union1d(entries[entries < layout.mean.start], heights)
 
     def fitted(vector: Array) -> Solution:
-        held = _roughly(model._with(vector), problem, np.setdiff1d(free, widths), near).model
+        held = _roughly(model.with_vector(vector), problem, np.setdiff1d(free, widths), near).model
         return _roughly(held, problem, np.union1d(free, widths), near)
 
     wide, narrow = (_widened(layout, peaks, width) for width in WIDTHS)

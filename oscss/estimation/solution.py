@@ -61,7 +61,7 @@ class Solution:
         entries: Array | None = None,
         bounds: Bounds | None = None,
     ) -> Self:
-        entries = model._layout.parameters if entries is None else entries
+        entries = model.layout.parameters if entries is None else entries
         arguments = np.array(history, float), bool(converged), entries, bounds or {}
         return cls(model, problem, *arguments, len(model.components), problem.n_fitted)
 
@@ -88,7 +88,7 @@ class Solution:
 
     @lazy
     def layout(self) -> Layout:
-        return self.model._layout.for_dataset(self.problem.dataset)
+        return self.model.layout.for_dataset(self.problem.dataset)
 
     @property
     def labels(self) -> Labels:

@@ -82,7 +82,7 @@ def _mark_boundaries(
             mark(scales, BOUNDARY)
             mark(own, UNIDENTIFIED)
             continue
-        size = layout.entry(k, component._scale_field)
+        size = layout.entry(k, component.scale_field_name)
         for name, kind in component.domains.items():
             if (i := layout.entry(k, name)) is None or notes[i]:
                 continue
@@ -91,7 +91,7 @@ def _mark_boundaries(
                 moved = vector.copy()
                 moved[i] = 1 - max(0.01 * (1 - vector[i]), 1e-10)
                 before, after = (
-                    component._at(v[slots.values]).stationary_covariance(layout.fs)[0, 0]
+                    component.at_packed(v[slots.values]).stationary_covariance(layout.fs)[0, 0]
                     for v in (vector, moved)
                 )
                 tone = {i: moved[i], size: vector[size] * before / after}

@@ -42,11 +42,11 @@ class Layout:
         fs: float,
     ) -> None:
         self.components, self.fs = components, fs
-        self.m = m = len(components[0]._loading)
+        self.m = m = len(components[0].loading_or_one)
         self.slots: list[Slots] = []
         parts, index, state = [], 0, 0
         for component in components:
-            values, loading = component._values, component._loading
+            values, loading = component.packed_values, component.loading_or_one
             n = component.n_states
             first, second = index + len(values), index + len(values) + m
             self.slots.append(
@@ -78,11 +78,14 @@ class Layout:
     def at(self, vector: Array) -> Iterator[tuple[Component, Slots]]:
         """Each component, unchecked, with its values from the vector."""
         for component, slots in zip(self.components, self.slots, strict=True):
-            yield component if vector is self.vector else component._at(vector[slots.values]), slots
+            yield (
+                component if vector is self.vector else component.at_packed(vector[slots.values]),
+                slots,
+            )
 
     def entry(self, k: int, field: str | None) -> int | None:
         """Where a component's field is in the vector, if it is one number and can be fitted."""
-        at = self.components[k]._places.get(field or "")
+        at = self.components[k].packed_places.get(field or "")
         return self.slots[k].values.start + at if isinstance(at, int) else None
 
     @lazy
@@ -99,7 +102,7 @@ class Layout:
                 names = [f"{field}[{place}]" for place in places]
                 groups.append((slice(index, index + len(names)), domain, names))
                 index += len(names)
-            domain = real(np.abs(component._loading).max())
+            domain = real(np.abs(component.loading_or_one).max())
             fields = ("loading_real", "loading_imag") if component.has_phase else ("loading", "")
             for part, field in zip((slots.real, slots.imaginary), fields, strict=True):
                 groups.append((part, domain, [f"{field}[{k},{j}]" for j in range(self.m)]))
@@ -128,7 +131,7 @@ class Layout:
         free[self.mean] = False
         for component, slots in zip(self.components, self.slots, strict=True):
             free[slots.imaginary.start] = False
-            if component._scale_field or getattr(component, "loading", None) is None:
+            if component.scale_field_name or getattr(component, "loading", None) is None:
                 free[slots.real.start] = False
             if not component.has_phase:
                 free[slots.imaginary] = False
@@ -140,8 +143,8 @@ class Layout:
         powers = np.zeros(len(self.vector))
         powers[self.noise] = 1
         for k, (component, slots) in enumerate(zip(self.components, self.slots, strict=True)):
-            if component._scale_field:
-                powers[self.entry(k, component._scale_field)] = 1
+            if component.scale_field_name:
+                powers[self.entry(k, component.scale_field_name)] = 1
             else:
                 powers[slots.real] = powers[slots.imaginary] = 0.5
         return powers
@@ -150,7 +153,7 @@ class Layout:
         """With any frequency that has left its range replaced by its alias inside."""
         vector = vector.copy()
         for component, slots in zip(self.components, self.slots, strict=True):
-            for name, at in component._places.items():
+            for name, at in component.packed_places.items():
                 if component.domains[name] == "frequency":
                     values = vector[slots.values]
                     signed = values[at] - self.aliased * self.fs * np.rint(values[at] / self.fs)
@@ -166,7 +169,7 @@ class Layout:
             loading = vector[slots.real]
             if component.has_phase:
                 loading = loading + 1j * vector[slots.imaginary]
-            components.append(component._with(vector[slots.values], loading))
+            components.append(component.with_packed(vector[slots.values], loading))
         noise = vector[self.noise]
         return components, noise.item() if self.shared_noise else noise, vector[self.mean]
 
@@ -174,7 +177,7 @@ class Layout:
         F, Q, P = np.zeros((3, self.n, self.n), vector.dtype)
         H = np.zeros((self.m, self.n), vector.dtype)
         for component, (_, real_part, imaginary, at) in self.at(vector):
-            F[at, at], Q[at, at], P[at, at] = component._matrices(self.fs)
+            F[at, at], Q[at, at], P[at, at] = component.block_matrices(self.fs)
             H[:, at.start] = vector[real_part]
             if component.has_phase:
                 H[:, at.start + 1] = vector[imaginary]
@@ -194,9 +197,11 @@ class Layout:
         for k, (component, slots) in enumerate(self.at(vector)):
             at = slots.states
             adjoints = np.array([d.F[at, at], d.Q[at, at], d.cov0[at, at]])
-            gradient[slots.values] = component._pull_back(self.fs, adjoints)
+            gradient[slots.values] = component.packed_gradient(self.fs, adjoints)
             if d_dynamics is not None:
-                slopes = component._slopes(lambda c: c._dynamics(self.fs)[1:], self.fs)
+                slopes = component.packed_slopes(
+                    lambda c: c.continuous_dynamics(self.fs)[1:], self.fs
+                )
                 gradient[slots.values] += slopes @ d_dynamics[k]
             gradient[slots.real] = d.H[:, at.start]
             if component.has_phase:
@@ -212,9 +217,9 @@ class Layout:
             np.where(self.deviations > 0, self.deviations, self.deviations.mean()),
         )
         for component, slots in self.at(vector):
-            scales[slots.values] = component._scales(self.fs, duration)
+            scales[slots.values] = component.packed_scales(self.fs, duration)
             scales[slots.real] = scales[slots.imaginary] = (
-                sizes * np.abs(component._loading / sizes).max()
+                sizes * np.abs(component.loading_or_one / sizes).max()
             )
         scales[self.noise], scales[self.mean] = vector[self.noise], sizes
         scales[self.noise] += 1e-9 * sizes.min() ** 2
@@ -232,7 +237,9 @@ class Layout:
         return self.variances(self.vector).sum(axis=0) + self.vector[self.noise]
 
     def densities(self, vector: Array, bins: Bins) -> Densities:
-        w = [c._density(self.fs, bins.fine.lower, bins.fine.upper) for c, _ in self.at(vector)]
+        w = [
+            c.binned_density(self.fs, bins.fine.lower, bins.fine.upper) for c, _ in self.at(vector)
+        ]
         return self._factors(vector, bins, w)
 
     def _factors(self, vector: Array, bins: Bins, w: Sequence[Array]) -> Densities:
@@ -241,7 +248,7 @@ class Layout:
 
     def differentiated(self, vector: Array, bins: Bins) -> tuple[Densities, list[Array]]:
         """The densities, and for each the derivatives in its values: (n_values, 2, n_bins)."""
-        both = [c._differentiated_density(self.fs, bins.fine) for c, _ in self.at(vector)]
+        both = [c.binned_density_and_slopes(self.fs, bins.fine) for c, _ in self.at(vector)]
         w, slopes = zip(*both, strict=True)
         return self._factors(vector, bins, w), [bins.gather_sides(slope) for slope in slopes]
 

@@ -46,7 +46,9 @@ class KalmanLikelihood:
         return IrregularPasses(compiled, self.dynamics(vector), self.dataset, self.t)
 
     def dynamics(self, vector: Array) -> list[Dynamics]:
-        return [component._dynamics(self.layout.fs) for component, _ in self.layout.at(vector)]
+        return [
+            component.continuous_dynamics(self.layout.fs) for component, _ in self.layout.at(vector)
+        ]
 
     def value(self, vector: Array) -> float:
         return self.passes(vector).loglik()
@@ -66,7 +68,7 @@ class KalmanLikelihood:
         cost = recursion_cost(layout.n, layout.m, len(entries), self.dataset.n_times)
         if (
             regular
-            and all(c._analytic for c in layout.components)
+            and all(c.takes_complex_steps for c in layout.components)
             and cost <= AFFORDABLE_RECURSIONS
         ):
             return self.hessian_by_recursions(vector, entries)[1]

@@ -80,7 +80,7 @@ class Model(Generic[Kind]):
                 "components must be a list of one or more components, such as "
                 f"[oscss.Oscillator(10.0, 0.98, 0.3)], not {self.components!r}"
             )
-        if len(counts := {len(component._loading) for component in given}) > 1:
+        if len(counts := {len(component.loading_or_one) for component in given}) > 1:
             raise ValueError(
                 f"the components are for different numbers of channels, {sorted(counts)}: give "
                 "each a loading with one entry a channel (Matern and DampedHarmonic have one)"
@@ -90,11 +90,11 @@ class Model(Generic[Kind]):
         noise = _per_channel("noise_variance", self.noise_variance, m)
         if np.min(noise) < 0:
             raise ValueError(f"noise_variance must not be negative, but is {self.noise_variance}")
-        components = tuple(component._at_rate(fs) for component in given)
+        components = tuple(component.bound_to_rate(fs) for component in given)
         mean = _per_channel("mean", self.mean, m)
         vars(self).update(components=components, noise_variance=noise, fs=fs, mean=mean)
         if m > 1 and np.min(noise) == 0:
-            _, _, H, R, _, _, cov0 = self._layout.matrices(self._layout.vector)
+            _, _, H, R, _, _, cov0 = self.layout.matrices(self.layout.vector)
             check_noise(H, np.diag(R), cov0)
 
     def __reduce__(self) -> Recipe:
@@ -112,11 +112,11 @@ class Model(Generic[Kind]):
         return hash((self.components, self.fs))
 
     @lazy
-    def _layout(self) -> Layout:
+    def layout(self) -> Layout:
         return Layout(self.components, self.noise_variance, self.mean, self.fs)
 
-    def _with(self, vector: Array) -> Self:
-        components, noise, mean = self._layout.unpack(vector)
+    def with_vector(self, vector: Array) -> Self:
+        components, noise, mean = self.layout.unpack(vector)
         return replace(
             self, components=cast(list[Kind], components), noise_variance=noise, mean=mean
         )
@@ -124,35 +124,35 @@ class Model(Generic[Kind]):
     def _likelihood(
         self, y: Samples, t: ArrayLike | None, yerr: ArrayLike | None
     ) -> KalmanLikelihood:
-        return KalmanLikelihood(self._layout, as_dataset(y, self.n_channels, t, yerr), watch=True)
+        return KalmanLikelihood(self.layout, as_dataset(y, self.n_channels, t, yerr), watch=True)
 
     @property
     def n_channels(self) -> int:
         """The number of channels."""
-        return len(self.components[0]._loading)
+        return len(self.components[0].loading_or_one)
 
     @property
     def parameter_names(self) -> tuple[str, ...]:
         """Such as ``"frequency[0]"``: the component's index, then any lag's or channel's."""
-        return tuple(self._layout.names[i] for i in self._layout.parameters)
+        return tuple(self.layout.names[i] for i in self.layout.parameters)
 
     @property
     def parameters(self) -> Array:
         """The values that go with :attr:`parameter_names`."""
-        return self._layout.vector[self._layout.parameters]
+        return self.layout.vector[self.layout.parameters]
 
     def with_parameters(self, parameters: ArrayLike) -> Self:
         """A copy with other values, given in the order of :attr:`parameter_names`."""
-        vector, entries = self._layout.vector.copy(), self._layout.parameters
+        vector, entries = self.layout.vector.copy(), self.layout.parameters
         values = checks.finite_vector("parameters", parameters)
         if len(values) != len(entries):
             raise ValueError(f"the model has {len(entries)} parameters, not {len(values)}")
         vector[entries] = values
-        return self._with(vector)
+        return self.with_vector(vector)
 
     def state_space(self) -> StateSpace:
         """The system that describes ``y - mean`` on the regular grid."""
-        F, Q, H, R, _, mean0, cov0 = self._layout.matrices(self._layout.vector)
+        F, Q, H, R, _, mean0, cov0 = self.layout.matrices(self.layout.vector)
         return StateSpace(F, Q, H, R, mean0, cov0)
 
     def loglik(
@@ -161,18 +161,18 @@ class Model(Generic[Kind]):
         """The exact log-likelihood, constants included. ``y`` may be :class:`Epochs`."""
         with explained():
             if t is None and yerr is None and (epoch := unread_epoch(y, self.n_channels)):
-                value = complete_loglik(self._layout.matrices(self._layout.vector), epoch)
+                value = complete_loglik(self.layout.matrices(self.layout.vector), epoch)
                 if value is not None:
                     return value
-            return self._likelihood(y, t, yerr).value(self._layout.vector)
+            return self._likelihood(y, t, yerr).value(self.layout.vector)
 
     def gradient(
         self, y: Samples, *, t: ArrayLike | None = None, yerr: ArrayLike | None = None
     ) -> Array:
         """The derivatives of :meth:`loglik`, in the order of :attr:`parameter_names`."""
         with explained():
-            _, gradient = self._likelihood(y, t, yerr).value_and_gradient(self._layout.vector)
-        return gradient[self._layout.parameters]
+            _, gradient = self._likelihood(y, t, yerr).value_and_gradient(self.layout.vector)
+        return gradient[self.layout.parameters]
 
     @working("Computing the Hessian")
     def hessian(
@@ -180,21 +180,19 @@ class Model(Generic[Kind]):
     ) -> Array:
         """The second derivatives of :meth:`loglik`: (n_parameters, n_parameters)."""
         with explained():
-            return self._likelihood(y, t, yerr).hessian(
-                self._layout.vector, self._layout.parameters
-            )
+            return self._likelihood(y, t, yerr).hessian(self.layout.vector, self.layout.parameters)
 
     def filter(
         self, y: Samples, *, t: ArrayLike | None = None, yerr: ArrayLike | None = None
     ) -> Estimates:
         """Each component given the data so far: causal phase and amplitude, and innovations."""
-        return Estimates(self._layout, as_dataset(y, self.n_channels, t, yerr), False, watch=True)
+        return Estimates(self.layout, as_dataset(y, self.n_channels, t, yerr), False, watch=True)
 
     def smooth(
         self, y: Samples, *, t: ArrayLike | None = None, yerr: ArrayLike | None = None
     ) -> Estimates:
         """Each component given all the data: ``.components``, ``.phase``, their intervals, ..."""
-        return Estimates(self._layout, as_dataset(y, self.n_channels, t, yerr), True, watch=True)
+        return Estimates(self.layout, as_dataset(y, self.n_channels, t, yerr), True, watch=True)
 
     def extract(
         self,
@@ -242,7 +240,7 @@ class Model(Generic[Kind]):
         Without ``t``, the first sample is at time 0. ``t_new`` may be in any order.
         """
         with explained():
-            return prediction.predict(self._layout, as_dataset(y, self.n_channels, t, yerr), t_new)
+            return prediction.predict(self.layout, as_dataset(y, self.n_channels, t, yerr), t_new)
 
     @working("Sampling")
     def sample(
@@ -258,7 +256,7 @@ class Model(Generic[Kind]):
         """Draws of the signal at ``t_new`` given the data: (n_samples, [n_channels,] n_new)."""
         known = as_dataset(y, self.n_channels, t, yerr)
         with explained():
-            return prediction.sample(self._layout, known, t_new, n_samples, rng)
+            return prediction.sample(self.layout, known, t_new, n_samples, rng)
 
     @overload
     def simulate(
@@ -302,7 +300,7 @@ class Model(Generic[Kind]):
             raise TypeError("simulate needs n_times, or the times t")
         blank = np.broadcast_to(0.0, (self.n_channels, length))
         when = as_dataset(blank, self.n_channels, t, yerr)
-        y, states = map(when.in_callers_order, prediction.simulate(self._layout, when, rng))
+        y, states = map(when.in_callers_order, prediction.simulate(self.layout, when, rng))
         y = y[0] if len(y) == 1 else y
         return (y, states) if return_states else y
 
@@ -314,15 +312,15 @@ class Model(Generic[Kind]):
         The shape is ([n_components,] [n_channels,] n_frequencies). The total includes the noise.
         With ``continuous`` it is that of the process before sampling: no aliasing and no noise.
         """
-        return spectra.spectrum(self._layout, frequencies, by_component, continuous)
+        return spectra.spectrum(self.layout, frequencies, by_component, continuous)
 
     def cross_spectrum(self, frequencies: ArrayLike) -> spectra.CrossSpectrum:
         """The ``.csd``, ``.coherency`` and ``.phase`` between each pair of channels."""
-        return spectra.cross_spectrum(self._layout, frequencies)
+        return spectra.cross_spectrum(self.layout, frequencies)
 
     def kernel(self, lags: ArrayLike) -> Array:
         """The signal's autocovariance; for several channels, ``Cov(y[i, t + lag], y[j, t])``."""
-        return spectra.kernel(self._layout, lags)
+        return spectra.kernel(self.layout, lags)
 
     def fit(
         self,

@@ -42,7 +42,7 @@ def _merged(layout: Layout, known: Dataset, t_new: ArrayLike) -> tuple[Dataset, 
     on_grid = np.abs(position - new).max() <= 1e-9 and KalmanLikelihood(layout, known).t is None
     on_grid = on_grid and abs((known.step() or 1 / layout.fs) * layout.fs - 1) < 1e-12
     first, last = min(new.min(), 0), max(new.max() + 1, epoch.n_times)
-    discrete = any(component._is_discrete for component in layout.components)
+    discrete = any(component.needs_regular_grid for component in layout.components)
     if on_grid and (discrete or last - first <= 4 * (epoch.n_times + len(new))):
         t, length = None, int(last - first)
         old, new = np.arange(epoch.n_times) - int(first), (new - first).astype(int)

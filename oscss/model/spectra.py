@@ -59,12 +59,12 @@ def _unsampled(layout: Layout, frequencies: ArrayLike) -> Densities:
     w = []
     for component in layout.components:
         if isinstance(component, Continuous):
-            A, P = component._equation()
+            A, P = component.drift_and_covariance()
             identity = np.eye(len(A))
             response = np.linalg.solve(1j * omega[:, None, None] * identity - A, identity[-1])
             w.append([-4 * A[-1] @ P[-1] * np.abs(response[:, 0]) ** 2] * 2)
         else:
-            _, rate, frequency, variance = component._dynamics(layout.fs)
+            _, rate, frequency, variance = component.continuous_dynamics(layout.fs)
             distances = np.array([omega, -omega]) - 2 * np.pi * frequency
             w.append(4 * variance * rate / (rate**2 + distances**2))
     return Densities(np.array(w), layout.loadings(layout.vector), np.zeros(layout.m))
@@ -84,11 +84,11 @@ def kernel(layout: Layout, lags: ArrayLike) -> Array:
     values = np.zeros((len(distance), layout.m, layout.m))
     for component, slots in zip(layout.components, layout.slots, strict=True):
         at = slots.states
-        if component._is_discrete and np.allclose(steps, distance * layout.fs, 1e-9, 1e-9):
+        if component.needs_regular_grid and np.allclose(steps, distance * layout.fs, 1e-9, 1e-9):
             distinct, where = np.unique(steps.astype(int), return_inverse=True)
             moves = np.array([np.linalg.matrix_power(F[at, at], k) for k in distinct])[where]
         else:
-            moves, _ = transitions([component._dynamics(layout.fs)], distance)
+            moves, _ = transitions([component.continuous_dynamics(layout.fs)], distance)
         values += H[:, at] @ moves @ P[at, at] @ H[:, at].T
     values = np.where(lags.reshape(-1, 1, 1) < 0, values.mT, values)
     channels = () if layout.m == 1 else (layout.m, layout.m)

@@ -179,7 +179,7 @@ def prediction(
         width = 20 / max(fit.frequencies.max(initial=0), 20 / np.ptp(t))
         start = t[np.argmax(np.searchsorted(t, t + width, "right") - np.arange(len(t)))]
         t_new = np.linspace(start, start + width, 1500)
-        if any(component._is_discrete for component in fit.model.components):
+        if any(component.needs_regular_grid for component in fit.model.components):
             t_new = t[(t >= start) & (t <= start + width)][:CLOSE_UP]
     t_new = np.sort(checks.finite_vector("t_new", t_new))
     predicted = predict(stretch.view.solution.layout, stretch.dataset, t_new)

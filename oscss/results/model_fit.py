@@ -32,7 +32,7 @@ def fit_model(
 ) -> Fit:
     checks.choice("method", method, get_args(Method))
     dataset = replace(dataset.detached(), fs=model.fs).located()
-    layout = model._layout.for_dataset(dataset)
+    layout = model.layout.for_dataset(dataset)
     entries, vector, limits = constrained(layout, fixed, bounds, fit_mean)
     screening = Screening(dataset)
     screening.require(len(entries))
@@ -48,7 +48,7 @@ def fit_model(
     if max_iterations is not None:
         checks.count("max_iterations", max_iterations, 0)
     with explained():
-        task = model._with(vector), problem, entries, limits, method
+        task = model.with_vector(vector), problem, entries, limits, method
         solution = (
             maximise_from_rough(*task)
             if max_iterations is None

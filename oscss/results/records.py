@@ -19,7 +19,10 @@ Header: TypeAlias = dict[str, Any]  # JSON
 
 def from_model(model: Model) -> Header:
     components = [
-        {"type": name_of(component), **{k: _plain(v) for k, v in component._arguments().items()}}
+        {
+            "type": name_of(component),
+            **{k: _plain(v) for k, v in component.plain_arguments().items()},
+        }
         for component in model.components
     ]
     numbers = {
@@ -77,7 +80,7 @@ def from_solution(solution: Solution) -> Header:
 
 def to_solution(saved: Header, problem: Problem) -> Solution:
     model, uncertainty = to_model(saved["model"]), None
-    names = model._layout.names
+    names = model.layout.names
     entries = np.array([names.index(name) for name in saved["estimated"]], int)
     bounds = {
         names.index(name): (-np.inf if low is None else low, np.inf if high is None else high)

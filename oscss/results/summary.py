@@ -125,7 +125,7 @@ def _loadings(solution: Solution) -> Table:
     turning = any(component.has_phase for component in components)
 
     def cell(component: Component, j: int) -> str:
-        loading = component._loading[j]
+        loading = component.loading_or_one[j]
         if component.has_phase:
             return f"{abs(loading):.3g} ({np.angle(loading):+.2f})"
         return (solution.problem.units.data(j) if is_source(component) else Unit()).of(loading.real)

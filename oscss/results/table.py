@@ -77,12 +77,12 @@ def describe_model(
 
 def is_source(component: Component) -> bool:
     """Whether its loading carries its size, as in a separation."""
-    return not component._scale_field and getattr(component, "loading", None) is not None
+    return not component.scale_field_name and getattr(component, "loading", None) is not None
 
 
 def _shares(model: Model, band: tuple[float, float] | None) -> Array:
     """Of the variance in all channels. Outside a band the model is no guide."""
-    layout = model._layout
+    layout = model.layout
     if band is None:
         return layout.variances(layout.vector).sum(axis=1) / layout.total_variances().sum()
     edges = np.linspace(*band, 257) * 2 * np.pi / model.fs

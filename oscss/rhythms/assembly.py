@@ -85,7 +85,7 @@ def _background(curve: Curve, weights: Array, law: Law, fs: float) -> tuple[Aper
     weights = np.minimum(weights, PLAIN**-2) * (1 - noise / density) ** 2
 
     def misfit(unit: Aperiodic) -> tuple[float, Array]:
-        own = 2 / fs * unit._density(fs, angles, angles)[0]
+        own = 2 / fs * unit.binned_density(fs, angles, angles)[0]
         logs = np.log((density - noise) / own)
         level = float(np.average(logs, weights=weights))
         return float(np.exp(level)), logs - level

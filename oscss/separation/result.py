@@ -54,9 +54,7 @@ class Separation(Fit[Series]):
     @property
     def noise_covariance(self) -> Array:
         """(n_channels, n_channels). The model holds any correlation as further, white, sources."""
-        white = self.model._layout.loadings(self.model._layout.vector)[
-            self._solution.n_shown :
-        ].real
+        white = self.model.layout.loadings(self.model.layout.vector)[self._solution.n_shown :].real
         return white.T @ white + self.model.noise_variance * np.eye(self.model.n_channels)
 
     def _notes(self) -> list[str]:

@@ -33,16 +33,16 @@ def guarded(fit: Solution, problem: Problem) -> tuple[Solution, tuple[int, ...]]
         direction = better.loading / np.linalg.norm(better.loading)
         sources[k] = replace(sources[k], loading=direction * np.linalg.norm(sources[k].loading))
     model = replace(start, components=sources)
-    coordinates = Parameterisation(model._layout, fit.entries, problem)
+    coordinates = Parameterisation(model.layout, fit.entries, problem)
     basis, held = np.eye(len(fit.entries)), []
-    for slots, source in zip(model._layout.slots[:K], sources, strict=False):
+    for slots, source in zip(model.layout.slots[:K], sources, strict=False):
         at = np.searchsorted(fit.entries, np.arange(slots.real.start, slots.real.stop))
         basis[at, at[0]] = source.loading / np.linalg.norm(source.loading)
         held += list(at[1:])
     basis = np.delete(basis, held, axis=1)
     objective = restricted(coordinates.objective(coordinates.start, None), coordinates.start, basis)
     optimiser = QuasiNewton(objective, np.zeros(basis.shape[1])).run(1e-5, 1000)
-    model = model._with(coordinates.natural(coordinates.start + basis @ optimiser.x))
+    model = model.with_vector(coordinates.natural(coordinates.start + basis @ optimiser.x))
     return _tidy(
         Solution.of(model, problem, optimiser.history, optimiser.converged, fit.entries), K
     ), orders
@@ -122,7 +122,7 @@ def _with_full_noise(model: Model) -> tuple[Model, Array]:
     model = replace(
         model, components=[*model.components, *white], noise_variance=noise * np.eye(m)[-1]
     )
-    layout = model._layout
+    layout = model.layout
     held = [slots.real.start + c for j, slots in enumerate(layout.slots[K:]) for c in range(j)]
     return model, np.setdiff1d(
         layout.parameters, [*held, *range(layout.noise.start, layout.noise.stop - 1)]
@@ -137,7 +137,7 @@ def _tidy(fit: Solution, n_sources: int) -> Solution:
     ]
     sources.sort(key=lambda source: -source.variance * (source.loading @ source.loading))
     model = replace(fit.model, components=[*sources, *fit.model.components[n_sources:]])
-    layout = model._layout
+    layout = model.layout
     boundary = layout.slots[n_sources - 1].imaginary.stop  # only what comes before it has moved
     entries = np.r_[
         layout.parameters[layout.parameters < boundary], fit.entries[fit.entries >= boundary]

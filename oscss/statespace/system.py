@@ -101,21 +101,24 @@ class StateSpace:
         vars(self).update(F=F, Q=Q, H=H, R=R, mean0=mean0, cov0=checks.frozen(cov0))
 
     def __repr__(self) -> str:
-        times = f", {self._n_times} times" if self._n_times else ""
+        times = f", {self.n_varying} times" if self.n_varying else ""
         return f"<StateSpace: {len(self.F)} states, {len(self.H)} channels{times}>"
 
     def __reduce__(self) -> tuple[type["StateSpace"], tuple[Array, ...]]:
         return StateSpace, (self.F, self.Q, self.H, self.R, self.mean0, self.cov0)
 
     @property
-    def _n_times(self) -> int:
-        """For which its matrices are given; zero if they are constant."""
+    def n_varying(self) -> int:
+        """For which its matrices are given; zero if they are constant.
+
+        :meta private:
+        """
         return max(M.shape[2] if M.ndim == 3 else 0 for M in (self.F, self.Q, self.H, self.R))
 
     def _require_length(self, n_times: int, what: str) -> None:
-        if self._n_times not in (0, n_times):
+        if self.n_varying not in (0, n_times):
             raise ValueError(
-                f"{what} {n_times} samples, but the system's matrices are for {self._n_times}: "
+                f"{what} {n_times} samples, but the system's matrices are for {self.n_varying}: "
                 "they need an entry for each sample, with NaN in y for any that is missing"
             )
 
@@ -126,20 +129,20 @@ class StateSpace:
         return dataset
 
     @property
-    def _plain(self) -> PlainSystem:
-        if self._n_times:
+    def plain(self) -> PlainSystem:
+        if self.n_varying:
             F, Q, H, R = (
                 np.moveaxis(np.atleast_3d(M), 2, 0) for M in (self.F, self.Q, self.H, self.R)
             )
             R = R.diagonal(0, 1, 2) if is_diagonal(R) else R
-            F, Q, H, R = (np.broadcast_to(M, (self._n_times, *M.shape[1:])) for M in (F, Q, H, R))
+            F, Q, H, R = (np.broadcast_to(M, (self.n_varying, *M.shape[1:])) for M in (F, Q, H, R))
             return VaryingSystem(F, Q, H, R, self.mean0, self.cov0)
         R = self.R.diagonal() if is_diagonal(self.R) else self.R
         return PlainSystem(self.F, self.Q, self.H, R, self.mean0, self.cov0)
 
     @lazy
     def _solver(self) -> Solver:
-        return Solver.of(self._plain)
+        return Solver.of(self.plain)
 
     def loglik(self, y: Samples, *, square_root: bool = False) -> float:
         """The exact log-likelihood of ``y``: (n_times,) or (n_channels, n_times), NaN if missing.
@@ -198,7 +201,7 @@ class StateSpace:
         """
         from oscss.estimation.em.systems import fit_system
 
-        if self._n_times:
+        if self.n_varying:
             raise ValueError(
                 "EM cannot estimate matrices that change at every sample: maximise loglik over "
                 "the parameters that you make them from, or use a SwitchingModel"
@@ -230,7 +233,7 @@ class StateSpace:
             raise ValueError("nothing can be drawn from a diffuse start: give a finite cov0")
         self._require_length(checks.count("n_times", n_times), "n_times asks for")
         with np.errstate(over="ignore", invalid="ignore"):
-            y = self._plain.simulate(n_times, rng)
+            y = self.plain.simulate(n_times, rng)
         if not np.isfinite(y).all():
             first = np.argmin(np.isfinite(y).all(axis=0))
             raise ValueError(f"F is explosive, and overflows at sample {first}: simulate less")

@@ -234,7 +234,7 @@ class SwitchingFit(Generic[Kind]):
 def _require_scale(regimes: Sequence[Model | StateSpace], screening: Screening) -> None:
     """From a start in other units, one regime would take all the data."""
     models = [regime for regime in regimes if isinstance(regime, Model)]
-    ratios = [np.mean(screening.variances / model._layout.total_variances()) for model in models]
+    ratios = [np.mean(screening.variances / model.layout.total_variances()) for model in models]
     if ratios and abs(np.log(ratio := np.clip(1, min(ratios), max(ratios)))) > np.log(WRONG_SCALE):
         raise ValueError(
             f"the variance of y is {ratio:.0e} times the nearest regime's: put y in the model's "

@@ -153,7 +153,7 @@ class ModelRegime:
 
 @lru_cache(maxsize=8)  # regimes share their components
 def _slopes(component: Component, fs: float) -> Array:
-    slopes = component._slopes(lambda c: c._matrices(fs), fs)
+    slopes = component.packed_slopes(lambda c: c.block_matrices(fs), fs)
     return slopes.reshape(-1, 3, component.n_states, component.n_states).swapaxes(0, 1)
 
 
@@ -229,7 +229,7 @@ def aligned(given: Sequence[Model | StateSpace]) -> Sequence[Regime]:
     if given and len(models) == len(given):
         regimes = _of_models(models)
     elif given and len(systems) == len(given):
-        if any(each._n_times or np.isinf(each.cov0).any() for each in systems):
+        if any(each.n_varying or np.isinf(each.cov0).any() for each in systems):
             raise ValueError("a regime must have constant matrices and a finite cov0")
         full = not all(is_diagonal(each.R) for each in systems)
         regimes = [SystemRegime(each, full) for each in systems]

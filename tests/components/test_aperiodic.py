@@ -52,7 +52,7 @@ def test_an_order_raises_the_peak_to_that_power(order, damping):
     np.testing.assert_allclose(response(model, f), model.spectrum(f), 1e-6)
     assert model.spectrum(f[1]) / model.spectrum(60.0) == pytest.approx(0.5, rel=0.03)
     edges = np.linspace(0, np.pi, 20)
-    w = model._layout.densities(model._layout.vector, Bins(edges[:-1], edges[1:])).w
+    w = model.layout.densities(model.layout.vector, Bins(edges[:-1], edges[1:])).w
     assert w.mean() == pytest.approx(steep.variance, rel=1e-6)
 
 

@@ -43,7 +43,7 @@ def test_the_lagged_likelihood_is_exact(model, rng, gaps):
     y = model.simulate(400_000, rng=rng)
     if gaps:
         y[..., 5:8] = y[..., 150_000:150_030] = np.nan
-    layout, y = model._layout, [y, model.simulate(70, rng=rng)]
+    layout, y = model.layout, [y, model.simulate(70, rng=rng)]
     lagged = LaggedProducts(as_dataset(y), layout.vector[layout.mean])
     value, gradient = LaggedLikelihood(layout, lagged).value_and_gradient(layout.vector)
     (cut,) = lagged.cuts.values()
@@ -55,7 +55,7 @@ def test_the_lagged_likelihood_is_exact(model, rng, gaps):
 
 def test_the_lagged_likelihood_against_the_reference():
     model = oscss.Model([oscss.Oscillator(0.1, 0.8, 1.0)], 1.0)
-    y, layout = model.simulate(6000, rng=0), model._layout
+    y, layout = model.simulate(6000, rng=0), model.layout
     lagged = LaggedProducts(as_dataset(y), np.zeros(1))
     value = LaggedLikelihood(layout, lagged).value(layout.vector)
     assert lagged.cuts[256].n_removed == 6000 - 512
@@ -68,7 +68,7 @@ def test_the_lagged_likelihood_against_the_reference():
     ids=["slow to forget", "too wide a range"],
 )
 def test_it_falls_back_where_it_would_not_be(model):
-    y, layout = model.simulate(200_000, rng=0), model._layout
+    y, layout = model.simulate(200_000, rng=0), model.layout
     value = LaggedLikelihood(layout, LaggedProducts(as_dataset(y), np.zeros(1))).value(
         layout.vector
     )
@@ -77,12 +77,12 @@ def test_it_falls_back_where_it_would_not_be(model):
 
 @given(grid_models(), generators)
 def test_the_whittle_likelihood_and_its_derivatives(model, rng):
-    binned, layout = data_of(model.simulate(90, rng=rng), model.fs).binned, model._layout
+    binned, layout = data_of(model.simulate(90, rng=rng), model.fs).binned, model.layout
     m, entries = layout.m, layout.parameters
     scales = layout.scales(layout.vector, 1e3 / model.fs)[entries]
 
     def spectrum(x):
-        moved = model.with_parameters(x)._layout
+        moved = model.with_parameters(x).layout
         return moved.densities(moved.vector, binned.bins).matrix()
 
     def loglik(x):
@@ -117,7 +117,7 @@ def test_the_compiled_oscillators_match_the_general_model(instruction_set, model
     ]
     whittle, exact = WhittleLikelihood(layout, data.binned), LaggedLikelihood(layout, data.lagged)
     assert whittle.value(x) == pytest.approx(
-        WhittleLikelihood(model._layout, data.binned).value(model._layout.vector), rel=1e-10
+        WhittleLikelihood(model.layout, data.binned).value(model.layout.vector), rel=1e-10
     )
     assert exact.value(x) == pytest.approx(model.loglik(y), rel=1e-10)
     for likelihood in (whittle, exact, LaggedLikelihood(layout, data.lagged, profile=True)):
@@ -145,7 +145,7 @@ def test_the_compiled_parameterisation_is_the_general_one(model, nu, exact):
 def test_bins_hold_the_mean_density_even_of_a_line():
     model = oscss.Model([peak(0.123, 1e-7, 2.0, 1)], 0.0)
     edges = np.linspace(0, np.pi, 31)
-    w = model._layout.densities(model._layout.vector, Bins(edges[:-1], edges[1:])).w
+    w = model.layout.densities(model.layout.vector, Bins(edges[:-1], edges[1:])).w
     assert w.mean() == pytest.approx(2.0, rel=1e-8)
 
 
@@ -154,7 +154,7 @@ def test_the_periodogram_is_unbiased_across_gaps():
     y = model.simulate(300_000, rng=0)
     y[np.arange(len(y)) % 7500 < 250] = np.nan
     bins, counts, power = data_of(y, 250.0).binned
-    ratio = power / model._layout.densities(model._layout.vector, bins).matrix().real.ravel()
+    ratio = power / model.layout.densities(model.layout.vector, bins).matrix().real.ravel()
     assert np.average(ratio, weights=counts) == pytest.approx(1, abs=0.01)
     assert np.mean(counts * (ratio - 1) ** 2) < 2
 

@@ -18,7 +18,7 @@ from oscss.model import phase
 
 def scaled_differences(model, function):
     """Derivatives times each parameter's scale, which makes them comparable."""
-    layout = model._layout
+    layout = model.layout
     scales = layout.scales(layout.vector, 1e3 / model.fs)[layout.parameters]
     found = differences(
         lambda x: function(model.with_parameters(x)), model.parameters, 1e-4 * scales
@@ -39,7 +39,7 @@ def test_likelihood_and_gradient(instruction_set, kernel, problem):
 @given(problems(grid_models(max_components=2), lengths=(1, 40)))
 def test_the_forward_recursions_give_the_gradient_and_hessian(problem):
     model, y = problem
-    layout = model._layout
+    layout = model.layout
     gradient, hessian = model._likelihood(y, None, None).hessian_by_recursions(
         layout.vector, layout.parameters
     )
@@ -65,7 +65,7 @@ def test_the_gradient_near_a_pure_tone(gap):
     model = oscss.Model([oscss.Oscillator(0.2, 1 - gap, gap), oscss.Oscillator(0, 0.9, 1)], 1.0)
     y = model.simulate(6000, rng=0)
     by_recursions, _ = model._likelihood(y, None, None).hessian_by_recursions(
-        model._layout.vector, model._layout.parameters
+        model.layout.vector, model.layout.parameters
     )
     np.testing.assert_allclose(model.gradient(y), by_recursions, rtol=1e-6, atol=1e-8)
 
@@ -83,7 +83,7 @@ def test_spectrum_kernel_and_variance_agree(model):
     assert_close(model.kernel(lags), expected.squeeze(), 1e-8)
     assert_close(model.spectrum(frequencies), np.einsum("iif->if", csd).real.squeeze())
     power = model.spectrum(frequencies, by_component=True).mean(axis=-1) * model.fs / 2
-    gains = np.array([np.abs(c._loading) ** 2 * c.variance for c in model.components])
+    gains = np.array([np.abs(c.loading_or_one) ** 2 * c.variance for c in model.components])
     assert_close(power.ravel(), gains.ravel(), 1e-8)
 
 

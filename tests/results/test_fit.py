@@ -97,7 +97,7 @@ def test_every_kind_of_copy_is_whole_and_as_immutable(kind, tmp_path):
 @settings(max_examples=25)
 @given(grid_models(max_components=2) | continuous_models(), generators, st.data())
 def test_a_fits_likelihood_is_its_models(model, rng, data):
-    at_times = not any(c._is_discrete for c in model.components) and data.draw(st.booleans())
+    at_times = not any(c.needs_regular_grid for c in model.components) and data.draw(st.booleans())
     when = {"t": np.cumsum(rng.exponential(0.4 / model.fs, 150))} if at_times else {}
     y = model.simulate(150, rng=rng, **when)
     options = data.draw(st.sampled_from([{}, {"fit_mean": True}, {"method": "zigzag"}]))

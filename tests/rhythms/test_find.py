@@ -75,7 +75,7 @@ def test_a_rhythm_saved_as_several_components_is_their_sum_under_the_reference_s
     assert rhythm.n_members > 1
     short = found.residual[:150] + found.components[0, :150] + found.background[:150]
     expected = kalman(found.model.state_space(), short)
-    first = [slots.states.start for slots in found.model._layout.slots[: rhythm.n_members]]
+    first = [slots.states.start for slots in found.model.layout.slots[: rhythm.n_members]]
     dataset = oscss.data.arrays.as_dataset(short + found.model.mean)
     value, variance = (
         found._view.extract(dataset, q, 0)[0] for q in ("components", "component_variance")

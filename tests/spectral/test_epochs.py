@@ -29,7 +29,7 @@ def rhythms(fit):
 @given(grid_models(channels=(1, 2)), st.sampled_from([(20, 20), (50, 37, 50)]))
 def test_leaky_bins_hold_the_expected_periodogram(model, lengths):
     data = prepare(read_input(oscss.Epochs(model.simulate(n, rng=n) for n in lengths), model.fs))
-    bins, m, layout = data.binned.bins, model.n_channels, model._layout
+    bins, m, layout = data.binned.bins, model.n_channels, model.layout
     expected, weight = 0, 0
     for n in lengths:
         taper, lags = periodogram._window(n)[0], toeplitz(np.arange(n), -np.arange(n))

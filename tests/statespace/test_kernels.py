@@ -79,7 +79,7 @@ def test_a_random_walk_from_a_vague_start(kernel):
 @given(problems(general_systems() | oscillator_systems(), lengths=(1, 150, 1200)))
 def test_long_runs_take_the_steady_kernel(kernel, problem):
     system, y = problem
-    passes = system._plain.passes(as_dataset(np.nan_to_num(y), len(system.H)))
+    passes = system.plain.passes(as_dataset(np.nan_to_num(y), len(system.H)))
     used = {piece.kernel for piece in reversed(passes.forward()[2][0])}
     assert (passes.steady in used) == (kernel == "steady" and y.shape[-1] > 1)
 
@@ -87,7 +87,7 @@ def test_long_runs_take_the_steady_kernel(kernel, problem):
 @given(problems(general_systems(), lengths=(1, 17, 300)), generators, st.booleans())
 def test_the_adjoint_pass(instruction_set, kernel, problem, rng, moments):
     system, y = problem
-    matrices, dataset = system._plain.matrices(), as_dataset(y, len(system.H))
+    matrices, dataset = system.plain.matrices(), as_dataset(y, len(system.H))
     passes = Passes(*matrices.compiled(), dataset, dense=True)
     *gradient, second_moment = passes.gradient(passes.forward()[2], moments=moments).arrays()
 
@@ -130,7 +130,7 @@ def test_long_gaps_and_the_runs_between_them_need_few_general_steps():
     model = oscss.Model([*steep, oscss.Aperiodic(1.5, 0.05, 5.0)], 0.01, fs=250.0)
     y = model.simulate(20_000, rng=0)
     y[5000:6500] = y[9000:9100] = np.nan
-    passes = model._likelihood(y, None, None).passes(model._layout.vector)
+    passes = model._likelihood(y, None, None).passes(model.layout.vector)
     pieces = reversed(passes.pieces(passes.dataset.epochs[0]))
     assert sum(each.stop - each.start for each in pieces if each.kernel is passes.general) < 200
     assert Transients(passes.general, passes.steady, passes.gap, np.array([[0, 0]])).precise
@@ -154,8 +154,8 @@ def scattered(n_oscillators, damping):
 def test_a_stretch_of_time_in_each_lane(instruction_set, n, damping):
     model, y = scattered(n, damping)
     likelihood = model._likelihood(y, None, None)
-    passes = likelihood.passes(model._layout.vector)
-    expected = likelihood.value_and_gradient(model._layout.vector)[0]  # one step after another
+    passes = likelihood.passes(model.layout.vector)
+    expected = likelihood.value_and_gradient(model.layout.vector)[0]  # one step after another
     assert passes.loglik() == pytest.approx(expected, rel=1e-12)
     assert passes.general.splits_time == (damping < 0.99)  # a pure tone is never forgotten
     if n == 2:
@@ -171,7 +171,7 @@ def test_long_data_is_read_once_unless_it_has_gaps_or_bad_values(
     components = [oscss.Oscillator(f, 0.9, 1, c) for f, c in zip((0.1, 0.3), loadings, strict=True)]
     model = oscss.Model(components, rng.uniform(1, 2, n_channels), mean=np.arange(n_channels) + 9.0)
     y, system = np.atleast_2d(model.simulate(301, rng=0)), model.state_space()
-    once = complete_loglik(model._layout.matrices(model._layout.vector), Epoch(y))
+    once = complete_loglik(model.layout.matrices(model.layout.vector), Epoch(y))
     assert (once is not None) == (kernel == "steady")
     for time in (None, 0, 200, 300):
         gappy = y.copy()

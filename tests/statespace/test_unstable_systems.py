@@ -195,7 +195,7 @@ def test_thinned_checkpoints_change_nothing(kernel, monkeypatch):
     expected = model.gradient(y), model.extract(y, "phase_std", span=(5000, 5100))
     monkeypatch.setattr(checkpoints, "CHECKPOINT_BYTES", 0)
     assert (
-        len(model._likelihood(y, None, None).passes(model._layout.vector).forward()[2][0].kept) < 9
+        len(model._likelihood(y, None, None).passes(model.layout.vector).forward()[2][0].kept) < 9
     )
     np.testing.assert_equal(
         (model.gradient(y), model.extract(y, "phase_std", span=(5000, 5100))), expected

@@ -67,7 +67,7 @@ def expectation_maximisation(
         fitted, noise, mean = layout.unpack(layout.folded(vector))
         components = [
             new.invertible()
-            if isinstance(new, ARMA) and new._values.size > old._values.size
+            if isinstance(new, ARMA) and new.packed_values.size > old.packed_values.size
             else new
             for new, old in zip(fitted, given.components, strict=True)
         ]
@@ -103,7 +103,7 @@ def _maximise(layout: Layout, vector: Array, m: em.Moments, limits: Array, start
     for component, (values, real, imaginary, at) in layout.at(vector):
         assert isinstance(component, ARMA | Oscillator)
         own = StateMoments(m.xx[at, at], m.vx[at, at], m.vv[at, at], m.start[at, at], starts)
-        new[values] = component._m_step(layout.fs, own, limits[:, values])
+        new[values] = component.packed_m_step(layout.fs, own, limits[:, values])
         places[:, at.start] = np.arange(real.start, real.stop)
         if component.has_phase:
             places[:, at.start + 1] = np.arange(imaginary.start, imaginary.stop)

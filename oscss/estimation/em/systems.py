@@ -87,7 +87,7 @@ class _Steps:
             self._require_sources()
         self.observed = [source.start for source in self.sources] or slice(None)
         # The steps do not depend on the basis, unless sources fix it.
-        self.solver = Solver.of(system._plain, rotate=not self.sources)
+        self.solver = Solver.of(system.plain, rotate=not self.sources)
         self.start = self.solver.start if self.solver.offset else None
 
     def _require_sources(self) -> None:

@@ -48,7 +48,7 @@ def make_row(angle: float, rate: float | Array, variance: float | Array, loading
 
 def to_row(oscillator: Oscillator, fs: float) -> Array:
     angle, rate = 2 * np.pi * oscillator.frequency / fs, -np.log(oscillator.damping)
-    return make_row(angle, rate, oscillator.variance, oscillator._loading)
+    return make_row(angle, rate, oscillator.variance, oscillator.loading_or_one)
 
 
 def to_oscillator(row: Array, fs: float, reference: complex) -> Oscillator:

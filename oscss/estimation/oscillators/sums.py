@@ -91,8 +91,8 @@ class OscillatorFunction:
     def _background(self, vector: Array, bins: Bins) -> Array:
         """Its density, by a complex step that holds the derivative in the log length scale."""
         assert self.background is not None
-        background = self.background._at(np.exp(vector[-3:-1] + np.array([1e-30j, 0])))
-        return bins.gather(background._density(self.fs, bins.fine.lower, bins.fine.upper))
+        background = self.background.at_packed(np.exp(vector[-3:-1] + np.array([1e-30j, 0])))
+        return bins.gather(background.binned_density(self.fs, bins.fine.lower, bins.fine.upper))
 
 
 class OscillatorSum(Parameterisation):
@@ -117,9 +117,10 @@ class OscillatorSum(Parameterisation):
 
     @staticmethod
     def suits(model: Model, entries: Array, bounds: Bounds, problem: Problem) -> bool:
-        free = not bounds and np.array_equal(entries, model._layout.parameters)
+        free = not bounds and np.array_equal(entries, model.layout.parameters)
         plain = all(
-            type(c) is Oscillator and c.n_states == 2 and c._loading[0] for c in model.components
+            type(c) is Oscillator and c.n_states == 2 and c.loading_or_one[0]
+            for c in model.components
         )
         return free and plain and problem.is_spectral
 
@@ -127,7 +128,7 @@ class OscillatorSum(Parameterisation):
     def around(cls, model: Model, problem: Problem) -> Self:
         """Starting from a model that it `suits`."""
         function = OscillatorFunction(
-            model._layout.vector[model._layout.mean],
+            model.layout.vector[model.layout.mean],
             np.ndim(model.noise_variance) == 0,
             None,
             model.fs,
@@ -140,7 +141,7 @@ class OscillatorSum(Parameterisation):
     def point(self, model: Model) -> Array:
         """The coordinates of a model with these components."""
         rows = [osc.to_row(c, model.fs) for c in model.components[: len(self.references)]]
-        tail = model.components[-1]._values if self.function.background else ()
+        tail = model.components[-1].packed_values if self.function.background else ()
         return np.r_[np.ravel(rows), np.log(tail), np.log(model.noise_variance)]
 
     def model(self, x: Array) -> Model:
@@ -152,7 +153,7 @@ class OscillatorSum(Parameterisation):
                 replace(oscillator, loading=np.array([reference])) if lone else oscillator
             )
         if function.background:
-            components.append(function.background._with(np.exp(x[-3:-1]), np.ones(1)))
+            components.append(function.background.with_packed(np.exp(x[-3:-1]), np.ones(1)))
         return Model(components, np.exp(x[-function.n_noise :]), function.fs, function.mean)
 
     def system(self, x: Array) -> Compiled:

@@ -42,4 +42,4 @@ class MontageTracker(PhaseTracker):
 
 
 def _stacked(parts: list[Phases], shape: tuple[int, int, int]) -> Phases:
-    return Phases(np.hstack([part._values for part in parts]) if parts else np.empty(shape))
+    return Phases(np.hstack([part.stacked for part in parts]) if parts else np.empty(shape))

@@ -57,7 +57,7 @@ class VirtualChannel:
 
     @lazy
     def layout(self) -> MergedLayout:
-        return MergedLayout(self.model._layout, [range(self.n_members)])
+        return MergedLayout(self.model.layout, [range(self.n_members)])
 
     def readout(self, dataset: Dataset) -> Rows:
         if self.realiser:
@@ -89,7 +89,7 @@ class VirtualChannel:
     def loaded(cls, saved: Header) -> Self:
         model, realiser = records.to_model(saved["model"]), None
         if saved.get("densities"):
-            loading = model._layout.loadings(model._layout.vector)[0, 0]
+            loading = model.layout.loadings(model.layout.vector)[0, 0]
             realiser = Realiser(Densities.loaded(saved["densities"]), 0, loading)
         pattern = np.dot([1, 1j], saved["pattern"])
         return cls(

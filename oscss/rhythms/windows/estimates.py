@@ -99,7 +99,7 @@ class Windows:
         return np.array(edges[:-1] or edges)
 
     def _densities(self, lower: Array, upper: Array) -> tuple[Array, float]:
-        layout = self.series.model._layout
+        layout = self.series.model.layout
         w, _, noise = layout.densities(layout.vector, Bins(lower, upper))
         return w.mean(axis=1), float(noise[0])
 

@@ -57,16 +57,16 @@ class Checkpoints:
 
     def __reversed__(self) -> Iterator[Piece]:
         with Part("Backward pass", self.stops[-1] - self.kept[0].start) as part:
-            for piece in self._backwards():
+            for piece in self.backwards():
                 yield piece
                 part.done = self.stops[-1] - piece.start
 
-    def _backwards(self) -> Iterator[Piece]:
+    def backwards(self) -> Iterator[Piece]:
         if self.stride == 1:
             yield from reversed(self.kept)
             return
         for k in reversed(range(len(self.kept))):
-            yield from Checkpoints(self._from(k), self.step, self.n_states)._backwards()
+            yield from Checkpoints(self._from(k), self.step, self.n_states).backwards()
 
     def _from(self, k: int) -> Iterator[Piece]:
         yield (piece := self.kept[k])

@@ -104,24 +104,24 @@ class PlainSystem(NamedTuple):
     def filter(self, epoch: Epoch, square_root: bool) -> FilteredStates:
         def fast(epoch: Epoch) -> tuple[FilteredStates, float]:
             states = Filtered(self.passes(Dataset.of(epoch)), epoch, len(self.mean0))
-            states._recipe = self.filter, (states._epoch, False)
+            states.recipe = self.filter, (states.epoch, False)
             return states, states.end.cancellation
 
         def in_roots(epoch: Epoch) -> tuple[FilteredStates, float]:
             filtered = SquareRootFilter(self._factors(), epoch)
-            return filtered, filtered._cancellation
+            return filtered, filtered.cancellation
 
         return _precise(fast, in_roots, epoch, square_root)
 
     def smooth(self, epoch: Epoch, square_root: bool) -> SmoothedStates:
         def fast(epoch: Epoch) -> tuple[SmoothedStates, float]:
             states = Smoothed(self.passes(Dataset.of(epoch)), epoch, len(self.mean0))
-            states._recipe = self.smooth, (states._epoch, False)
+            states.recipe = self.smooth, (states.epoch, False)
             return states, states.end.cancellation
 
         def in_roots(epoch: Epoch) -> tuple[SmoothedStates, float]:
             filtered = SquareRootFilter(self._factors(), epoch)
-            return SquareRootSmoother(filtered), filtered._cancellation
+            return SquareRootSmoother(filtered), filtered.cancellation
 
         return _precise(fast, in_roots, epoch, square_root)
 

@@ -183,7 +183,7 @@ def test_the_tracker_is_the_filter_of_each_virtual_channel(found):
         now, earlier = beamformer.taps[:, k] @ (Y[:, :40] - beamformer.centre[:, None])
         u = now + earlier[np.maximum(np.arange(40) - beamformer.delays[k], 0)]
         mean = kalman(virtual.model.state_space(), u[None]).filtered_mean
-        firsts = [slots.states.start for slots in virtual.model._layout.slots[: virtual.n_members]]
+        firsts = [slots.states.start for slots in virtual.model.layout.slots[: virtual.n_members]]
         z = (mean[firsts] + 1j * mean[np.add(firsts, 1)]).sum(axis=0)
         assert_close(live.amplitude[k] * np.exp(1j * live.phase[k]), z, 1e-7)
 
