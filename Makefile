@@ -13,7 +13,7 @@ SANITIZED_PYTEST := import sys, pytest; from oscss.statespace._kernels.core.loop
 	assert path.startswith('$(CURDIR)/build/sanitized/'), path + ' is not the sanitised build'; \
 	sys.exit(pytest.main())
 
-.PHONY: demo test pytest lint docs examples sanitize bench repeats realise rhythms montage transients questions experiments annotate
+.PHONY: demo test pytest lint docs examples sanitize bench repeats realise rhythms montage transients questions spectra experiments annotate
 
 demo: .venv/.built
 	.venv/bin/oscss demo
@@ -75,6 +75,9 @@ transients: .venv/.bench
 
 questions: .venv/.bench
 	$(BENCH) bench/questions.py $(ONLY)
+
+spectra: .venv/.bench
+	$(BENCH) bench/spectra.py
 
 experiments: .venv/.bench
 	$(BENCH) bench/experiments.py $(ONLY)

@@ -32,6 +32,7 @@ from oscss.results.fit import Fit
 from oscss.results.storage import load
 from oscss.rhythms.find import find_rhythms
 from oscss.rhythms.results.result import Rhythms
+from oscss.rhythms.spectra.fit import fit_spectrum
 from oscss.separation.result import Separation
 from oscss.separation.separate import separate, separation_error
 from oscss.statespace.system import StateSpace
@@ -70,6 +71,7 @@ __all__ = [
     "find_coupling",
     "find_rhythms",
     "fit_gp",
+    "fit_spectrum",
     "io",
     "load",
     "plot",

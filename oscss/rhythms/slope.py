@@ -80,9 +80,16 @@ def slope_band(
     """What a user's argument comes to, for a spectrum that has this `span`."""
     nyquist, fitted = problem.dataset.fs / 2, problem.band
     first, last = max(span[0], fitted.low if fitted else 0), fitted.high if fitted else nyquist
+    return band_within(band, first, last, nyquist, problem.dataset.labels.may_be_hertz)
+
+
+def band_within(
+    band: Sequence[float] | None, first: float, last: float, nyquist: float, may_be_hertz: bool
+) -> tuple[float, float]:
+    """The same, where the frequencies from `first` to `last` were fitted."""
     if band is None:
         low, high = max(USUAL_BAND[0], first), min(USUAL_BAND[1], last)
-        if not (problem.dataset.labels.may_be_hertz and NARROWEST * low <= min(high, nyquist)):
+        if not (may_be_hertz and NARROWEST * low <= min(high, nyquist)):
             low, high = max(first, last / WIDEST), last
         return float(f"{low:.3g}"), min(float(f"{high:.3g}"), nyquist)
     if np.shape(band) != (2,):
@@ -92,7 +99,9 @@ def slope_band(
         checks.real("band's high edge", band[1]),
     )
     if not low < high <= nyquist:
-        raise ValueError(f"band must have low < high <= fs / 2 = {nyquist:g}, not {band!r}")
+        raise ValueError(
+            f"band must have low < high <= {nyquist:g}, the highest frequency, not {band!r}"
+        )
     if SLACK * low < first or high > SLACK * last:
         warn(
             f"the band {low:g} to {high:g} reaches beyond {first:.3g} to {last:.3g}, which is what "

@@ -1,0 +1,1 @@
+"""`fit_spectrum`: the description of rhythms, from spectra alone."""

@@ -1,0 +1,129 @@
+"""Describing spectra that come without their recordings."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from oscss.common import checks
+from oscss.common.checks import Array
+from oscss.common.progress import steps, working
+from oscss.common.warnings import warn
+from oscss.model.model import BandOption
+from oscss.rhythms.description.describe import Bands, Describer, Description
+from oscss.rhythms.description.passband import Passband, find_passband
+from oscss.rhythms.description.spectrum import ONE
+from oscss.rhythms.find import check_rhythm_options
+from oscss.rhythms.spectra.given import FEWEST_BINS, independent_values, read_spectra
+from oscss.rhythms.spectra.result import SpectrumFit
+from oscss.rhythms.spectra.subdivision import Subdivision
+from oscss.spectral.band import Band
+
+RATE = 4.0  # times the highest frequency: the peaks' shapes are those of so fast a recording
+
+
+@working("Describing spectra")
+def fit_spectrum(
+    frequencies: ArrayLike | object,
+    power: ArrayLike | None = None,
+    *,
+    n_averages: float | None = None,
+    band: BandOption = "auto",
+    include: Bands = (),
+    min_height: float = 3.0,
+    decibels: bool | None = None,
+) -> SpectrumFit:
+    """Find the rhythms and the background in power spectra, as :func:`find_rhythms` does.
+
+    Parameters
+    ----------
+    frequencies : (n_frequencies,) array, or MNE's Spectrum
+        Ascending, in Hz, and evenly spaced or not. A Spectrum comes alone, and gives its good
+        channels. The bins at 50 and 60 Hz and their multiples are left out.
+    power : (n_frequencies,) or (..., n_frequencies) array
+        One spectrum or many, as power in any unit. Bins that are NaN or zero are left out.
+    n_averages : float, optional
+        The number of segments or tapers in each spectrum. By default, the scatter between
+        neighbouring bins is used in its place.
+    band : "auto", None or (low, high), default "auto"
+        The frequencies to fit. "auto" leaves out what a filter has removed; None fits all.
+    include : sequence of (low, high), optional
+        Bands that each get a rhythm, whether or not the spectrum has a peak there.
+    min_height : float, default 3.0
+        How far a peak must stand out to be a rhythm, in dB.
+    decibels : bool, optional
+        Whether ``power`` is in decibels. By default, power that looks so is refused.
+
+    Returns
+    -------
+    SpectrumFit
+        With ``frequencies``, ``bandwidths``, ``heights`` and ``slope()``.
+
+    Examples
+    --------
+    >>> from scipy.signal import welch
+    >>> fit = oscss.fit_spectrum(*welch(*oscss.datasets.eeg(), nperseg=256))
+    >>> round(float(fit.frequencies[0]), 1), round(fit.slope((2, 30)).exponent, 1)
+    (13.4, 2.4)
+    """
+    check_rhythm_options(band, include, min_height)
+    given = read_spectra(frequencies, power, decibels)
+    averages = None if n_averages is None else checks.positive("n_averages", n_averages)
+    grid, n = Subdivision(given.frequencies), len(given.power)
+    values = independent_values(given.frequencies, given.power, averages)
+    curves, bands = np.full((3, n, len(given.frequencies)), np.nan), np.full((n, 2), np.nan)
+    peaks, failures = [], {}
+    for i in steps("Spectra", range(n)):
+        try:
+            found = _described(grid, given.power[i], values[i], band, include, min_height)
+        except ValueError as error:
+            failures[i] = error
+            continue
+        gain, f = found.passband.gain.at(given.frequencies), given.frequencies
+        kept = grid.usable & found.passband.band._replace(low=0, high=np.inf).covers(f)
+        background, shares = gain * found.background.at(f), kept * found.slope_shares(f)
+        curves[:, i], bands[i] = (background, found.density(f), shares), found.passband.band[:2]
+        peaks += [(i, *each) for each in found.measure().tolist()]
+    if len(failures) == n:
+        raise failures[0]
+    if failures:
+        first = next(iter(failures))
+        warn(f"{len(failures)} of {n} spectra are left as NaN. Number {first}: {failures[first]}")
+    bands = bands.clip(given.frequencies[0], given.frequencies[-1])
+    return SpectrumFit(
+        given.frequencies, given.shape, given.names, given.power, curves, values, bands,
+        np.reshape(peaks, (-1, 4)),
+    )  # fmt: skip
+
+
+def _described(
+    grid: Subdivision,
+    power: Array,
+    values: float,
+    band: BandOption,
+    include: Bands,
+    min_height: float,
+) -> Description:
+    seen = np.isfinite(power) & grid.usable
+    chosen = None if band is None or isinstance(band, str) else Band(float(band[0]), float(band[1]))
+    inside = seen if chosen is None else seen & chosen.covers(grid.frequencies)
+    if np.count_nonzero(inside) < FEWEST_BINS:
+        raise ValueError(
+            f"the spectrum has {np.count_nonzero(inside)} frequencies with power to fit, and a "
+            f"background needs {FEWEST_BINS}: give a finer one, or a wider band"
+        )
+    ordinates = grid.spectrum(power, values * seen)
+    spectrum, top = ordinates.logarithmic(), float(ordinates.edges[-1])
+    passband = Passband(Band(0, top)) if band is None else find_passband(spectrum, top, chosen)
+    if np.count_nonzero(seen & passband.band.covers(grid.frequencies)) < FEWEST_BINS:
+        passband = find_passband(spectrum, top, Band(0, top))
+    resolution = float(np.diff(grid.frequencies).min())
+    describer = Describer(ordinates, spectrum, ONE, passband, RATE * top, resolution)
+    return describer.describe(min_height, _within(include, passband.band, ordinates.span))
+
+
+def _within(include: Bands, band: Band, span: Sequence[float]) -> Bands:
+    first, last = max(band.low, span[0]), min(band.high, span[1])
+    if any(low >= last or high <= first for low, high in include):
+        raise ValueError(f"each band of include must reach into {first:g} to {last:g}")
+    return [(max(low, first), min(high, last)) for low, high in include]

@@ -1,0 +1,41 @@
+"""A user's bins, cut finely enough for the description."""
+
+import numpy as np
+
+from oscss.common.checks import Array
+from oscss.rhythms.description.spectrum import STEP, Spectrum
+from oscss.spectral.lines import MAINS
+
+MAINS_BINS, MAINS_SHARE = 2.5, 0.015  # to each side of a harmonic: in bins, or of its frequency
+MOST_HARMONICS = 5
+LEAKY = 1.2  # bins from zero, within which a taper mixes in the mean and the drift
+
+
+class Subdivision:
+    """A wide bin on a steep background is a step, which would pass for a peak. So its parts are
+    interpolated, along the spectrum's rough slope, and share its count.
+    """
+
+    def __init__(self, frequencies: Array) -> None:
+        self.frequencies, widths = frequencies, np.gradient(frequencies)
+        middles = (frequencies[1:] + frequencies[:-1]) / 2
+        first = max(frequencies[0] - widths[0] / 2, frequencies[0] / 2)
+        edges = np.log(np.r_[first, middles, frequencies[-1] + widths[-1] / 2])
+        self.parts = np.ceil(np.diff(edges) / STEP).astype(int)
+        cuts = np.r_[0, np.cumsum(self.parts)]
+        self.edges = np.exp(np.interp(np.arange(cuts[-1] + 1), cuts, edges))
+        self.centres = np.sqrt(self.edges[1:] * self.edges[:-1])
+        self.places = np.log(frequencies) - np.log(frequencies).mean()
+
+        harmonics = np.outer(MAINS, np.arange(1, MOST_HARMONICS + 1)).reshape(-1, 1)
+        reach = np.maximum(MAINS_BINS * widths, MAINS_SHARE * frequencies)
+        self.usable = (np.abs(frequencies - harmonics) > reach).all(axis=0)
+        self.usable &= frequencies > LEAKY * widths
+
+    def spectrum(self, power: Array, counts: Array) -> Spectrum:
+        seen = counts > 0
+        places = self.places[seen] - self.places[seen].mean()
+        slope, known = places @ np.log(power[seen]) / (places @ places), self.frequencies[seen]
+        level = np.interp(self.centres, known, power[seen] / known**slope)
+        shares = np.repeat(counts / self.parts, self.parts)
+        return Spectrum(self.edges, level * self.centres**slope, shares)
