@@ -190,3 +190,24 @@ def test_channels_go_by_name_and_units_are_converted(n_channels, length):
     if length == 300:
         with pytest.raises(ValueError, match="resample it"):
             found.tracker().update(frame[::2])
+
+
+def test_a_montage_does_without_a_dead_channel_and_takes_labelled_rows():
+    import pandas as pd
+    from montages import simulate
+
+    y, fs, *_ = simulate(0, 8, 60)
+    names = [f"E{c} (uV)" for c in range(8)]
+    found = oscss.find_rhythms(pd.DataFrame(y.T, columns=names), fs)
+    peak = int(np.argmax(found.gains[0]))
+    dead, missing = y[:, :4000].copy(), y[:, :4000].copy()
+    dead[peak, 500:] = 1e-3 * y.std() * np.random.default_rng(0).standard_normal(3500)
+    missing[peak, 500:] = np.nan
+    ours, expected = (found.tracker().update(each).phase[0, 2000:] for each in (dead, missing))
+    assert np.mean(np.cos(ours - expected)) > 0.95
+
+    rows = pd.DataFrame(1e-6 * y.T[:20], columns=[f"e{c} (V)" for c in range(8)]).iloc[:, ::-1]
+    tracker = found.tracker()
+    last = [tracker.update(rows.iloc[i]) for i in range(20)][-1]
+    expected = found.tracker().update(y[:, :20]).amplitude[:, -1]
+    np.testing.assert_allclose(last.amplitude[:, 0], expected, 1e-6)

@@ -10,7 +10,7 @@ from oscss.data.containers.signals import signals_in
 from oscss.data.dataset import Labels
 from oscss.data.epochs import reject_huge
 from oscss.data.inputs import Recording, library_of
-from oscss.data.matching import matched
+from oscss.data.matching import matched, plain_name
 from oscss.io.tables.clock import names_time
 
 if TYPE_CHECKING:
@@ -40,7 +40,8 @@ def as_chunk(chunk: Recording, fitted: Labels, m: int, fs: float) -> Array:
 
 def _rows_of(table: "pd.Series | pd.DataFrame", fitted: Labels, m: int, fs: float) -> Recording:
     """With a row for each sample in turn, and no times: a few stamps cannot place them."""
-    if table.index.dtype.kind == "O" and set(fitted.channels or ()) & set(table.index):
+    names = set(map(plain_name, fitted.channels or ()))
+    if table.index.dtype.kind == "O" and names & {plain_name(str(each)) for each in table.index}:
         table = table.to_frame().T.infer_objects() if table.ndim == 1 else table.T
     elif not len(table) or (m > 1 if table.ndim == 1 else _lies_as_an_array(table, fitted, m)):
         return table.to_numpy()

@@ -110,10 +110,10 @@ def _positions(y: Recording, names: Sequence[str], wanted: Sequence[str]) -> lis
 
 def _positions_of(name: str, names: Sequence[str]) -> list[int]:
     exact = [c for c, other in enumerate(names) if other == name]
-    return exact or [c for c, other in enumerate(names) if _plain(other) == _plain(name)]
+    return exact or [c for c, other in enumerate(names) if plain_name(other) == plain_name(name)]
 
 
-def _plain(name: str) -> str:
+def plain_name(name: str) -> str:
     """Without letter case, or a unit as in "Fz (uV)"."""
     if unit := unit_in(name):
         name = name[: name.rindex(unit)].rstrip()[:-1]

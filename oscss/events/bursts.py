@@ -17,7 +17,7 @@ from oscss.data.overlaps import Place
 from oscss.data.quality.channels import screen_and_warn
 from oscss.estimation.problem import Problem
 from oscss.events.burst_result import EVENT, Bursts
-from oscss.events.frames import Frames, Framing
+from oscss.events.frames import OVERLAP, Frames, Framing
 from oscss.events.salience import burst_probability
 from oscss.spectral.lines import MAINS, mains_caution
 from oscss.spectral.periodogram import Periodogram
@@ -26,7 +26,7 @@ USUAL_CYCLES = 3.0  # of the band's centre: the shortest burst, unless the user 
 LEAST_DATA = 8  # times the shortest burst
 # A burst's ends are faint, so one whose core is this much of the shortest is taken to be that long.
 CORE = 0.5
-FOOT = 0.1  # of its highest power: the frames smear a strong burst beyond this
+FOOT = 0.15  # of its highest power, where a burst ends: spindles then last as long as experts' do
 BLOCK, LEAST_BLOCK = 30, 15.0  # what is usual is measured over so many shortest bursts, and seconds
 BAND_SLACK = 0.05  # of the band's width: how far outside it a burst's frequency may lie
 
@@ -200,10 +200,12 @@ def _events(
     slack, (shortest, longest) = BAND_SLACK * (band[1] - band[0]), duration
     step, end = framing.hop / framing.fs, epoch.n_times / framing.fs
     for first, stop in runs_of(probability > 0.5).tolist():
-        power = frames.powers[first:stop, 0]
-        first, stop = first + np.flatnonzero(power > FOOT * power.max())[[0, -1]] + [0, 1]
-        core, middle = (stop - first) * step, (first + stop - 1) / 2 * step
-        length = min(max(core, shortest), end)
+        core = (stop - first) * step
+        start, last = _extent(frames.powers[:, 0], first, stop)
+        length, middle = (
+            min(max((last - start) * step, shortest), end),
+            (start + last - 1) / 2 * step,
+        )
         onset = min(max(middle - length / 2, sum(events[-1][:2]) if events else 0), end - length)
         if core >= CORE * shortest and shortest <= length <= longest:
             frequency, amplitude = framing.tone(frames.coefficients[first:stop])
@@ -211,3 +213,12 @@ def _events(
             if inside and framing.oscillates(epoch, first, stop, frequency):
                 events.append((onset, length, frequency, amplitude, probability[first:stop].mean()))
     return events
+
+
+def _extent(power: Array, first: int, stop: int) -> tuple[int, int]:
+    """Frames that stand out are too few for a faint burst, and too many for a strong one."""
+    before = max(first - OVERLAP // 2 - 1, 0)
+    near = power[before : stop + OVERLAP // 2 + 1] > FOOT * power[first:stop].max()
+    runs = before + runs_of(near)
+    runs = runs[(runs[:, 1] > first) & (runs[:, 0] < stop)]
+    return int(runs[0, 0]), int(runs[-1, 1])

@@ -1,7 +1,7 @@
 """How far each frame's power stands out, and how far it must to be part of a burst."""
 
 import numpy as np
-from scipy.ndimage import grey_closing
+from scipy.ndimage import grey_closing, percentile_filter
 from scipy.special import expit, gammaincc, gammainccinv
 
 from oscss.common.checks import Array
@@ -12,6 +12,7 @@ from oscss.events.surroundings import Surroundings
 SALIENT = 4.5
 EMPTY_FLANK = 0.05  # of the band's usual power: a flank with less holds only the band's leakage
 SLOW_WAVE = 4.0  # times the upper flank's rise: beyond it, the lower holds a wave that bursts ride
+QUIET, LIVELY, LIVELY_BLOCKS = 1 / 30, 80, 8  # of the power at this percentile, in so many blocks
 LOUD = 3.0  # times the usual power, beyond which a frame says less about the background
 FALSE_SHARE = 0.1  # of the frames in bursts, which the background may reach by chance
 DOUBT = 1.5  # times the share of frames that pass SALIENT by chance, which is not taken for bursts
@@ -20,7 +21,20 @@ RAREST = 1e-5  # the chance that a frame of the background passes where nothing 
 
 
 def burst_probability(coefficients: Array, powers: Array, block: int) -> Array:
-    """In each frame. `powers` are the band's, and then its flanks'."""
+    """In each frame. `powers` are the band's, and then its flanks'.
+
+    Frames that are far quieter than those about them, as when an electrode is off for some
+    seconds, are judged apart, since they would lower what is usual for the others.
+    """
+    levels, probability = np.log(powers).mean(axis=1), np.empty(len(powers))
+    lively = percentile_filter(levels[::OVERLAP], LIVELY, LIVELY_BLOCKS * block // OVERLAP | 1)
+    quiet = levels < np.repeat(lively, OVERLAP)[: len(levels)] + np.log(QUIET)
+    for own in filter(np.any, (quiet, ~quiet)):
+        probability[own] = _among_alike(coefficients[own], powers[own], block)
+    return probability
+
+
+def _among_alike(coefficients: Array, powers: Array, block: int) -> Array:
     around = Surroundings(powers, block)
     relative = powers / np.maximum(around.usual, EMPTY_FLANK * around.usual[:, :1])
     salience = relative[:, 0] / _broadband(np.maximum(relative[:, 1:], 1))

@@ -80,6 +80,13 @@ def test_a_lone_deflection_is_no_burst(shape, size):
     assert len(oscss.find_bursts(y + np.convolve(beats, wave, "same"), 500.0, band=(13, 30))) <= 1
 
 
+def test_an_electrode_that_keeps_coming_off():
+    off = np.arange(len(Y)) / FS % 30 > 22
+    y = np.where(off, 1e-3 * Y.std() * np.random.default_rng(0).standard_normal(len(Y)), Y)
+    found = spans(oscss.find_bursts(y, FS, **SPINDLES))
+    assert f1(*counts(found, TRUE[(TRUE % 30 < 22).all(axis=1)])) > 0.9
+
+
 def test_ripples_on_sharp_waves():
     y, true = with_bursts(0, "ripples", 30)
     t = np.arange(len(y)) / 1250

@@ -19,7 +19,10 @@ if TYPE_CHECKING:
 PERSONAL = ("subject_info", "experimenter", "proj_name", "description")  # kept out of saved fits
 FEWEST_PLACED = 5  # sensors of one kind that a map needs
 # The electrode in names such as "EEG Fp1-REF" and "Fc5.", but not in a bipolar "Fp1-F7".
-ELECTRODE = re.compile(r"(?:eeg[ _-]*)?(\w+?)\.*(?:[ _-]+(?:ref|le|avg?|[am][12]))?", re.IGNORECASE)
+ELECTRODE = re.compile(
+    r"(?:eeg[ _-]*)?(\w+?)\.*(?:[ _-]+(?:ref|le|avg?|[am][12]))?(?:\s*[(\[].?v[)\]])?",
+    re.IGNORECASE,
+)
 NUMBERED = re.compile(r"[a-z]\d+")
 BIOSEMI_SIZES = (128, 160, 256)
 MOST_OF_A_CAP = 0.75  # the share that is left if a whole bank of the smallest is missing

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from oscss.common.checks import Array
+from oscss.common.warnings import warn
 from oscss.data.dataset import Dataset
 from oscss.data.epochs import runs_of
 from oscss.data.experiment.annotations import are_annotations, notes_of
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 Name: TypeAlias = str | int | float
 Staging: TypeAlias = "ArrayLike | Mapping[Name, ArrayLike] | mne.Annotations"
 SCORED_IN = (30, 20, 10, 5, 60, 4, 2, 1)  # seconds: the usual lengths of a hypnogram's steps
+FEW = 10  # labels, which may as well be equal parts of the recording as a hypnogram
 FORMS = (
     "a label for each sample, epoch or step of a hypnogram, rows of (onset, label), "
     "{label: [(start, stop), ...]}, or MNE's Annotations"
@@ -128,11 +130,18 @@ def _step(n: int, dataset: Dataset, argument: str) -> float:
     duration = dataset.n_times / dataset.fs
     if len(dataset.epochs) > 1 and n != dataset.n_times:
         raise ValueError(f"{argument} has {n} labels for {len(dataset.epochs)} epochs")
+    usual = [step for step in SCORED_IN if abs(duration / step - n) < 1]
+    if n > FEW and usual and n != dataset.n_times and dataset.labels.may_be_hertz:
+        return usual[0]
     if dataset.n_times % n == 0:
+        if n > FEW and duration > n and dataset.labels.time_unit == "s":
+            warn(
+                f"each of the {n} labels of {argument} is taken to last {duration / n:g} s, which "
+                "is unusual: if they do not cover the whole recording, give rows of (onset, label)"
+            )
         return duration / n
-    for step in SCORED_IN * dataset.labels.may_be_hertz:
-        if abs(duration / step - n) < 1:
-            return step
+    if usual and dataset.labels.may_be_hertz:
+        return usual[0]
     raise ValueError(
         f"{argument} has {n} labels, which do not cover the recording's {duration:g} in steps of "
         "a usual length: give rows of (onset, label) instead"

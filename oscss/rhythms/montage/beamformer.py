@@ -14,6 +14,7 @@ from oscss.common.lazy import lazy
 from oscss.data.dataset import Dataset
 from oscss.data.epochs import Epoch
 from oscss.data.imputation import Imputer
+from oscss.data.quality.liveliness import Liveliness
 from oscss.results.records import Header
 from oscss.statespace.special.live import FlatRuns
 
@@ -90,7 +91,7 @@ class Beamformer:
 
 
 class LiveBeamformer:
-    """The same as samples arrive. A gap, or a flat run, is then filled from its start alone."""
+    """The same as samples arrive. A gap, or a flat or dead stretch, is filled from its start."""
 
     def __init__(self, beamformer: Beamformer) -> None:
         self.beamformer, self.past = beamformer, np.empty((len(beamformer.delays), 0))
@@ -100,10 +101,15 @@ class LiveBeamformer:
     def flat(self) -> FlatRuns:
         return FlatRuns(len(self.last))
 
+    @lazy
+    def liveliness(self) -> Liveliness:
+        return Liveliness(self.beamformer.covariance.diagonal())
+
     def update(self, chunk: Array) -> Array:
         own = self.beamformer
         filled = y = chunk[own.used] - own.centre[:, None]
         self.flat.blank(y)
+        y[self.liveliness.dead(y)] = np.nan
         if gaps := (missing := np.isnan(y)).any():
             filled = own.imputer.continued(y, self.last, self.filled)
         now, earlier = own.taps @ filled

@@ -87,6 +87,12 @@ def of_the_onset(view: RhythmView) -> list[str]:
             "onset. It is not a rhythm, and was taken out of the spectrum, but not out of the "
             "waveforms and phases."
         )
+        rows = enumerate(view.outline.rhythms)
+        if within := [str(k) for k, rhythm in rows if low <= rhythm.frequency.value <= high]:
+            notes.append(
+                f"Distrust row {' and row '.join(within)}, in the same band: a response whose "
+                "latency or size varies leaves a remainder, which can make a peak."
+            )
     if labels.steady:
         notes.append(
             f"Steady oscillation at {hertz.several(labels.steady)} is locked to the epochs' onset, "

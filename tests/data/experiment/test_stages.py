@@ -72,3 +72,8 @@ def test_annotations_of_a_cropped_raw(date):
 def test_bad_input(staging, message):
     with pytest.raises(ValueError, match=message):
         by_sample(staging)
+
+
+def test_a_hypnogram_that_may_stop_short_is_not_stretched_silently():
+    with pytest.warns(oscss.DataWarning, match="taken to last 6.25 s"):
+        by_sample(HYPNOGRAM * 4, Y[:-1])
