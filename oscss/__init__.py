@@ -31,7 +31,7 @@ from oscss.model.model import Model
 from oscss.results.fit import Fit
 from oscss.results.storage import load
 from oscss.rhythms.find import find_rhythms
-from oscss.rhythms.results.result import Rhythms
+from oscss.rhythms.result import Rhythms
 from oscss.rhythms.spectra.fit import fit_spectrum
 from oscss.separation.result import Separation
 from oscss.separation.separate import separate, separation_error

@@ -13,7 +13,7 @@ from oscss.estimation.autoregression import autocovariances, most_likely
 from oscss.estimation.problem import measured
 from oscss.model.model import Model
 from oscss.model.phase import angle
-from oscss.results.fit import Fit
+from oscss.results.fit import Fit, fit_of
 
 __all__ = ["ar_phase", "fit_ar", "hilbert_phase"]
 
@@ -58,7 +58,7 @@ def fit_ar(
     problem = measured(screening)
     C = autocovariances(problem, highest + 1)
     fits = (most_likely(problem, C, p, noise) for p in range(lowest, highest + 1))
-    return Fit(min(fits, key=lambda fit: fit.criterion("aic")))
+    return fit_of(min(fits, key=lambda fit: fit.criterion("aic")))
 
 
 def ar_phase(model: Model, y: ArrayLike) -> tuple[Array, Array]:

@@ -19,7 +19,7 @@ from oscss.estimation.maximise import maximise
 from oscss.estimation.problem import Problem
 from oscss.estimation.solution import Solution
 from oscss.model.model import Model
-from oscss.results.fit import Fit
+from oscss.results.fit import Fit, fit_of
 from oscss.statespace.system import explained
 
 KERNELS = {"harmonic": None, "matern12": 0.5, "matern32": 1.5, "matern52": 2.5}
@@ -103,8 +103,8 @@ def fit_gp(
         trials = [Model([*known, c], jitter * variance / 4, 1.0, problem.centre) for c in starts]
         fit = _best(trials, problem, fit_mean)
         in_time = problem.with_samples(dataset.in_order_of_time())
-        model, residual = fit.model, Fit(fit.on(in_time)).residual
-    return Fit(fit)
+        model, residual = fit.model, fit_of(fit.on(in_time)).residual
+    return fit_of(fit)
 
 
 def _best(trials: list[Model], problem: Problem, fit_mean: bool) -> Solution:

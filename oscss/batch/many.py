@@ -34,7 +34,7 @@ from oscss.decomposition.decompose import decompose
 from oscss.decomposition.result import Decomposition
 from oscss.decomposition.settings import Options, Settings
 from oscss.results.fit import AnyFit, view_of, with_samples
-from oscss.results.view import View
+from oscss.results.table import FIELDS
 from oscss.rhythms.find import RhythmOptions, check_rhythm_options, find_rhythms
 
 if TYPE_CHECKING:
@@ -83,7 +83,7 @@ class Batch(Sequence[Found | None]):
     def table(self) -> list[dict[str, object]]:
         """A row for each component or rhythm. A recording with none, or an error, has one row."""
         columns = [column for fit in self._fits if fit for column in view_of(fit).columns]
-        rows, blank = [], dict.fromkeys(columns or View.fields)
+        rows, blank = [], dict.fromkeys(columns or FIELDS)
         for name, fit in zip(self.names, self._fits, strict=True):
             about = {
                 "converged": fit and fit.converged,

@@ -33,7 +33,7 @@ from oscss.io.reading import open_irregular, open_signals
 from oscss.results.fit import Fit, view_of
 from oscss.results.storage import load
 from oscss.rhythms.find import find_rhythms
-from oscss.rhythms.results.result import Rhythms
+from oscss.rhythms.result import Rhythms
 from oscss.separation.separate import separate
 
 Report: TypeAlias = dict[str, Any]  # JSON

@@ -14,7 +14,7 @@ from oscss.estimation.maximise import maximise
 from oscss.estimation.problem import Problem
 from oscss.estimation.solution import Criterion, Solution
 from oscss.model.model import Model
-from oscss.results.fit import Fit, view_of
+from oscss.results.fit import Fit, fit_of, view_of
 from oscss.statespace.results import Recipe
 
 CONTENDING = 10.0  # a rough criterion within this of the best may yet win
@@ -64,7 +64,7 @@ class Candidates(Sequence[Fit]):
         if isinstance(entry := self.entries[k], Draft):
             solution = entry.solution
             entry = self.entries[k] = entry.finished() if solution.problem.has_samples else solution
-        return self._fits.setdefault(k, Fit(entry))
+        return self._fits.setdefault(k, fit_of(entry))
 
     def on(self, problem: Problem) -> "Candidates":
         return Candidates(

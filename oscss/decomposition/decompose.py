@@ -14,7 +14,7 @@ from oscss.data.epochs import Epochs
 from oscss.data.inputs import Epoched, Picks, Recording, read_input, with_units
 from oscss.decomposition.ar_search import from_ar_roots
 from oscss.decomposition.candidates import Contest
-from oscss.decomposition.result import Decomposition
+from oscss.decomposition.result import Decomposition, DecompositionView
 from oscss.decomposition.search import thorough
 from oscss.decomposition.settings import Noise, Options, Search, Settings
 from oscss.decomposition.space import SearchSpace
@@ -139,10 +139,12 @@ def find_oscillators(dataset: Dataset, settings: Settings) -> Decomposition:
     found = (thorough if settings.search == "thorough" else from_ar_roots)(space, most)
     contest = Contest(space, found, settings.ma_order)
     if given:
-        return Decomposition(contest.finished(most - 1), contest.candidates(), None)
+        return Decomposition(
+            DecompositionView(contest.finished(most - 1), contest.candidates(), None)
+        )
     penalty = each * (np.log(problem.n_fitted) if settings.criterion == "bic" else 2)
     best = contest.winner(settings.criterion, penalty)
-    return Decomposition(best, contest.candidates(), settings.criterion)
+    return Decomposition(DecompositionView(best, contest.candidates(), settings.criterion))
 
 
 def _background(background: Matern | float | None, problem: Problem) -> Matern | None:

@@ -10,35 +10,20 @@ from oscss.estimation.problem import Problem
 from oscss.estimation.solution import Criterion, Solution
 from oscss.results import records
 from oscss.results.fit import Fit, Series
+from oscss.results.joint.view import ModelView
 from oscss.results.records import Header
 
 SPLIT = 0.1  # of their frequency: oscillators this close are parts of one peak
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Decomposition(Fit[Series]):
-    """The :class:`Fit` that :func:`decompose` chose. Oscillators are in order of frequency.
-
-    Attributes
-    ----------
-    candidates : sequence of Fit
-        The best fit found for each number of oscillators, from 1.
-    criterion : "bic", "aic", or None if the number was given
-    """
-
+@dataclass(frozen=True, eq=False)
+class DecompositionView(ModelView):
     candidates: Candidates
     criterion: Criterion | None
 
-    @property
-    def background(self) -> Series | None:
-        """Any Matérn background, plus any power outside the band, shaped like the data; or None."""
-        if len(self.model.components) == self._solution.n_shown:
-            return None
-        return self._each_epoch(self._view.rest)
-
-    def _notes(self) -> list[str]:
-        notes, n, most = [], self._solution.n_shown, len(self.candidates)
-        if self._solution.peaks and not self._view.rhythms:
+    def notes(self) -> list[str]:
+        notes, n, most = [], self.solution.n_shown, len(self.candidates)
+        if self.solution.peaks and not self.rhythms:
             notes.append(
                 "No rhythm was found: no oscillator beats plain noise with a smooth spectrum"
                 + ", apart from mains" * any(row["kind"] == "mains" for row in self.table())
@@ -47,13 +32,11 @@ class Decomposition(Fit[Series]):
         if self.criterion:
             limit = ": the search stopped at max_oscillators, and more may fit better" * (n == most)
             notes.append(f"{self.criterion.upper()} chose {n} of 1 to {most} oscillators{limit}.")
-        peaks = np.reshape(
-            [(row["frequency"], row["bandwidth"]) for row in self._view.rhythms], (-1, 2)
-        )
+        peaks = np.reshape([(row["frequency"], row["bandwidth"]) for row in self.rhythms], (-1, 2))
         split = np.any(
             np.diff(peaks[:, 0]) < np.maximum(peaks[1:, 1] + peaks[:-1, 1], SPLIT * peaks[1:, 0])
         )
-        if self.model.n_channels == 1 and (split or (self.criterion and n == most)):
+        if self.solution.model.n_channels == 1 and (split or (self.criterion and n == most)):
             why = (
                 "Several oscillators share one peak"
                 if split
@@ -62,14 +45,16 @@ class Decomposition(Fit[Series]):
             notes.append(f"{why}: for each rhythm once, with one phase, use oscss.find_rhythms.")
         return notes
 
-    def _on(self, problem: Problem) -> Self:
-        return replace(super()._on(problem), candidates=self.candidates.on(problem))
+    def on(self, problem: Problem) -> Self:
+        return replace(
+            self, solution=self.solution.on(problem), candidates=self.candidates.on(problem)
+        )
 
-    def _self_contained(self, with_errors: bool) -> Self:
-        whole = super()._self_contained(with_errors)
-        return replace(whole, candidates=self.candidates.self_contained())
+    def self_contained(self, with_errors: bool) -> Self:
+        solution = self.solution.self_contained(with_errors)
+        return replace(self, solution=solution, candidates=self.candidates.self_contained())
 
-    def _saved(self) -> Header:
+    def saved(self) -> Header:
         candidates = [
             records.from_solution(e.solution) | {"draft": {"exact": e.exact}}
             if isinstance(e, Draft)
@@ -79,9 +64,34 @@ class Decomposition(Fit[Series]):
         return {"criterion": self.criterion, "candidates": candidates}
 
     @classmethod
-    def _loaded(cls, solution: Solution, header: Header) -> Self:
+    def loaded(cls, solution: Solution, header: Header) -> Self:
         def entry(saved: Header) -> Solution | Draft:
             found = records.to_solution(saved, solution.problem)
             return Draft(found, saved["draft"]["exact"]) if "draft" in saved else found
 
         return cls(solution, Candidates(map(entry, header["candidates"])), header["criterion"])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Decomposition(Fit[Series]):
+    """The :class:`Fit` that :func:`decompose` chose. Oscillators are in order of frequency."""
+
+    _view: DecompositionView
+    _kind = DecompositionView
+
+    @property
+    def candidates(self) -> Candidates:
+        """The best fit found for each number of oscillators, from 1."""
+        return self._view.candidates
+
+    @property
+    def criterion(self) -> Criterion | None:
+        """That which chose the number: "bic", "aic", or None if the number was given."""
+        return self._view.criterion
+
+    @property
+    def background(self) -> Series | None:
+        """Any Matérn background, plus any power outside the band, shaped like the data; or None."""
+        if len(self.model.components) == self._solution.n_shown:
+            return None
+        return self._each_epoch(self._view.waveforms.rest)

@@ -13,7 +13,7 @@ from oscss.data.containers import sensors
 from oscss.model.extraction import Indices, chosen_among
 from oscss.plot import canvas
 from oscss.results.fit import AnyFit, view_of
-from oscss.rhythms.montage.result import MontageRhythms
+from oscss.rhythms.montage.view import MontageView
 from oscss.rhythms.results.view import RhythmView
 
 if TYPE_CHECKING:
@@ -96,10 +96,10 @@ def power_maps(
     ``band`` is that of :meth:`Rhythms.slope`. Power is in dB below that in the rhythm's strongest
     channel. ``info`` gives the sensors' places, if the data did not.
     """
-    if not isinstance(fit, MontageRhythms):
+    if not isinstance(view := view_of(fit), MontageView):
         raise ValueError("power maps are of what find_rhythms finds in a montage")
-    view, mne = view_of(fit), require("mne", "mne")
-    whole, slope = view.sensors(info), fit.slope(band)
+    mne = require("mne", "mne")
+    whole, slope = view.sensors(info), view.slope(band)
     placed = _placed(whole)
     powers = view.loadings[:, placed].real ** 2 + view.loadings[:, placed].imag ** 2
     decibels = 10 * np.log10(np.maximum(powers / powers.max(axis=1, keepdims=True), 1e-9))

@@ -45,7 +45,7 @@ class Stretch:
     def get(self, quantity: Quantity, which: list[int]) -> Array:
         """From the data around it: what lies farther off changes nothing that a figure shows."""
         dataset, (first, last) = self.dataset, self.samples
-        if self.view.is_local:
+        if self.view.waveforms.is_local:
             return self.view.extract(dataset, quantity, which, self.samples)
         widths = [row["bandwidth"] for row in self.view.rows[: self.view.n_rows]]
         if dataset.regular and dataset.error_variances is None and widths and all(widths):

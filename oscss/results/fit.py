@@ -2,9 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, replace
-from typing import TYPE_CHECKING, Generic, Literal, Protocol, Self, TypeAlias, cast, overload
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import (
+    TYPE_CHECKING,
+    ClassVar,
+    Generic,
+    Literal,
+    Protocol,
+    Self,
+    TypeAlias,
+    cast,
+    overload,
+)
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,20 +24,19 @@ from oscss.common.checks import Array, FilePath
 from oscss.common.lazy import lazy
 from oscss.common.optional import require
 from oscss.common.progress import steps, working
-from oscss.components.base import Component
 from oscss.data.containers.mne_objects import to_mne
 from oscss.data.dataset import Dataset
-from oscss.estimation.intervals import Intervals, intervals
-from oscss.estimation.problem import Problem
+from oscss.estimation.intervals import Intervals
 from oscss.estimation.solution import Solution
 from oscss.model.extraction import Indices
 from oscss.model.model import Model
 from oscss.model.prediction import ModelPrediction, predict
 from oscss.model.readout import Quantity, Rows
-from oscss.results import summary, table
-from oscss.results.diagnostics import Diagnostics, diagnose
-from oscss.results.indices import by_frequency, component_index
+from oscss.results import records, summary
+from oscss.results.diagnostics import Diagnostics
+from oscss.results.joint.view import PlainView
 from oscss.results.records import Header
+from oscss.results.storage import Stored, save
 from oscss.results.table import Row
 from oscss.results.text import Summarised, Summary
 from oscss.results.view import View
@@ -47,10 +56,14 @@ else:
     Series = TypeVar("Series", covariant=True)
 
 Limits: TypeAlias = tuple[Array, Array]
+NO_JOINT_MODEL = (
+    "the rhythms of a montage have no loglik, aic, bic or predict, since each has a model of its "
+    "own: for those, fit one channel, or use oscss.decompose"
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(Summarised, Generic[Series]):
+class Fit(Summarised, Stored, Generic[Series]):
     """A model at its maximum likelihood. Arrays over time are computed on first use.
 
     If the data was several epochs, each such array is a list with one entry per epoch. Each
@@ -65,10 +78,24 @@ class Fit(Summarised, Generic[Series]):
     (array([10.]), (1, 5000))
     """
 
-    _solution: Solution
+    _view: View
+    _kind: ClassVar[type[View]] = PlainView
 
-    def __getstate__(self) -> dict[str, object]:
-        return {each.name: getattr(self, each.name) for each in fields(self)}
+    def __getstate__(self) -> Header:
+        return self._view.holds()
+
+    def __setstate__(self, state: Header) -> None:
+        # In the releases' pickles, some of the names begin with an underscore.
+        vars(self)["_view"] = self._kind.unpickled({k.lstrip("_"): v for k, v in state.items()})
+
+    @property
+    def _solution(self) -> Solution:
+        return self._view.solution
+
+    def _joint(self, refusal: type[Exception] = AttributeError) -> Solution:
+        if not self._view.is_joint:
+            raise refusal(NO_JOINT_MODEL)
+        return self._solution
 
     @property
     def model(self) -> Model:
@@ -88,7 +115,7 @@ class Fit(Summarised, Generic[Series]):
     @property
     def loglik(self) -> float:
         """The exact log-likelihood of all the data, constants included."""
-        return self._solution.loglik
+        return self._joint().loglik
 
     @property
     def n_parameters(self) -> int:
@@ -98,12 +125,12 @@ class Fit(Summarised, Generic[Series]):
     @property
     def aic(self) -> float:
         """Akaike's criterion. With a band, it is from the Whittle likelihood of that band."""
-        return self._solution.criterion("aic", self._solution.compared)
+        return self._joint().criterion("aic", self._solution.compared)
 
     @property
     def bic(self) -> float:
         """Schwarz's criterion. With a band, it is from the Whittle likelihood of that band."""
-        return self._solution.criterion("bic", self._solution.compared)
+        return self._joint().criterion("bic", self._solution.compared)
 
     @property
     def band(self) -> tuple[float, float] | None:
@@ -123,20 +150,14 @@ class Fit(Summarised, Generic[Series]):
         return self._solution.labels.channels
 
     @property
-    def _shown(self) -> Sequence[Component]:
-        return self.model.components[: self._solution.n_shown]
-
-    @property
     def frequencies(self) -> Array:
         """Of the components that have one, in the units of ``fs``."""
-        return by_frequency([getattr(c, "frequency", None) for c in self._shown])
+        return self._view.frequencies
 
     @property
     def bandwidths(self) -> Array:
         """The full width at half height of each peak in :attr:`frequencies`."""
-        return by_frequency(
-            [c.bandwidth(self.model.fs) if c.has_phase else None for c in self._shown]
-        )
+        return self._view.bandwidths
 
     @property
     def gains(self) -> Array:
@@ -153,13 +174,7 @@ class Fit(Summarised, Generic[Series]):
 
         It suits :attr:`frequencies` and :attr:`bandwidths` as well as the arrays over time.
         """
-        k = table.nearest(self._solution, checks.non_negative("frequency", frequency))
-        return component_index(k, [getattr(c, "frequency", None) for c in self._shown])
-
-    @lazy
-    def _view(self) -> View:
-        """Which components the arrays have a row for."""
-        return View(self._solution)
+        return self._view.nearest(checks.non_negative("frequency", frequency))
 
     @working("Smoothing")
     def _each_epoch(self, get: Callable[[Rows], object]) -> Series:
@@ -199,7 +214,7 @@ class Fit(Summarised, Generic[Series]):
     @lazy
     def residual(self) -> Series:
         """The data less its mean and every component, shaped like it; NaN where it is missing."""
-        return self._each_epoch(self._view.residual)
+        return self._each_epoch(self._view.waveforms.residual)
 
     @overload
     def component_interval(self: Fit[Array], level: float = ...) -> Limits: ...
@@ -233,8 +248,9 @@ class Fit(Summarised, Generic[Series]):
 
     def predict(self, t_new: ArrayLike) -> ModelPrediction:
         """:meth:`Model.predict`, given the fitted data."""
+        solution = self._joint(TypeError)
         with explained():
-            return predict(self._solution.layout, self._solution.samples, t_new)
+            return predict(solution.layout, solution.samples, t_new)
 
     def confint(self, level: float = 0.95) -> Intervals:
         """Confidence intervals by name, each ``(low, high)`` with ``.std_error`` and ``.note``.
@@ -249,12 +265,11 @@ class Fit(Summarised, Generic[Series]):
         >>> low < 10 < high
         True
         """
-        level, solution = checks.probability("level", level), self._solution
-        return intervals(solution.layout, solution.uncertainty, solution.entries, level)
+        return self._view.intervals(checks.probability("level", level))
 
     def diagnostics(self, n_lags: int = 20) -> Diagnostics:
         """Standardised innovations, a test of their whiteness, and their spectrum."""
-        return diagnose(self._solution, n_lags)
+        return self._view.diagnostics(n_lags)
 
     def table(self) -> list[Row]:
         """A row for each component: kind, frequency, bandwidth, variance and share of variance.
@@ -284,7 +299,7 @@ class Fit(Summarised, Generic[Series]):
 
     def __repr__(self) -> str:
         flag, names = "" if self.converged else "; not converged", ", ".join(self._view.captions)
-        return f"<{type(self).__name__}: {self._heading()} [{names}]{flag}>"
+        return f"<{type(self).__name__}: {summary.heading(self._view)} [{names}]{flag}>"
 
     @working("Drawing")
     def plot(self, kind: str = "overview", **options: object) -> Figure:
@@ -293,42 +308,23 @@ class Fit(Summarised, Generic[Series]):
 
         return getattr(plot, checks.choice("kind", kind, plot.__all__))(self, **options)
 
+    @working("Saving")
     def save(self, path: FilePath, *, overwrite: bool = False, data: bool = True) -> None:
         """Write a file that :func:`load` reads. Without the data it is small, but has no arrays."""
-        from oscss.results.storage import save
-
-        save(self, path, overwrite=overwrite, data=data)
-
-    # What a subclass overrides.
-
-    def _heading(self) -> str:
-        return summary.heading(self._view)
+        save(self if data else with_samples(self, None, errors=True), path, overwrite)
 
     def _summary(self) -> Summary:
-        return summary.summarise(self._view, self._notes())
+        return self._view.summary()
 
-    def _notes(self) -> list[str]:
-        """Further remarks for the summary."""
-        return []
-
-    def _with(self, solution: Solution) -> Self:
-        return replace(self, _solution=solution)
-
-    def _on(self, problem: Problem) -> Self:
-        """This fit on its own problem with the samples taken away, or given back."""
-        return self._with(self._solution.on(problem))
-
-    def _self_contained(self, with_errors: bool) -> Self:
-        """With all that must be computed while it still has its samples."""
-        return self._with(self._solution.self_contained(with_errors))
-
-    def _saved(self) -> Header:
-        """Further entries for a file's header."""
-        return {}
+    def _saved(self) -> tuple[Header, dict[str, Array]]:
+        data, arrays = records.from_problem(self._solution.problem)
+        fit = records.from_solution(self._solution)
+        return {"data": data, "fit": fit, **self._view.saved()}, arrays
 
     @classmethod
-    def _loaded(cls, solution: Solution, header: Header) -> Self:
-        return cls(solution)
+    def _loaded(cls, header: Header, arrays: dict[str, Array]) -> Self:
+        solution = records.to_solution(header["fit"], records.to_problem(header["data"], arrays))
+        return cls(cls._kind.loaded(solution, header))
 
 
 AnyFit: TypeAlias = Fit[Array | list[Array]]
@@ -343,6 +339,10 @@ class Viewed(Protocol[Kind]):
     def _view(self) -> Kind: ...
 
 
+def fit_of(solution: Solution) -> Fit:
+    return Fit(PlainView(solution))
+
+
 def view_of(fit: Viewed[Kind]) -> Kind:
     """What the rest of the package may know of a fit."""
     return fit._view
@@ -352,6 +352,5 @@ def with_samples(
     fit: Result, dataset: Dataset | None, keep_findings: bool = True, errors: bool = False
 ) -> Result:
     """The fit with its samples given back; or with none, having computed what it must keep."""
-    if dataset is None and keep_findings:
-        fit = fit._self_contained(errors)
-    return fit._on(fit._solution.problem.with_samples(dataset))
+    view = fit._view.self_contained(errors) if dataset is None and keep_findings else fit._view
+    return type(fit)(view.on(view.solution.problem.with_samples(dataset)))

@@ -15,7 +15,7 @@ from oscss.estimation.maximise import maximise
 from oscss.estimation.problem import Problem
 from oscss.estimation.rough_start import maximise_from_rough
 from oscss.model.model import BandOption, Method, Model
-from oscss.results.fit import Fit
+from oscss.results.fit import Fit, fit_of
 from oscss.statespace.system import explained
 
 
@@ -59,4 +59,4 @@ def fit_model(
             f"a frequency went above fs / 2 = {model.fs / 2:g}, which at these times is no alias, "
             f"so the fitted model has fs = {solution.model.fs:g} and dampings for that rate"
         )
-    return Fit(solution)
+    return fit_of(solution)

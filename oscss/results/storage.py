@@ -15,7 +15,6 @@ from oscss.common.progress import working
 from oscss.components.registry import UnknownComponent
 from oscss.model.model import Model
 from oscss.results import records
-from oscss.results.fit import AnyFit, Fit, view_of, with_samples
 from oscss.results.records import Header
 from oscss.statespace.system import StateSpace
 
@@ -23,12 +22,8 @@ VERSION = 3
 MATRICES = ("F", "Q", "H", "R", "mean0", "cov0")
 
 
-class Saveable(ABC):
-    """The base of what can be saved, beyond models, systems and fits."""
-
-    def save(self, path: FilePath, *, overwrite: bool = False) -> None:
-        """Write a file that :func:`load` reads."""
-        save(self, path, overwrite)
+class Stored(ABC):
+    """The part of a result that turns it into a file's header and arrays, and back."""
 
     @abstractmethod
     def _saved(self) -> tuple[Header, dict[str, Array]]: ...
@@ -38,26 +33,26 @@ class Saveable(ABC):
     def _loaded(cls, header: Header, arrays: dict[str, Array]) -> Self: ...
 
 
+class Saveable(Stored):
+    """With a `save` that has no options."""
+
+    def save(self, path: FilePath, *, overwrite: bool = False) -> None:
+        """Write a file that :func:`load` reads."""
+        save(self, path, overwrite)
+
+
 @working("Saving")
-def save(
-    item: Model | StateSpace | AnyFit | Saveable, path: FilePath, overwrite: bool, data: bool = True
-) -> None:
+def save(item: Model | StateSpace | Stored, path: FilePath, overwrite: bool) -> None:
     """The work of the `save` methods."""
     arrays: dict[str, Array] = {}
     header: Header = {"format": "oscss", "version": VERSION}
     if isinstance(item, StateSpace):
         header["kind"], arrays = "StateSpace", {name: getattr(item, name) for name in MATRICES}
-    elif isinstance(item, Saveable):
-        own, arrays = item._saved()
-        header |= {"kind": type(item).__name__, **own}
     elif isinstance(item, Model):
         header |= {"kind": "Model", "model": records.from_model(item)}
     else:
-        item = item if data else with_samples(item, None, errors=True)
-        solution = view_of(item).solution
-        header["data"], arrays = records.from_problem(solution.problem)
-        header |= {"kind": type(item).__name__, "fit": records.from_solution(solution)}
-        header |= item._saved()
+        own, arrays = item._saved()
+        header |= {"kind": type(item).__name__, **own}
 
     def stored(array: Array) -> Header:
         """An array in the header is replaced by the name of its own file."""
@@ -123,18 +118,15 @@ def _whole(arrays: dict[str, Array], entry: Header) -> Header | Array:
     return arrays[entry["array"]] if entry.keys() == {"array"} else entry
 
 
-def _to_item(header: Header, arrays: dict[str, Array]) -> Model | StateSpace | AnyFit | Saveable:
+def _to_item(header: Header, arrays: dict[str, Array]) -> Model | StateSpace | Stored:
     kind = header["kind"]
-    if kind in (others := _kinds(Saveable)):
-        return others[kind]._loaded(header, arrays)
     if kind == "StateSpace":
         return StateSpace(*(arrays[name] for name in MATRICES))
     if kind == "Model":
         return records.to_model(header["model"])
-    solution = records.to_solution(header["fit"], records.to_problem(header["data"], arrays))
-    return _kinds(Fit)[kind]._loaded(solution, header)
+    return _kinds(Stored)[kind]._loaded(header, arrays)
 
 
-def _kinds(base: type[object]) -> dict[str, type[Any]]:
+def _kinds(base: type[Any]) -> dict[str, type[Stored]]:
     below = {name: cls for each in base.__subclasses__() for name, cls in _kinds(each).items()}
     return below | {base.__name__: base}

@@ -18,7 +18,7 @@ FREQUENCY = ("frequency", "95% interval", "period", "bandwidth")
 SLOW = 0.1  # Hz; below this, and in other units of time, a period says more than a frequency
 
 
-def heading(view: View, what: str = "component") -> str:
+def heading(view: View) -> str:
     problem, hertz = view.solution.problem, view.units.frequency
     m, dataset = len(problem.centre), problem.dataset
     where = f"{m} channels" if m > 1 else (dataset.labels.channels or ["one channel"])[0]
@@ -27,7 +27,7 @@ def heading(view: View, what: str = "component") -> str:
         if dataset.regular
         else "at given times"
     )
-    return f"{counted(view.n_rows, what)} in {where}, {timing}"
+    return f"{counted(view.n_rows, view.noun)} in {where}, {timing}"
 
 
 def summarise(view: View, notes: list[str]) -> Summary:

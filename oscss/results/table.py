@@ -31,6 +31,9 @@ def fields_of(kind: type[Row]) -> tuple[str, ...]:
     return tuple(name for name in kind.__annotations__ if name not in UnitColumns.__annotations__)
 
 
+FIELDS = fields_of(Row)
+
+
 def describe(solution: Solution, check_peaks: bool = True) -> list[Row]:
     """Unless `check_peaks`, a kind follows from the component's shape alone."""
     model, problem = solution.model, solution.problem

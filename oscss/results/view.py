@@ -1,95 +1,180 @@
-"""A solution's rows: the components that its arrays, plots and files show."""
+"""What the package knows of a fit. Each kind of fit has a view, which `Fit` only presents."""
 
+import dataclasses
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import cast
-
-import numpy as np
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar, Self, TypeAlias, cast
 
 from oscss.common.checks import Array
 from oscss.common.lazy import lazy
 from oscss.common.units import Unit, Units
 from oscss.data.dataset import Dataset
+from oscss.estimation.intervals import Intervals
+from oscss.estimation.problem import Problem
 from oscss.estimation.solution import Solution
 from oscss.model.densities import Bins
-from oscss.model.extraction import Indices, chosen_among, extract
-from oscss.model.layout import Layout
-from oscss.model.likelihood import KalmanLikelihood
-from oscss.model.readout import Planes, Quantity, Readout, Rows
+from oscss.model.extraction import Indices, chosen_among
+from oscss.model.readout import Quantity, Rows
 from oscss.results import table
+from oscss.results.diagnostics import Diagnostics
+from oscss.results.records import Header
 from oscss.results.table import Row
+from oscss.results.text import Summary
 from oscss.spectral.periodogram import Periodogram
-from oscss.statespace.system import explained
+
+Span: TypeAlias = tuple[int, int] | None  # of samples
 
 
-class View:
-    """The first `n_shown` components, each smoothed over every epoch."""
+class Waveforms(ABC):
+    """The part of a view that gives its arrays over time."""
 
-    fields = table.fields_of(Row)
+    is_local: bool  # whether a span costs only that span
 
-    def __init__(self, solution: Solution) -> None:
-        self.solution, self.n_rows = solution, solution.n_shown
+    @abstractmethod
+    def readout(self, epoch: Dataset) -> Rows: ...
 
-    @lazy
-    def layout(self) -> Layout:
-        return self.solution.layout
+    @abstractmethod
+    def extract(
+        self, dataset: Dataset, quantity: Quantity, rows: list[int], span: Span, out: Array | None
+    ) -> Array: ...
 
-    @lazy
-    def shown(self) -> list[int]:
-        return list(range(self.n_rows))
+    @abstractmethod
+    def rest(self, readout: Rows) -> Array:
+        """All that is neither a row nor white noise, shaped like the data."""
+
+    @abstractmethod
+    def residual(self, readout: Rows) -> Array: ...
+
+
+@dataclass(frozen=True, eq=False)
+class View(ABC):
+    """A kind of view is a dataclass of what the fit holds, and fills in what is abstract here."""
+
+    noun: ClassVar[str]  # what a row is
+    fields: ClassVar[tuple[str, ...]]  # the table's columns, but for the units
+    is_joint: ClassVar[bool]  # whether the solution's model covers all the channels
+
+    if TYPE_CHECKING:  # a kind may hold these, or compute them when they are first needed
+
+        @property
+        def solution(self) -> Solution: ...
+        @property
+        def waveforms(self) -> Waveforms: ...
 
     @property
-    def is_local(self) -> bool:
-        """Whether a span costs only that span."""
-        return False
+    @abstractmethod
+    def problem(self) -> Problem: ...
+
+    @property
+    @abstractmethod
+    def n_rows(self) -> int:
+        """How many the arrays have."""
+
+    @property
+    @abstractmethod
+    def rows(self) -> Sequence[Row]:
+        """Of the table: those of the arrays, then any others."""
+
+    @property
+    @abstractmethod
+    def rhythms(self) -> list[Row]:
+        """The rows that have a clear peak."""
+
+    @property
+    @abstractmethod
+    def frequencies(self) -> Array: ...
+
+    @property
+    @abstractmethod
+    def bandwidths(self) -> Array: ...
+
+    @property
+    @abstractmethod
+    def loadings(self) -> Array: ...
+
+    @property
+    @abstractmethod
+    def periodogram(self) -> Periodogram: ...
+
+    @abstractmethod
+    def channel_of(self, k: int) -> int:
+        """That in which row k has its size and its phase."""
+
+    @abstractmethod
+    def nearest(self, frequency: float) -> int: ...
+
+    @abstractmethod
+    def intervals(self, level: float) -> Intervals: ...
+
+    @abstractmethod
+    def diagnostics(self, n_lags: int) -> Diagnostics: ...
+
+    @abstractmethod
+    def summary(self) -> Summary: ...
+
+    @abstractmethod
+    def curves(self, bins: Bins, channels: slice | list[int]) -> tuple[Array, dict[str, Array]]:
+        """The model's density, as a mean over some channels, and that of each of its parts."""
+
+    @abstractmethod
+    def on(self, problem: Problem) -> Self:
+        """On its own problem with the samples taken away, or given back."""
+
+    @abstractmethod
+    def self_contained(self, with_errors: bool) -> Self:
+        """With all that must be computed while it still has its samples."""
+
+    @abstractmethod
+    def saved(self) -> Header:
+        """Entries for a file's header, beyond the data and the solution."""
+
+    @classmethod
+    @abstractmethod
+    def loaded(cls, solution: Solution, header: Header) -> Self: ...
+
+    @classmethod
+    @abstractmethod
+    def unpickled(cls, state: Header) -> Self:
+        """From what it `holds`, or held in a release."""
+
+    # What follows from those.
+
+    def holds(self) -> Header:
+        return {each.name: getattr(self, each.name) for each in dataclasses.fields(self)}
 
     @property
     def samples(self) -> Dataset:
-        return self.solution.samples
-
-    @lazy
-    def planes(self) -> Planes:
-        return Planes(self.layout, self.shown)
+        return self.problem.samples
 
     @property
-    def loadings(self) -> Array:
-        return self.planes.loadings
+    def units(self) -> Units:
+        return self.problem.units
 
     def readout(self, epoch: Dataset) -> Rows:
-        return Readout.of(self.layout, epoch, True).showing(self.planes)
+        return self.waveforms.readout(epoch)
 
     @lazy
     def readouts(self) -> list[Rows]:
         return [self.readout(epoch) for epoch in self.samples.each_epoch()]
 
-    @property
-    def periodogram(self) -> Periodogram:
-        _ = self.solution.samples
-        return self.solution.problem.periodogram
-
-    @property
-    def rows(self) -> Sequence[Row]:
-        """Of the table: those that are shown, then any others."""
-        return table.describe(self.solution)
-
-    @property
-    def rhythms(self) -> list[Row]:
-        return [row for row in self.rows if row["kind"] == "rhythm"]
+    def extract(
+        self,
+        dataset: Dataset,
+        quantity: Quantity,
+        rows: Indices,
+        span: Span = None,
+        out: Array | None = None,
+    ) -> Array:
+        return self.waveforms.extract(dataset, quantity, chosen_among(self.n_rows, rows), span, out)
 
     @property
     def names(self) -> list[str]:
         return table.names(self.rows[: self.n_rows])
 
     @property
-    def units(self) -> Units:
-        return self.solution.problem.units
-
-    @property
     def captions(self) -> list[str]:
         return table.captions(self.rows[: self.n_rows], self.units.frequency)
-
-    def channel_of(self, k: int) -> int:
-        """That in which row k has its size and its phase."""
-        return 0
 
     @lazy
     def sources(self) -> set[int]:
@@ -115,38 +200,3 @@ class View:
                 units["unit"] = self.given_unit(k)
             rows[k] = cast(Row, {**row, **units})
         return rows
-
-    def curves(self, bins: Bins, channels: slice | list[int]) -> tuple[Array, dict[str, Array]]:
-        """The model's density, as a mean over some channels, and that of each of its parts."""
-        layout = self.solution.layout
-        w, loadings, noise = layout.densities(layout.vector, bins)
-        parts = np.mean(np.abs(loadings[:, channels]) ** 2, axis=1)[:, None] * w.mean(axis=1)
-        return parts.sum(axis=0) + noise[channels].mean(), dict(
-            zip(table.captions(self.rows, self.units.frequency), parts, strict=True)
-        )
-
-    def rest(self, readout: Rows) -> Array:
-        """What the components that are not shown add up to, shaped like the data."""
-        return readout.dataset.shaped(self._total(readout, []))
-
-    def residual(self, readout: Rows) -> Array:
-        mean = self.layout.vector[self.layout.mean, None]
-        dataset = readout.dataset
-        return dataset.shaped(dataset.values() - mean - self._total(readout, self.shown))
-
-    def _total(self, readout: Rows, shown: list[int]) -> Array:
-        assert isinstance(readout, Readout)
-        others = range(self.solution.n_shown, len(self.layout.slots))
-        return readout.showing(Planes(self.layout, [*shown, *others])).total()
-
-    def extract(
-        self,
-        dataset: Dataset,
-        quantity: Quantity,
-        rows: Indices,
-        span: tuple[int, int] | None = None,
-        out: Array | None = None,
-    ) -> Array:
-        chosen = [self.shown[k] for k in chosen_among(self.n_rows, rows)]
-        with explained():
-            return extract(KalmanLikelihood(self.layout, dataset), quantity, chosen, span, out)

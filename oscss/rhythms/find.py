@@ -18,8 +18,9 @@ from oscss.model.model import BandOption
 from oscss.rhythms.analysis import Analysis
 from oscss.rhythms.description.describe import Bands
 from oscss.rhythms.montage.find import in_montage
+from oscss.rhythms.result import MontageRhythms, Rhythms
+from oscss.rhythms.results.channel import ChannelView
 from oscss.rhythms.results.deferred import Deferred
-from oscss.rhythms.results.result import Rhythms
 from oscss.spectral.band import check_band
 from oscss.spectral.evoked import find_evoked
 
@@ -109,8 +110,10 @@ def find_rhythms(
     if len(dataset.epochs) > 1:
         evoked, steady = find_evoked(screened.applied(dataset), screened.used)
         dataset = replace(dataset, labels=dataset.labels._replace(evoked=evoked, steady=steady))
-    find = _in_one_channel if dataset.n_channels == 1 else in_montage
-    return find(dataset, screened, band, include, min_height, reject)
+    task = dataset, screened, band, include, min_height, reject
+    if dataset.n_channels == 1:
+        return Rhythms(_in_one_channel(*task))
+    return MontageRhythms(in_montage(*task))
 
 
 def check_rhythm_options(
@@ -137,8 +140,9 @@ def _in_one_channel(
     include: Bands,
     min_height: float,
     rule: str | None,
-) -> Rhythms:
+) -> ChannelView:
     problem = Problem.screened(dataset, screened)
     analysis = Analysis(problem.periodogram, band, min_height, include, include)
     problem = problem.with_band(analysis.band).warned(*analysis.cautions(problem.units.frequency))
-    return Rhythms(Deferred(analysis, problem, analysis.outline(screened.rejected, rule)))
+    outline = analysis.outline(screened.rejected, rule)
+    return ChannelView(Deferred(analysis, problem, outline))

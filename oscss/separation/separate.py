@@ -13,8 +13,8 @@ from oscss.data.inputs import Picks, Recording, read_input, with_units
 from oscss.estimation.problem import prepare
 from oscss.estimation.solution import Criterion
 from oscss.model.model import Method
-from oscss.results.fit import Fit
-from oscss.separation.result import Separation
+from oscss.results.fit import fit_of
+from oscss.separation.result import Separation, SeparationView
 from oscss.separation.search import SourceSearch, guarded, orders_of
 from oscss.statespace.system import check_size, explained
 
@@ -111,7 +111,9 @@ def separate(
     if guard_mixing and given and m > 1 and best.n_shown > 1:
         best, mixing_orders = guarded(best, problem)
     chosen_by = criterion if len(search.fits) > 1 else None
-    return Separation(best, tuple(map(Fit, search.fits)), chosen_by, mixing_orders)
+    return Separation(
+        SeparationView(best, tuple(map(fit_of, search.fits)), chosen_by, mixing_orders)
+    )
 
 
 def separation_error(estimated: ArrayLike, true: ArrayLike) -> float:

@@ -294,17 +294,18 @@ def contents(item, with_data=True):
     return found
 
 
+def format_version():
+    with tempfile.TemporaryDirectory() as scratch:
+        TWO.save(probe := Path(scratch, "probe"))
+        return json.loads(zipfile.Path(probe, "header.json").read_text())["version"]
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     with contextlib.suppress(FileExistsError), open(HERE / "interface.json", "x") as file:
         lines = (f"{json.dumps(k)}: {json.dumps(v)}" for k, v in sorted(interface().items()))
         file.write("{\n" + ",\n".join(lines) + "\n}\n")
-    with tempfile.TemporaryDirectory() as scratch:
-        TWO.save(Path(scratch, "probe"))
-        version = json.loads(zipfile.Path(Path(scratch, "probe"), "header.json").read_text())[
-            "version"
-        ]
-    folder = HERE / f"version_{version}"
+    folder = HERE / f"version_{format_version()}"
     folder.mkdir(exist_ok=True)
     for name, item in saved_objects().items():
         if not (path := folder / f"{name}.oscss").exists():

@@ -71,7 +71,7 @@ def test_phase_beats_band_pass_and_hilbert_and_its_error_bars_hold(found):
 
 def test_a_rhythm_saved_as_several_components_is_their_sum_under_the_reference_smoother():
     found = oscss.load(Path(__file__).parents[1] / "release/version_2/rhythms_members.oscss")
-    (rhythm,), fs = found._outline.rhythms, found.model.fs
+    (rhythm,), fs = found._view.outline.rhythms, found.model.fs
     assert rhythm.n_members > 1
     short = found.residual[:150] + found.components[0, :150] + found.background[:150]
     expected = kalman(found.model.state_space(), short)
@@ -96,7 +96,7 @@ def test_a_rhythm_saved_as_several_components_is_their_sum_under_the_reference_s
 
 def test_the_state_space_model_has_the_described_spectrum(found):
     f = np.linspace(0.2, 80, 400)
-    expected = found._findings.analysis.description.density(f)
+    expected = found._view.findings.analysis.description.density(f)
     np.testing.assert_allclose(found.model.spectrum(f), expected, 0.1)
 
 

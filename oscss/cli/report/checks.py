@@ -18,7 +18,7 @@ from oscss.results.spectrum import Spectra
 from oscss.results.summary import of_the_data
 from oscss.results.text import percent
 from oscss.rhythms.report import CLEAR_HEIGHT
-from oscss.rhythms.results.result import Rhythms
+from oscss.rhythms.result import Rhythms
 from oscss.rhythms.results.summary import of_the_spectrum
 from oscss.rhythms.windows.over_time import RhythmsOverTime
 from oscss.spectral.scatter.misfit import worst_misfit

@@ -19,7 +19,7 @@ from oscss.plot.maps import can_map
 from oscss.plot.recording import draw_recording
 from oscss.plot.spectra import band_spectrum
 from oscss.results.fit import Fit, view_of
-from oscss.rhythms.results.result import Rhythms
+from oscss.rhythms.result import Rhythms
 from oscss.rhythms.windows.over_time import RhythmsOverTime
 
 if TYPE_CHECKING:

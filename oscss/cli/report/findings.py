@@ -9,7 +9,7 @@ from oscss.estimation.problem import Problem
 from oscss.events.burst_result import Bursts
 from oscss.results.fit import Fit, view_of
 from oscss.results.text import counted
-from oscss.rhythms.results.result import Rhythms
+from oscss.rhythms.result import Rhythms
 from oscss.rhythms.slope import Slope
 from oscss.separation.result import Separation
 

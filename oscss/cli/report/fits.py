@@ -14,7 +14,7 @@ from oscss.events.burst_result import Bursts, problem_of, rejected_of
 from oscss.plot.highlight import highlight
 from oscss.results.fit import Fit, view_of
 from oscss.results.text import Summary, summary_of
-from oscss.rhythms.results.result import Rhythms
+from oscss.rhythms.result import Rhythms
 from oscss.rhythms.results.summary import of_the_background
 
 FEWEST_WINDOWS, MOST_WINDOWS = 8, 1000  # for the figure over time

@@ -1,4 +1,4 @@
-"""From a montage's data to its result."""
+"""From a montage's data to its rhythms."""
 
 from oscss.common.checks import Array
 from oscss.common.lazy import lazy
@@ -11,7 +11,6 @@ from oscss.rhythms.analysis import Analysis, Jackknife
 from oscss.rhythms.description.describe import Bands
 from oscss.rhythms.harmonics import with_harmonics
 from oscss.rhythms.montage.beamformer import Beamformer
-from oscss.rhythms.montage.result import MontageRhythms
 from oscss.rhythms.montage.search.coefficients import Coefficients
 from oscss.rhythms.montage.search.search import Found, MontageSearch
 from oscss.rhythms.montage.view import MontageView
@@ -27,7 +26,7 @@ def in_montage(
     include: Bands,
     min_height: float,
     rule: str | None,
-) -> MontageRhythms:
+) -> MontageView:
     used, centre = screened.used, screened.centre
     search = MontageSearch(
         Coefficients(screened.applied(dataset), used, centre[used]), band, include, min_height
@@ -43,7 +42,7 @@ def in_montage(
     rhythms = tuple(each.outline() for each in found)
     outline = typical.outline(screened.rejected, rule)._replace(rhythms=rhythms, densities=None)
     findings = DeferredMontage(typical, problem, outline, powers, found, (beamformer, virtual))
-    return MontageRhythms(findings, beamformer, virtual)
+    return MontageView(findings, beamformer, virtual)
 
 
 class DeferredMontage(Deferred):

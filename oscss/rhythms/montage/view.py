@@ -1,32 +1,36 @@
 """A row for each rhythm of a montage, each read off its own virtual channel."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from oscss.common.checks import Array
 from oscss.common.lazy import lazy
-from oscss.common.progress import steps
+from oscss.common.progress import steps, working
 from oscss.data.dataset import Dataset
-from oscss.model.extraction import Indices, checked_output, chosen_among
-from oscss.model.readout import Quantity, Rows
+from oscss.estimation.solution import Solution
+from oscss.results.diagnostics import Diagnostics, diagnose_each
+from oscss.results.records import Header
 from oscss.results.table import fields_of
+from oscss.results.text import Summary
 from oscss.rhythms.analysis import remainder_of
 from oscss.rhythms.description.spectrum import Spectrum
 from oscss.rhythms.montage.beamformer import Beamformer
 from oscss.rhythms.montage.search.coefficients import Coefficients
 from oscss.rhythms.montage.tracking import MontageTracker
 from oscss.rhythms.montage.virtual import VirtualChannel
+from oscss.rhythms.montage.waveforms import Beamformed
 from oscss.rhythms.results.findings import Findings
-from oscss.rhythms.results.view import RhythmRow, RhythmSignal, RhythmView
-from oscss.rhythms.windows.estimates import Series
+from oscss.rhythms.results.released import report_of
+from oscss.rhythms.results.summary import summarise
+from oscss.rhythms.results.view import RhythmRow, RhythmSignal, RhythmView, Series
+from oscss.rhythms.slope import Slope, slope_band, slope_of, stacked
 from oscss.spectral.periodogram import Periodogram
 from oscss.tracking import PhaseTracker
 
-if TYPE_CHECKING:
-    import mne
+FAR_STRONGER = 3.0  # times, in the share of the channels' variance
 
 
 class MontageRow(RhythmRow):
@@ -34,41 +38,26 @@ class MontageRow(RhythmRow):
     repeat: float | None
 
 
-class Stacked(Rows):
-    def __init__(self, parts: list[Rows], loadings: Array, dataset: Dataset) -> None:
-        self.parts, self.loadings, self.dataset = parts, loadings, dataset
-
-    def _stacked(self, rows: Iterable[Sequence[Array]], n_arrays: int) -> tuple[Array, ...]:
-        out = np.empty((n_arrays, len(self.parts), self.dataset.n_times))
-        for k, arrays in enumerate(rows):
-            out[:, k : k + 1] = arrays
-        return tuple(out)
-
-    def means(self) -> tuple[Array, Array]:
-        x, y = self._stacked((part.means() for part in self.parts), 2)
-        return x, y
-
-    def point(self) -> tuple[Array, ...]:
-        return self._stacked((part.point() for part in self.parts), 5)
-
-    def get(self, quantity: Quantity) -> Array:
-        return self._stacked(([part.get(quantity)] for part in self.parts), 1)[0]
-
-
+@dataclass(frozen=True, eq=False)
 class MontageView(RhythmView):
     """The solution's own model is of the typical channel's spectrum, and shows no rhythm."""
 
-    fields = fields_of(MontageRow)
+    beamformer: Beamformer
+    virtual: tuple[VirtualChannel, ...]
 
-    def __init__(
-        self,
-        findings: Findings,
-        beamformer: Beamformer,
-        virtual: Sequence[VirtualChannel],
-    ) -> None:
-        super().__init__(findings)
-        self.groups = []
-        self.beamformer, self.virtual = beamformer, virtual
+    fields, is_joint = fields_of(MontageRow), False
+
+    @property
+    def groups(self) -> list[range]:
+        return []
+
+    @property
+    def used(self) -> Array:
+        return self.beamformer.used
+
+    @lazy
+    def waveforms(self) -> Beamformed:
+        return Beamformed(self.beamformer, self.virtual, self.loadings, self.problem.centre)
 
     @property
     def loadings(self) -> Array:
@@ -85,12 +74,14 @@ class MontageView(RhythmView):
             for row, c, each in zip(rows, peaks, self.virtual, strict=True)
         ]
 
-    def sensors(self, given: "mne.Info | None" = None) -> "mne.Info":
-        """With the channels that were left out marked as bad."""
-        info = super().sensors(given)
-        unused = np.setdiff1d(range(info["nchan"]), self.beamformer.used)
-        info["bads"] = list(dict.fromkeys([*info["bads"], *(info.ch_names[c] for c in unused)]))
-        return info
+    def nearest(self, frequency: float) -> int:
+        """The closest rhythm, unless a far stronger one covers that frequency."""
+        distances, widths, used = self._distances(frequency), self.bandwidths, self.used
+        shares = np.abs(self.loadings[:, used]) ** 2 @ (1 / self.problem.variances[used])
+        shares *= [each.variance for each in self.virtual]
+        near = distances <= np.maximum(widths / 2, distances.min() + widths / 4)
+        strong = near & (FAR_STRONGER * shares > shares[near].max())
+        return int(np.argmin(np.where(strong, distances, np.inf)))
 
     def channel_of(self, k: int) -> int:
         return self.virtual[k].peak
@@ -135,37 +126,38 @@ class MontageView(RhythmView):
         each = zip(self.virtual_data(self.samples), self.virtual, strict=True)
         return [RhythmSignal.of(data, virtual.realiser, 0) for data, virtual in each]
 
-    def readout(self, epoch: Dataset) -> Rows:
-        parts = list(map(VirtualChannel.readout, self.virtual, self.virtual_data(epoch)))
-        return Stacked(parts, self.loadings, epoch)
+    @working("Fitting slopes")
+    def slope(self, band: Sequence[float] | None) -> Slope[Array]:
+        chosen = slope_band(band, self.problem, self.typical_remainder.span)
+        each = {c: slope_of(own, chosen) for c, own in self.remainders.items()}
+        return stacked(each, len(self.problem.centre))
 
-    def rest(self, readout: Rows) -> Array:
-        rest = readout.total()
-        np.subtract(readout.dataset.values(), rest, out=rest)
-        rest -= self.solution.problem.centre[:, None]
-        return rest
+    def diagnostics(self, n_lags: int) -> Diagnostics:
+        if not self.virtual:
+            raise ValueError("no rhythm was found, so there is no model to check")
+        layouts = [each.layout for each in self.virtual]
+        return diagnose_each(layouts, self.virtual_data(self.samples), self.solution, n_lags)
 
-    def residual(self, readout: Rows) -> Array:
-        return 0 * readout.dataset.values()
-
-    def extract(
-        self,
-        dataset: Dataset,
-        quantity: Quantity,
-        rows: Indices,
-        span: tuple[int, int] | None = None,
-        out: Array | None = None,
-    ) -> Array:
-        chosen = chosen_among(self.n_rows, rows)
-        out, data = (
-            checked_output(dataset, quantity, len(chosen), span, out),
-            self.virtual_data(dataset),
-        )
-        for i, k in enumerate(chosen):
-            self.virtual[k].extract(data[k], quantity, span, out[i : i + 1])
-        return out
+    def summary(self) -> Summary:
+        return summarise(self)
 
     def tracker(self) -> PhaseTracker:
         trackers = [each.tracker() for each in self.virtual]
         own, n_channels = self.solution, len(self.solution.problem.centre)
         return MontageTracker(own.model, own.labels, n_channels, self.beamformer, trackers)
+
+    def self_contained(self, with_errors: bool) -> Self:
+        return self
+
+    def saved(self) -> Header:
+        return {
+            "report": self.report.saved(),
+            "beamformer": self.beamformer.saved(),
+            "virtual": [each.saved() for each in self.virtual],
+        }
+
+    @classmethod
+    def loaded(cls, solution: Solution, header: Header) -> Self:
+        findings = Findings(solution, report_of(header["report"], solution))
+        virtual = tuple(map(VirtualChannel.loaded, header["virtual"]))
+        return cls(findings, Beamformer.loaded(header["beamformer"]), virtual)

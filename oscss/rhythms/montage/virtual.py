@@ -7,18 +7,17 @@ import numpy as np
 
 from oscss.common.checks import Array
 from oscss.common.lazy import lazy
-from oscss.data.dataset import Dataset, Labels
-from oscss.model.extraction import extract
-from oscss.model.likelihood import KalmanLikelihood
+from oscss.data.dataset import Labels
 from oscss.model.merging import MergedLayout
 from oscss.model.model import Model
-from oscss.model.readout import Planes, Quantity, Readout, Rows
 from oscss.results import records
+from oscss.results.joint.smoother import Smoother
 from oscss.results.records import Header
+from oscss.results.view import Waveforms
 from oscss.rhythms.realisation.densities import Densities
-from oscss.rhythms.realisation.rows import Realised, Realiser
+from oscss.rhythms.realisation.rows import Realiser
+from oscss.rhythms.results.waveforms import Realisation
 from oscss.statespace.results import Recipe
-from oscss.statespace.system import explained
 from oscss.tracking import PhaseTracker, tracker_of
 
 
@@ -59,18 +58,11 @@ class VirtualChannel:
     def layout(self) -> MergedLayout:
         return MergedLayout(self.model.layout, [range(self.n_members)])
 
-    def readout(self, dataset: Dataset) -> Rows:
+    @property
+    def waveforms(self) -> Waveforms:
         if self.realiser:
-            return Realised(self.realiser, dataset)
-        return Readout.of(self.layout, dataset, True).showing(Planes(self.layout, [0]))
-
-    def extract(
-        self, dataset: Dataset, quantity: Quantity, span: tuple[int, int] | None, out: Array
-    ) -> Array:
-        if self.realiser:
-            return self.realiser.extract(dataset, quantity, [0], span, out)
-        with explained():
-            return extract(KalmanLikelihood(self.layout, dataset), quantity, [0], span, out)
+            return Realisation(self.realiser, lambda: self.layout)
+        return Smoother(self.layout, [0], self.n_members)
 
     def tracker(self) -> PhaseTracker:
         return tracker_of(self.model, self.layout, [0], self.n_members, Labels())

@@ -6,8 +6,8 @@ from oscss.estimation.solution import Solution
 from oscss.rhythms.analysis import Analysis, Jackknife
 from oscss.rhythms.harmonics import with_harmonics
 from oscss.rhythms.report import Report
+from oscss.rhythms.results.channel import ChannelView
 from oscss.rhythms.results.findings import Findings
-from oscss.rhythms.results.view import RhythmView
 
 
 class Deferred(Findings):
@@ -27,4 +27,4 @@ class Deferred(Findings):
 
     @lazy
     def report(self) -> Report:
-        return with_harmonics(self.measured, RhythmView(self))
+        return with_harmonics(self.measured, ChannelView(self))

@@ -14,9 +14,8 @@ NO_RHYTHM = (
 )
 
 
-def summarise(
-    view: RhythmView, heading: str, found: Intervals, slope: Slope[float] | None
-) -> Summary:
+def summarise(view: RhythmView) -> Summary:
+    found, slope = view.intervals(0.95), view.usual_slope
     rows, rhythms = [], view.report.rhythms
     for k, (row, rhythm) in enumerate(zip(view.rows, rhythms, strict=True)):
         frequency = rhythm.frequency.value
@@ -39,7 +38,7 @@ def summarise(
     notes += of_the_onset(view) + summary.of_the_data(
         view.report.rejected, view.solution.labels.cautions
     )
-    return Summary(heading, [table] * bool(rows), [NO_RHYTHM] * (not rows) + notes)
+    return Summary(summary.heading(view), [table] * bool(rows), [NO_RHYTHM] * (not rows) + notes)
 
 
 def of_the_background(view: RhythmView, found: Intervals, slope: Slope[float] | None) -> list[str]:

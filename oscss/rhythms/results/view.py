@@ -1,35 +1,35 @@
 """A solution with a row for each rhythm, however many components make it up."""
 
+from abc import abstractmethod
 from collections.abc import Sequence
 from contextlib import suppress
-from itertools import accumulate, pairwise
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
 from oscss.common.checks import Array
 from oscss.common.lazy import lazy
-from oscss.common.units import Units
-from oscss.components.domains import named
+from oscss.components.aperiodic import Aperiodic
+from oscss.components.domains import POSITIVE, named, real
 from oscss.data.containers.sensors import info_for
 from oscss.data.dataset import Dataset
+from oscss.estimation.intervals import Intervals
+from oscss.estimation.problem import Problem
 from oscss.estimation.solution import Solution
 from oscss.model.densities import Bins
-from oscss.model.extraction import Indices, chosen_among
-from oscss.model.merging import MergedLayout
-from oscss.model.readout import Quantity, Rows
-from oscss.results.table import Row, fields_of
+from oscss.model.model import Model
+from oscss.results.records import Header
+from oscss.results.table import Row
 from oscss.results.view import View
-from oscss.rhythms.analysis import remainder_of
 from oscss.rhythms.description.spectrum import Spectrum
 from oscss.rhythms.realisation.densities import Densities
-from oscss.rhythms.realisation.residual import split
-from oscss.rhythms.realisation.rows import Realised, Realiser
-from oscss.rhythms.report import CLEAR_HEIGHT, Report
+from oscss.rhythms.realisation.rows import Realiser
+from oscss.rhythms.report import CLEAR_HEIGHT, Report, Rhythm
 from oscss.rhythms.results.findings import Findings
+from oscss.rhythms.results.released import unpickled
 from oscss.rhythms.slope import Slope, slope_band, slope_of
-from oscss.rhythms.windows.estimates import Series
-from oscss.tracking import PhaseTracker, tracker_of
+from oscss.tracking import PhaseTracker
 
 if TYPE_CHECKING:
     import mne
@@ -54,6 +54,14 @@ class RhythmSignal(NamedTuple):
         return cls(dataset, realiser.densities, realiser.densities.rows[k])
 
 
+class Series(NamedTuple):
+    """Channels that one model describes. Its first components are the members of `rhythms`."""
+
+    channels: Sequence[Dataset]
+    model: Model
+    rhythms: Sequence[Rhythm]
+
+
 class RhythmRow(Row):
     height: float
     frequency_low: float
@@ -61,83 +69,106 @@ class RhythmRow(Row):
     harmonic_of: int | None
 
 
+@dataclass(frozen=True, eq=False)
 class RhythmView(View):
-    """Each rhythm is realised at its own rate, which needs no model to be made.
+    """What one channel and a montage share. The model is made only for what needs it."""
 
-    A fit of format version 2 has no `realiser`, and keeps the exact smoother of its model.
-    """
+    findings: Findings
 
-    fields = fields_of(RhythmRow)
-
-    def __init__(self, findings: Findings) -> None:
-        self.findings, self.outline = findings, findings.outline
-        n_members = [rhythm.n_members for rhythm in self.outline.rhythms]
-        self.groups = [range(*pair) for pair in pairwise(accumulate(n_members, initial=0))]
-        self.n_rows, densities = len(self.groups), self.outline.densities
-        self.realiser = densities and Realiser(densities, float(findings.problem.centre[0]))
+    noun = "rhythm"
 
     @property
-    def is_local(self) -> bool:
-        return bool(self.realiser)
+    @abstractmethod
+    def rows(self) -> Sequence[RhythmRow]: ...
 
-    @lazy
+    @property
+    @abstractmethod
+    def groups(self) -> list[range]:
+        """The components of the solution's model that make up each rhythm, if it has them."""
+
+    @property
+    @abstractmethod
+    def used(self) -> Array:
+        """The indices of the channels that were not left out."""
+
+    @abstractmethod
+    def series(self) -> list[Series]:
+        """That which has the background; then one for each rhythm, unless it has those too."""
+
+    @abstractmethod
+    def signals(self) -> list[RhythmSignal]:
+        """Where each rhythm is to be measured."""
+
+    @abstractmethod
+    def remainder(self) -> Spectrum:
+        """For a fit whose report has none."""
+
+    @abstractmethod
+    def slope(self, band: Sequence[float] | None) -> Slope:
+        """That of each channel."""
+
+    @abstractmethod
+    def tracker(self) -> PhaseTracker: ...
+
+    # What follows from those, and from the findings.
+
+    @classmethod
+    def unpickled(cls, state: Header) -> Self:
+        if "report" in state:  # the release that wrote format version 2
+            solution = state.pop("solution")
+            state["findings"] = Findings(solution, unpickled(state.pop("report"), solution))
+        return cls(**state)
+
+    def on(self, problem: Problem) -> Self:
+        return replace(self, findings=Findings(self.solution.on(problem), self.report))
+
+    @property
+    def problem(self) -> Problem:
+        return self.findings.problem
+
+    @property
     def solution(self) -> Solution:
         return self.findings.solution
 
-    @lazy
-    def layout(self) -> MergedLayout:
-        return MergedLayout(self.solution.layout, self.groups)
-
-    @lazy
-    def shown(self) -> list[int]:
-        return [group[0] for group in self.groups]
-
     @property
-    def units(self) -> Units:
-        return self.findings.problem.units
-
-    @property
-    def samples(self) -> Dataset:
-        return self.findings.problem.samples
-
-    def readout(self, epoch: Dataset) -> Rows:
-        return Realised(self.realiser, epoch) if self.realiser else super().readout(epoch)
-
-    def rest(self, readout: Rows) -> Array:
-        return self._split(readout, self.realiser)[0] if self.realiser else super().rest(readout)
-
-    def residual(self, readout: Rows) -> Array:
-        if not self.realiser:
-            return super().residual(readout)
-        return self._split(readout, self.realiser)[1]
-
-    def _split(self, readout: Rows, realiser: Realiser) -> list[Array]:
-        data = readout.dataset
-        left = data.values()[0] - realiser.mean - readout.total()[0]
-        parts = split(left, self.solution.layout, self.n_rows, realiser.densities.lines_per_sample)
-        return [data.shaped(part[None]) for part in parts]
-
-    def extract(
-        self,
-        dataset: Dataset,
-        quantity: Quantity,
-        rows: Indices,
-        span: tuple[int, int] | None = None,
-        out: Array | None = None,
-    ) -> Array:
-        if not self.realiser:
-            return super().extract(dataset, quantity, rows, span, out)
-        return self.realiser.extract(dataset, quantity, chosen_among(self.n_rows, rows), span, out)
+    def outline(self) -> Report:
+        return self.findings.outline
 
     @property
     def report(self) -> Report:
         return self.findings.report
 
     @property
-    def rows(self) -> Sequence[RhythmRow]:
-        components = self.solution.model.components
-        variances = [sum(components[j].variance for j in group) for group in self.groups]
-        return self._rows(variances, np.full(self.n_rows, self.solution.problem.variance))
+    def n_rows(self) -> int:
+        return len(self.outline.rhythms)
+
+    @property
+    def frequencies(self) -> Array:
+        return np.array([rhythm.frequency.value for rhythm in self.outline.rhythms])
+
+    @property
+    def bandwidths(self) -> Array:
+        return np.array([rhythm.bandwidth.value for rhythm in self.outline.rhythms])
+
+    def _distances(self, frequency: float) -> Array:
+        if not self.n_rows:
+            raise ValueError(NO_RHYTHM)
+        return np.abs(self.frequencies - frequency)
+
+    def intervals(self, level: float) -> Intervals:
+        fs, report, estimates = self.solution.model.fs, self.findings.measured, {}
+        for k, rhythm in enumerate(report.rhythms):
+            estimates[f"frequency[{k}]"] = rhythm.frequency, named("frequency", fs)
+            estimates[f"bandwidth[{k}]"] = rhythm.bandwidth, POSITIVE
+            estimates[f"height[{k}]"] = rhythm.height, real()._replace(low=0)
+        for (name, kind), each in zip(Aperiodic.domains.items(), report.aperiodic, strict=True):
+            estimates[name] = each, named(kind, fs)
+        return Intervals(
+            {
+                name: each.interval(level, domain, report.freedom)
+                for name, (each, domain) in estimates.items()
+            }
+        )
 
     @property
     def rhythms(self) -> list[Row]:
@@ -165,11 +196,11 @@ class RhythmView(View):
         return rows
 
     def sensors(self, given: "mne.Info | None" = None) -> "mne.Info":
-        return info_for(self.solution.labels, self.loadings.shape[1], given)
-
-    def series(self) -> list[Series]:
-        """That which has the background; then one for each rhythm, unless it has those too."""
-        return [Series([self.solution.samples], self.solution.model, self.outline.rhythms)]
+        """With the channels that were left out marked as bad."""
+        info = info_for(self.solution.labels, self.loadings.shape[1], given)
+        unused = np.setdiff1d(range(info["nchan"]), self.used)
+        info["bads"] = list(dict.fromkeys([*info["bads"], *(info.ch_names[c] for c in unused)]))
+        return info
 
     @property
     def titles(self) -> list[str]:
@@ -183,14 +214,6 @@ class RhythmView(View):
         if not self.n_rows:
             raise ValueError(NO_RHYTHM)
         return self.samples
-
-    def signals(self) -> list[RhythmSignal]:
-        """Where each rhythm is to be measured."""
-        return [RhythmSignal.of(self.samples, self.realiser, k) for k in range(self.n_rows)]
-
-    def remainder(self) -> Spectrum:
-        """For a fit whose report has none."""
-        return remainder_of(self.periodogram, self.solution.problem.band)
 
     @lazy
     def typical_remainder(self) -> Spectrum:
@@ -210,10 +233,6 @@ class RhythmView(View):
         with suppress(ValueError):
             return self.typical_slope()
         return None
-
-    def tracker(self) -> PhaseTracker:
-        own = self.solution
-        return tracker_of(own.model, self.layout, self.shown, own.n_shown, own.labels)
 
     def curves(self, bins: Bins, channels: slice | list[int]) -> tuple[Array, dict[str, Array]]:
         """With the filters, and with each rhythm drawn on top of the background."""

@@ -8,12 +8,11 @@ import numpy as np
 
 from oscss.common.checks import Array
 from oscss.common.lazy import lazy
-from oscss.data.dataset import Dataset
 from oscss.model.densities import Bins
-from oscss.model.model import Model
 from oscss.rhythms.description.line import even_bins, fit_lines, sharpness, steady_errors
 from oscss.rhythms.description.spectrum import Spectrum
-from oscss.rhythms.report import Report, Rhythm
+from oscss.rhythms.report import Report
+from oscss.rhythms.results.view import Series
 from oscss.rhythms.windows.fit import Peak, Shapes, WindowFit
 from oscss.spectral.band import Band
 from oscss.spectral.periodogram import log_bias
@@ -32,14 +31,6 @@ TAPER_REACH = (
     6.0  # resolutions: leakage falls as the square of the distance, and beyond as the sixth
 )
 LEAST_PART = 0.05  # of the density: a part that is nowhere more is left as it is
-
-
-class Series(NamedTuple):
-    """Channels that one model describes. Its first components are the members of `rhythms`."""
-
-    channels: Sequence[Dataset]
-    model: Model
-    rhythms: Sequence[Rhythm]
 
 
 class Estimates(NamedTuple):

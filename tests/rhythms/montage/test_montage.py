@@ -178,8 +178,8 @@ def test_the_parts_add_up_and_can_be_kept_or_removed(found):
 
 
 def test_the_tracker_is_the_filter_of_each_virtual_channel(found):
-    live, beamformer = found.tracker().update(Y[:, :40]), found._beamformer
-    for k, virtual in enumerate(found._virtual):
+    live, beamformer = found.tracker().update(Y[:, :40]), found._view.beamformer
+    for k, virtual in enumerate(found._view.virtual):
         now, earlier = beamformer.taps[:, k] @ (Y[:, :40] - beamformer.centre[:, None])
         u = now + earlier[np.maximum(np.arange(40) - beamformer.delays[k], 0)]
         mean = kalman(virtual.model.state_space(), u[None]).filtered_mean

@@ -11,7 +11,7 @@ from signals import unsteady
 import oscss
 from oscss.data.arrays import as_dataset
 from oscss.model import phase
-from oscss.results.view import View
+from oscss.results.joint.view import PlainView
 from oscss.rhythms.realisation import blocks
 from oscss.rhythms.realisation._bridging import filled
 from oscss.rhythms.realisation.interpolation import REACH, Interpolator, Smoothed
@@ -106,10 +106,10 @@ def test_with_constant_power_it_is_the_exact_smoother_of_the_model(rhythms, gaps
     y, fs, *_ = unsteady(1, STEADY[rhythms], kinds=["drift"])
     found, data = oscss.find_rhythms(y, fs), as_dataset(with_gaps(y[:6000], gaps))
     assert len(found.frequencies) == len(STEADY[rhythms])
-    realiser = Realiser(found._outline.densities, found.model.mean, steady=True)
+    realiser = Realiser(found._view.outline.densities, found.model.mean, steady=True)
     ours, exact = (
         np.array(rows.point())
-        for rows in (Realised(realiser, data), View(found._solution).readout(data))
+        for rows in (Realised(realiser, data), PlainView(found._solution).readout(data))
     )
     distances = np.hypot(*(ours - exact)[:2]) / np.sqrt(exact[2] + exact[4])
     assert np.sqrt(np.mean(distances**2, axis=1)).max() < (0.25 if gaps == "none" else 0.5)

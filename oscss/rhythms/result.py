@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Self, TypeVar, overload
+from typing import TYPE_CHECKING, ClassVar, TypeVar, overload
 
 import numpy as np
 
@@ -13,30 +12,22 @@ from oscss.common.checks import Array
 from oscss.common.lazy import lazy
 from oscss.common.optional import require
 from oscss.components.aperiodic import Aperiodic
-from oscss.components.domains import POSITIVE, named, real
 from oscss.data.containers.mne_objects import to_si
 from oscss.data.epochs import Epochs
 from oscss.data.experiment.events import Timing
 from oscss.data.experiment.stages import Name, Staging
 from oscss.data.inputs import Labelled, Recording
-from oscss.estimation.intervals import Intervals
-from oscss.estimation.solution import Solution
 from oscss.model.extraction import Indices
-from oscss.results import summary
 from oscss.results.fit import Fit, Series
-from oscss.results.records import Header
-from oscss.results.text import Summary
 from oscss.rhythms.experiment.around import around
 from oscss.rhythms.experiment.by_stage import by
 from oscss.rhythms.experiment.locking import Locking, at
 from oscss.rhythms.experiment.response import Response, Responses
 from oscss.rhythms.experiment.stage_result import ByStage
-from oscss.rhythms.report import Report
+from oscss.rhythms.montage.view import MontageView
 from oscss.rhythms.results.applying import applied
-from oscss.rhythms.results.findings import Findings
-from oscss.rhythms.results.released import report_of, unpickled
-from oscss.rhythms.results.summary import summarise
-from oscss.rhythms.results.view import NO_RHYTHM, RhythmView
+from oscss.rhythms.results.channel import ChannelView
+from oscss.rhythms.results.view import RhythmView
 from oscss.rhythms.slope import Slope
 from oscss.rhythms.windows.over_time import RhythmsOverTime, over_time
 from oscss.tracking import PhaseTracker
@@ -63,46 +54,13 @@ class Rhythms(Fit[Series]):
     ((2, 89344), 1.9)
     """
 
-    _findings: Findings
-
-    def __init__(self, findings: Findings) -> None:
-        vars(self)["_findings"] = findings
-
-    def __getstate__(self) -> dict[str, object]:
-        return {"_findings": self._findings}
-
-    def __setstate__(self, state: Header) -> None:
-        if "_report" in state:  # pickled by the release that wrote format version 2
-            solution = state.pop("_solution")
-            state["_findings"] = Findings(solution, unpickled(state.pop("_report"), solution))
-        vars(self).update(state)
-
-    @property
-    def _solution(self) -> Solution:
-        return self._findings.solution
-
-    @property
-    def _outline(self) -> Report:
-        return self._findings.outline
-
-    @lazy
-    def _view(self) -> RhythmView:
-        return RhythmView(self._findings)
-
-    @property
-    def frequencies(self) -> Array:
-        """The centre of each rhythm's peak, in the units of ``fs``: (n_rhythms,)."""
-        return np.array([rhythm.frequency.value for rhythm in self._outline.rhythms])
-
-    @property
-    def bandwidths(self) -> Array:
-        """The full width of each peak at half its power."""
-        return np.array([rhythm.bandwidth.value for rhythm in self._outline.rhythms])
+    _view: RhythmView
+    _kind: ClassVar[type[RhythmView]] = ChannelView
 
     @property
     def heights(self) -> Array:
         """How far each peak stands above the background, in dB."""
-        return np.array([rhythm.height.value for rhythm in self._outline.rhythms])
+        return np.array([rhythm.height.value for rhythm in self._view.outline.rhythms])
 
     @property
     def patterns(self) -> Array:
@@ -146,50 +104,22 @@ class Rhythms(Fit[Series]):
         >>> round(slope.exponent, 1), low < slope.exponent < high
         (2.4, True)
         """
-        return self._view.typical_slope(band)
+        return self._view.slope(band)
 
     @property
     def lines(self) -> Array:
         """The frequencies of mains and other pure tones."""
-        return np.array(self._outline.lines)
+        return np.array(self._view.outline.lines)
 
     @property
     def rejected(self) -> float:
         """The share of the samples that ``reject`` left out."""
-        return sum((share for _, share in self._outline.rejected), 0.0)
+        return sum((share for _, share in self._view.outline.rejected), 0.0)
 
     @lazy
     def background(self) -> Series:
         """All that is neither a rhythm nor white noise, lines included. Shaped like the data."""
-        return self._each_epoch(self._view.rest)
-
-    def nearest(self, frequency: float) -> int:
-        """The index of the rhythm closest to ``frequency``."""
-        distances = np.abs(self.frequencies - checks.non_negative("frequency", frequency))
-        if not len(distances):
-            raise ValueError(NO_RHYTHM)
-        return int(np.argmin(distances))
-
-    def confint(self, level: float = 0.95) -> Intervals:
-        """Confidence intervals by name, each ``(low, high)`` with ``.std_error`` and ``.note``.
-
-        The names are ``frequency[k]``, ``bandwidth[k]`` and ``height[k]`` for each rhythm, and the
-        background's ``exponent``, ``knee`` and ``variance``.
-        """
-        level, fs = checks.probability("level", level), self.model.fs
-        report, estimates = self._findings.measured, {}
-        for k, rhythm in enumerate(report.rhythms):
-            estimates[f"frequency[{k}]"] = rhythm.frequency, named("frequency", fs)
-            estimates[f"bandwidth[{k}]"] = rhythm.bandwidth, POSITIVE
-            estimates[f"height[{k}]"] = rhythm.height, real()._replace(low=0)
-        for (name, kind), each in zip(Aperiodic.domains.items(), report.aperiodic, strict=True):
-            estimates[name] = each, named(kind, fs)
-        return Intervals(
-            {
-                name: each.interval(level, domain, report.freedom)
-                for name, (each, domain) in estimates.items()
-            }
-        )
+        return self._each_epoch(self._view.waveforms.rest)
 
     def over_time(
         self,
@@ -384,23 +314,12 @@ class Rhythms(Fit[Series]):
             fields, self._view.sensors(info), comment="rhythms", verbose="error"
         )
 
-    def _heading(self) -> str:
-        return summary.heading(self._view, "rhythm")
 
-    def _summary(self) -> Summary:
-        return summarise(self._view, self._heading(), self.confint(), self._view.usual_slope)
+class MontageRhythms(Rhythms[Series]):
+    """The :class:`Rhythms` of several channels, each as its table's ``peak_channel`` sees it.
 
-    def _self_contained(self, with_errors: bool) -> Self:
-        return super()._self_contained(False)  # the report has the errors
+    ``model`` and ``aperiodic`` describe the spectrum of the typical channel. No one model covers
+    all the channels, so there is no ``loglik``, ``aic``, ``bic`` or ``predict``.
+    """
 
-    def _with(self, solution: Solution) -> Self:
-        other = copy.copy(self)
-        vars(other)["_findings"] = Findings(solution, self._findings.report)
-        return other
-
-    def _saved(self) -> Header:
-        return {"report": self._findings.report.saved()}
-
-    @classmethod
-    def _loaded(cls, solution: Solution, header: Header) -> Self:
-        return cls(Findings(solution, report_of(header["report"], solution)))
+    _kind = MontageView

@@ -1,0 +1,1 @@
+"""Fits in which one model covers all the data."""
