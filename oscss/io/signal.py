@@ -19,6 +19,7 @@ class _Fields(TypedDict, total=False):
     unit: str
     passband: tuple[float, float] | None
     epochs: tuple[tuple[int, int], ...] | None
+    annotations: tuple[tuple[float, float, str], ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +44,9 @@ class Signal:
     time_unit : str
         The unit of time in which ``fs`` samples are taken: "s" for a rate in Hz, or such as "day"
         or "year". Empty if unknown.
+    annotations : tuple of (onset, duration, text)
+        Those of an EDF file or a format that MNE reads, less the marks of bad spans and joins.
+        Onsets count from the start of ``data``, pauses included.
 
     Examples
     --------
@@ -58,6 +62,7 @@ class Signal:
     passband: tuple[float, float] | None = None
     epochs: tuple[tuple[int, int], ...] | None = None
     time_unit: str = ""
+    annotations: tuple[tuple[float, float, str], ...] = ()
 
 
 class LazySignal(Signal):

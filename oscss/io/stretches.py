@@ -50,6 +50,13 @@ class Stretches(NamedTuple):
     def size(self) -> int:
         return self.spans[-1][1]
 
+    def placed(self, samples: Array) -> Array:
+        """Where places in the stretches, counted end to end, come to lie."""
+        starts, stops = np.transpose(self.spans)
+        before = np.r_[0, np.cumsum(stops - starts)[:-1]]
+        k = (np.searchsorted(before, samples + 0.5, "right") - 1).clip(0)
+        return samples + (starts - before)[k]
+
     def join(self, parts: Iterable[Array]) -> Array:
         data = np.full(self.size, np.nan)
         for (start, stop), part in zip(self.spans, parts, strict=True):

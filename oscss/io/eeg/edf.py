@@ -14,7 +14,7 @@ import numpy as np
 
 from oscss.common.checks import Array
 from oscss.common.optional import require
-from oscss.io.eeg.marks import BAD, JOIN, Bad, Join, Marks, warn_of_cuts
+from oscss.io.eeg.marks import BAD, JOIN, Bad, Join, Marks, placed_notes, warn_of_cuts
 from oscss.io.messages import naming, parsing, warn
 from oscss.io.signal import (
     LazySignal,
@@ -121,7 +121,9 @@ def read(path: Path, channels: Sequence[str] | None) -> list[Signal]:
             raise ValueError("is discontinuous but its records' times are lost; export it again")
         starts = np.arange(n_records) * duration
     labels = [_text(source.label) for source in sources]
-    marks = _marks(notes, starts, duration, labels)
+    recorded = partial(_recorded, starts=starts, duration=duration)
+    notes = [(recorded(start), recorded(stop), text) for start, stop, text in notes]
+    marks = _marks(notes, labels)
     if file.is_bdf and "Status" in labels:
         with parsing(path, "BDF"):
             _add_status(path, file.channel(file.signals[labels.index("Status")], True), marks)
@@ -156,29 +158,37 @@ def read(path: Path, channels: Sequence[str] | None) -> list[Signal]:
         if cuts and not signals:
             warn_of_cuts(path, cuts, fs)
         unit, data = _text(source.physical_dimension), partial(load, k, fs, stretches)
+        own = placed_notes([(a, b, _text(text)) for a, b, text in notes], stretches, fs)
         signals.append(
-            LazySignal.of(data, names[k], fs=fs, unit=unit, passband=band, epochs=stretches.epochs)
+            LazySignal.of(
+                data,
+                names[k],
+                fs=fs,
+                unit=unit,
+                passband=band,
+                epochs=stretches.epochs,
+                annotations=own,
+            )
         )
     return signals
 
 
-def _marks(
-    notes: list[tuple[float, float, str]], starts: Array, duration: float, labels: list[str]
-) -> Marks:
-    """Annotations count the time in pauses, and marks do not. "@@" names one channel."""
+def _recorded(time: float, starts: Array, duration: float) -> float:
+    """Annotations count the time in pauses, and marks do not."""
+    k = max(int(np.searchsorted(starts, time, "right")) - 1, 0)
+    return k * duration + min(time - starts[k], duration)
 
-    def recorded(time: float) -> float:
-        k = max(int(np.searchsorted(starts, time, "right")) - 1, 0)
-        return k * duration + min(time - starts[k], duration)
 
+def _marks(notes: list[tuple[float, float, str]], labels: list[str]) -> Marks:
+    """A note names one channel after "@@"."""
     marks = Marks([], [])
     for start, stop, note in notes:
         text, _, channel = note.partition("@@")
         if BAD.match(text):
             own = [label for label in labels if channel and label == _text(channel)]
-            marks.bad.append(Bad(recorded(start), recorded(stop), own))
+            marks.bad.append(Bad(start, stop, own))
         if JOIN.fullmatch(text):
-            marks.joins.append(Join(recorded(start)))
+            marks.joins.append(Join(start))
     return marks
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from oscss.common.checks import Array
 from oscss.io.messages import warn
+from oscss.io.stretches import Stretches
 
 # MNE exports an annotation to BrainVision as a comment, and reads that back as "Comment/text".
 BAD = re.compile(r"(Comment/)?(?i:bad)")
@@ -57,6 +58,18 @@ class Marks(NamedTuple):
         return {at: pause for at, pause in cuts.items() if not abs(pause) < 0.5}
 
 
+def placed_notes(
+    notes: Iterable[tuple[float, float, str]], stretches: Stretches, fs: float
+) -> tuple[tuple[float, float, str], ...]:
+    """A Signal's, from each note's start and stop in the stored samples' time, and its text."""
+    kept = [note for note in notes if not (BAD.match(note[2]) or JOIN.fullmatch(note[2]))]
+    starts, stops = fs * np.reshape([note[:2] for note in kept], (-1, 2)).T
+    onsets, ends = stretches.placed(starts), stretches.placed(np.maximum(stops - 1, starts))
+    durations = ends - onsets + np.minimum(stops - starts, 1)
+    texts = [note[2] for note in kept]
+    return tuple(zip((onsets / fs).tolist(), (durations / fs).tolist(), texts, strict=True))
+
+
 def sample_at(time: float, fs: float) -> int:
     """A mark halfway between two samples belongs to the later, though rounded to microseconds."""
     return max(int((time + 1e-6) * fs + 0.5), 0)
@@ -71,5 +84,5 @@ def warn_of_cuts(path: Path, cuts: Iterable[int], fs: float) -> None:
     warn(
         path,
         f"{describe(cuts, fs)}; they were parted by NaN, so what follows comes later than the "
-        "times of the file's events say",
+        "times of the file's events say; the signals' annotations allow for that",
     )

@@ -14,7 +14,7 @@ import numpy as np
 from oscss.common.checks import Array
 from oscss.common.optional import require
 from oscss.io.eeg import markers
-from oscss.io.eeg.marks import BAD, describe, warn_of_cuts
+from oscss.io.eeg.marks import BAD, describe, placed_notes, warn_of_cuts
 from oscss.io.formats import identify
 from oscss.io.messages import naming, parsing, warn
 from oscss.io.signal import LazySignal, Signal, holds_events, passband, pick
@@ -80,17 +80,33 @@ def read(path: Path, name: str, channels: Sequence[str] | None, lazy: bool) -> l
     if truncated:
         warn(path, f"is truncated: read the first {n_times} samples; copy it again")
     band = passband(float(raw.info["highpass"]), float(raw.info["lowpass"]), fs)
-    signals, epochs = [], stretches.epochs
+    signals, epochs, notes = [], stretches.epochs, placed_notes(_notes(raw), stretches, fs)
     for i in picks:
         label, unit = raw.ch_names[i], units[i]
         signals.append(
-            Signal(label, rows.pop(i), fs, unit, band, epochs, "s")
+            Signal(label, rows.pop(i), fs, unit, band, epochs, "s", notes)
             if i in rows
             else LazySignal.of(
-                partial(load_one, i), label, fs=fs, unit=unit, passband=band, epochs=epochs
+                partial(load_one, i),
+                label,
+                fs=fs,
+                unit=unit,
+                passband=band,
+                epochs=epochs,
+                annotations=notes,
             )
         )
     return signals
+
+
+def _notes(raw: BaseRaw | BaseEpochs) -> list[tuple[float, float, str]]:
+    """Starts and stops in the stored samples' time. Epochs have their events."""
+    if hasattr(raw, "events"):
+        names = {code: name for name, code in raw.event_id.items()}
+        zeros = np.arange(len(raw)) * len(raw.times) / raw.info["sfreq"] - raw.tmin
+        return [(t, t, names[code]) for t, code in zip(zeros, raw.events[:, 2], strict=True)]
+    starts, own = raw.annotations.onset - raw.first_time, raw.annotations
+    return list(zip(starts, starts + own.duration, own.description.tolist(), strict=True))
 
 
 def units_of(info: Info) -> list[str]:
