@@ -34,6 +34,9 @@ class Phases:
     def __init__(self, values: Array) -> None:
         self.stacked = values
 
+    def __setstate__(self, state: tuple[None, dict[str, Array]]) -> None:
+        (self.stacked,) = state[1].values()  # by another name in the releases' pickles
+
     @property
     def phase(self) -> Array:
         """In [-π, π), and zero at a crest."""
