@@ -32,8 +32,12 @@ def fit_ar(
     Parameters
     ----------
     y : (n_times,)
+    fs : float, optional
+        The sampling rate, which is needed only for spectra and plots.
     order : int, optional
         Fit this order only.
+    max_order : int, default 20
+        The highest order to try.
     noise : bool
         Whether the process is observed in white noise.
 
@@ -105,7 +109,10 @@ def hilbert_phase(
     Parameters
     ----------
     y : (n_times,) or (n_channels, n_times), with nothing missing
+    fs : float
+        The sampling rate.
     band : (low, high)
+        In the units of ``fs``.
     n_taps : int, optional
         The filter's length; by default three cycles of the band's lower edge.
 

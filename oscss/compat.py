@@ -23,6 +23,15 @@ def osc_decomp(
 ) -> tuple[Array, Array, Array, Array, Array]:
     """Fit 1 to ``max_osc`` oscillators. The last index of each array is K - 1; zeros pad the rest.
 
+    Parameters
+    ----------
+    Y : (n_channels, n_times)
+        Its mean is not removed.
+    fs : float
+        The sampling rate.
+    max_osc : int, default 5
+        The most oscillators to fit.
+
     Returns
     -------
     osc_param : (max_osc, (2 n_channels + 1) max_osc + 1), a row for each K
@@ -53,7 +62,21 @@ def osc_decomp(
 
 
 def osc_smooth(Y: ArrayLike, fs: float, param: ArrayLike) -> tuple[Array, Array]:
-    """The smoothed mean, (2K, n_times), and covariance, (2K, 2K, n_times), of the states.
+    """The smoothed mean and covariance of the states.
+
+    Parameters
+    ----------
+    Y : (n_channels, n_times)
+        Its mean is not removed.
+    fs : float
+        The sampling rate.
+    param : ((2 n_channels + 1) K + 1,)
+        A row of ``osc_param``, for K oscillators. Zeros may pad it.
+
+    Returns
+    -------
+    mean : (2K, n_times)
+    cov : (2K, 2K, n_times)
 
     Examples
     --------
@@ -66,6 +89,21 @@ def osc_smooth(Y: ArrayLike, fs: float, param: ArrayLike) -> tuple[Array, Array]
 
 def osc_ll_hess(Y: ArrayLike, fs: float, param: ArrayLike) -> tuple[Array, Array, float]:
     """The Hessian, gradient and value of the negative log-likelihood, in the order of ``param``.
+
+    Parameters
+    ----------
+    Y : (n_channels, n_times)
+        Its mean is not removed.
+    fs : float
+        The sampling rate.
+    param : ((2 n_channels + 1) K + 1,)
+        A row of ``osc_param``, for K oscillators. Zeros may pad it.
+
+    Returns
+    -------
+    hessian : (n_parameters, n_parameters)
+    gradient : (n_parameters,)
+    value : float
 
     Examples
     --------

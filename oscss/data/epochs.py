@@ -19,8 +19,8 @@ class Epochs(tuple[ArrayLike, ...]):
 
     Parameters
     ----------
-    epochs : iterable of arrays
-        Each is ``(n_times,)`` or ``(n_channels, n_times)``.
+    iterable : iterable of arrays
+        The epochs. Each is ``(n_times,)`` or ``(n_channels, n_times)``.
 
     Examples
     --------

@@ -126,7 +126,17 @@ class Bursts(Summarised, Saveable, Generic[Series]):
         return require("pandas", "tables").DataFrame(self.table(), columns=columns_of(self))
 
     def to_annotations(self, description: str = "burst") -> mne.Annotations:
-        """For ``raw.set_annotations(raw.annotations + bursts.to_annotations())``."""
+        """For ``raw.set_annotations(raw.annotations + bursts.to_annotations())``.
+
+        Parameters
+        ----------
+        description : str, default "burst"
+            The text of each annotation.
+
+        Returns
+        -------
+        mne.Annotations
+        """
         dataset = data_of(self)
         if len(dataset.epochs) > 1 or dataset.labels.mne_epochs:
             raise ValueError(
@@ -182,7 +192,18 @@ class Bursts(Summarised, Saveable, Generic[Series]):
     ) -> Figure:
         """All the bursts of a channel, above a stretch of its data and probability.
 
-        By default, the stretch around a typical burst. ``span`` is (start, stop) in units of time.
+        Parameters
+        ----------
+        span : (start, stop), optional
+            In units of time. By default it is the stretch around a typical burst.
+        channel : int or str, optional
+            Its index or name. By default it is that of the typical burst.
+        epoch : int, optional
+            Its index, with the same default.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
         """
         from oscss.plot import events
 

@@ -24,9 +24,9 @@ class _Fields(TypedDict, total=False):
 
 @dataclass(frozen=True, eq=False)
 class Signal:
-    """One channel of a recording.
+    """One channel of a recording. Each parameter is also an attribute.
 
-    Attributes
+    Parameters
     ----------
     name : str
         Unique within the file.

@@ -54,7 +54,22 @@ def topographies(
 
     The colour is the field when the rhythm is at a crest. Each strong channel has a hand that
     points up if it is in step, or in antiphase, and turns clockwise by its lag: hands that fan out
-    show a travelling wave. ``info`` gives the sensors' places, if the data did not.
+    show a travelling wave.
+
+    Parameters
+    ----------
+    fit : Rhythms
+        Of a montage.
+    which : int or sequence of int, optional
+        The indices of the rhythms. By default all are shown.
+    info : mne.Info, optional
+        The sensors' places, if the data did not give them.
+    figure : Figure or SubFigure, optional
+        Where to draw. By default there is a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     view = view_of(fit)
     if not isinstance(view, RhythmView) or not view.n_rows:
@@ -93,8 +108,22 @@ def power_maps(
 ) -> Figure:
     """Maps of a montage's exponent and of each rhythm's power, channel by channel. Needs MNE.
 
-    ``band`` is that of :meth:`Rhythms.slope`. Power is in dB below that in the rhythm's strongest
-    channel. ``info`` gives the sensors' places, if the data did not.
+    Power is in dB below that in the rhythm's strongest channel.
+
+    Parameters
+    ----------
+    fit : Rhythms
+        Of a montage.
+    band : (low, high), optional
+        That of the exponent, as for :meth:`Rhythms.slope`.
+    info : mne.Info, optional
+        The sensors' places, if the data did not give them.
+    figure : Figure or SubFigure, optional
+        Where to draw. By default there is a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     if not isinstance(view := view_of(fit), MontageView):
         raise ValueError("power maps are of what find_rhythms finds in a montage")

@@ -22,8 +22,17 @@ if TYPE_CHECKING:
 def overview(fit: AnyFit, *, span: tuple[float, float] | None = None) -> Figure:
     """The spectrum above the components. For data at given times, it is the prediction.
 
-    ``span`` is (start, stop) in units of time. By default, rhythms are shown where they are strong,
-    and other components over the first 1000 samples. A montage has its maps too.
+    Parameters
+    ----------
+    fit : Fit
+        A montage has its maps too.
+    span : (start, stop), optional
+        In units of time. By default, rhythms are shown where they are strong, and other components
+        over the first 1000 samples.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     if not is_regular(fit):
         return prediction(fit, t_new=span and np.linspace(*span, 1500))

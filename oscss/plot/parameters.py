@@ -15,7 +15,18 @@ if TYPE_CHECKING:
 
 
 def criterion(fit: AnyFit, *, ax: Panels = None) -> Figure:
-    """AIC and BIC of each candidate, above their least, against the number of components."""
+    """AIC and BIC of each candidate, above their least, against the number of components.
+
+    Parameters
+    ----------
+    fit : Decomposition or Separation
+    ax : Axes, optional
+        Where to draw. By default there is a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     if not hasattr(fit, "candidates"):
         raise ValueError("this fit has no candidates: they come from decompose and separate")
     (ax,), sizes = (
@@ -39,7 +50,18 @@ def criterion(fit: AnyFit, *, ax: Panels = None) -> Figure:
 
 
 def loadings(fit: AnyFit, *, ax: Panels = None) -> Figure:
-    """Each channel's gain, relative to the strongest, and its phase lag. ``ax`` holds two axes."""
+    """Each channel's gain, relative to the strongest, and its phase lag.
+
+    Parameters
+    ----------
+    fit : Fit
+    ax : sequence of Axes, optional
+        Two of them. By default there is a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     above, below = canvas.panels(ax, 2, height=5, sharex=True)
     channels, names = np.arange(fit.gains.shape[1]), view_of(fit).captions
     for k, (gains, lags) in enumerate(zip(fit.gains, fit.phase_lags, strict=True)):

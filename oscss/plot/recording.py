@@ -28,6 +28,18 @@ def recording(fit: AnyFit, *, channel: int = 0, ax: Panels = None) -> Figure:
     """All of one channel, with red marks wherever samples were missing or rejected.
 
     Epochs follow one another.
+
+    Parameters
+    ----------
+    fit : Fit
+    channel : int, default 0
+        The index of the channel.
+    ax : Axes, optional
+        Where to draw. By default there is a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     channel = checks.index("channel", channel, fit.gains.shape[1])
     (ax,) = canvas.panels(ax, height=2.2)

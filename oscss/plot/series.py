@@ -71,8 +71,21 @@ def components(
 ) -> Figure:
     """One channel's data, and below it each component with its 95% credible band.
 
-    ``span`` is (start, stop) in units of time. ``ax`` holds one axes for the data, and one
-    for each component.
+    Parameters
+    ----------
+    fit : Fit
+    span : (start, stop), optional
+        In units of time. By default it is the whole epoch.
+    channel : int, default 0
+        The index of the channel.
+    epoch : int, default 0
+        The index of the epoch.
+    ax : sequence of Axes, optional
+        One for the data, and one for each component. By default there is a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
 
     Examples
     --------
@@ -100,7 +113,24 @@ def components(
 def sources(
     fit: AnyFit, *, span: Span = None, channel: int = 0, epoch: int = 0, ax: Panels = None
 ) -> Figure:
-    """As :func:`components`, for separated sources; by default, over the first 1000 samples."""
+    """As :func:`components`, for separated sources.
+
+    Parameters
+    ----------
+    fit : Separation
+    span : (start, stop), optional
+        In units of time. By default it is the first 1000 samples.
+    channel : int, default 0
+        The index of the channel.
+    epoch : int, default 0
+        The index of the epoch.
+    ax : sequence of Axes, optional
+        One for the data, and one for each source. By default there is a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     if span is None and is_regular(fit):
         span = 0, CLOSE_UP / fit.model.fs
     return components(fit, span=span, channel=channel, epoch=epoch, ax=ax)
@@ -111,8 +141,21 @@ def phases(
 ) -> Figure:
     """Phases with their 95% credible bands.
 
-    By default, those of the rhythms over a dozen cycles of the strongest. ``which`` chooses
-    components by index, and ``ax`` holds one axes for each.
+    Parameters
+    ----------
+    fit : Fit
+    span : (start, stop), optional
+        In units of time. By default it is a dozen cycles of the strongest rhythm.
+    which : int or sequence of int, optional
+        The indices of the components. By default they are the rhythms.
+    epoch : int, default 0
+        The index of the epoch.
+    ax : sequence of Axes, optional
+        One for each component. By default there is a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     turning = [row for row in fit.table()[: view_of(fit).n_rows] if row["frequency"] is not None]
     rhythms = [row for row in turning if row["kind"] == "rhythm"] or turning
@@ -167,7 +210,20 @@ def prediction(
 ) -> Figure:
     """The data with its errors, and the predicted signal with its 95% band.
 
-    ``t_new`` defaults to the data's span or, for a fast rhythm, its best-sampled twenty cycles.
+    Parameters
+    ----------
+    fit : Fit
+    t_new : (n,), optional
+        The times at which to predict. By default they cover the data or, for a fast rhythm, its
+        best-sampled twenty cycles.
+    channel : int, default 0
+        The index of the channel.
+    ax : Axes, optional
+        Where to draw. By default there is a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     channel = checks.index("channel", channel, fit.gains.shape[1])
     if fit.model.n_channels < fit.gains.shape[1]:

@@ -34,9 +34,23 @@ def spectrum(
 ) -> Figure:
     """The fitted spectrum and its components over Welch's estimate. What was not fitted is shaded.
 
-    For several channels it is their mean, unless ``channel`` picks one. For the rhythms of a
-    montage it is their geometric mean. ``log`` makes the frequency axis logarithmic, which is the
-    default for the result of :func:`~oscss.find_rhythms`.
+    Parameters
+    ----------
+    fit : Fit
+    channel : int, optional
+        The index of one channel. By default it is the mean of all, and for the rhythms of a montage
+        their geometric mean.
+    max_frequency : float, optional
+        The end of the axis, in the units of ``fs``. By default it suits the band and the rhythms.
+    log : bool, optional
+        Whether the frequency axis is logarithmic, which is the default for the result of
+        :func:`~oscss.find_rhythms`.
+    ax : Axes, optional
+        Where to draw. By default there is a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
 
     Examples
     --------
@@ -152,7 +166,17 @@ def _interesting_range(fit: AnyFit) -> float:
 def diagnostics(fit: AnyFit, *, channel: int = 0, ax: Panels = None) -> Figure:
     """The innovations, their autocorrelation and their spectrum. The bands are 95%.
 
-    ``ax`` holds three axes.
+    Parameters
+    ----------
+    fit : Fit
+    channel : int, default 0
+        The index of the channel.
+    ax : sequence of Axes, optional
+        Three of them. By default there is a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     found = fit.diagnostics()
     channel = checks.index("channel", channel, len(found.p_value))

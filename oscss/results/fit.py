@@ -151,7 +151,7 @@ class Fit(Summarised, Stored, Generic[Series]):
 
     @property
     def frequencies(self) -> Array:
-        """Of the components that have one, in the units of ``fs``."""
+        """Of the components that have one, in the units of ``fs``: (n_rhythms,)."""
         return self._view.frequencies
 
     @property
@@ -170,9 +170,19 @@ class Fit(Summarised, Stored, Generic[Series]):
         return np.angle(self._view.loadings)
 
     def nearest(self, frequency: float) -> int:
-        """The index of the rhythm closest to ``frequency``, passing over background and mains.
+        """The index of the rhythm closest to a frequency, passing over background and mains.
 
-        It suits :attr:`frequencies` and :attr:`bandwidths` as well as the arrays over time.
+        In a montage or a decomposition, a far stronger rhythm that covers the frequency wins.
+
+        Parameters
+        ----------
+        frequency : float
+            In the units of ``fs``.
+
+        Returns
+        -------
+        int
+            It suits :attr:`frequencies` and :attr:`bandwidths` as well as the arrays over time.
         """
         return self._view.nearest(checks.non_negative("frequency", frequency))
 
@@ -221,7 +231,18 @@ class Fit(Summarised, Stored, Generic[Series]):
     @overload
     def component_interval(self, level: float = ...) -> Limits | list[Limits]: ...
     def component_interval(self, level: float = 0.95) -> object:
-        """The lower and upper credible limits of :attr:`components`."""
+        """The lower and upper credible limits of :attr:`components`.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The probability that the interval covers.
+
+        Returns
+        -------
+        low, high : (n_components, n_times)
+            In the data's units. For several epochs there is a list of such pairs.
+        """
         return self._each_epoch(lambda readout: readout.component_interval(level))
 
     @overload
@@ -229,7 +250,18 @@ class Fit(Summarised, Stored, Generic[Series]):
     @overload
     def phase_interval(self, level: float = ...) -> Limits | list[Limits]: ...
     def phase_interval(self, level: float = 0.95) -> object:
-        """The lower and upper credible limits of :attr:`phase`, not wrapped into [-π, π)."""
+        """The lower and upper credible limits of :attr:`phase`, not wrapped into [-π, π).
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The probability that the interval covers.
+
+        Returns
+        -------
+        low, high : (n_components, n_times)
+            In radians. For several epochs there is a list of such pairs.
+        """
         return self._each_epoch(lambda readout: readout.phase_interval(level))
 
     def extract(
@@ -242,21 +274,57 @@ class Fit(Summarised, Stored, Generic[Series]):
     ) -> Array:
         """An array with a row for each component, or some rows and samples, in bounded memory.
 
-        The arguments are those of :meth:`Model.extract`.
+        Parameters
+        ----------
+        quantity : str, default "components"
+            Or "component_variance", "amplitude", "phase", "phase_std" or "phase_margin", which is
+            half the width of the phase's 95% credible interval.
+        components : int or sequence of int, optional
+            Which rows. By default all are given.
+        span : (start, stop), optional
+            Which samples. The estimate still uses all the data.
+        out : (n_chosen, stop - start) float array or memmap, optional
+            Where to write the result.
+
+        Returns
+        -------
+        (n_chosen, stop - start) array
         """
         return self._view.extract(self._view.samples, quantity, components, span, out)
 
     def predict(self, t_new: ArrayLike) -> ModelPrediction:
-        """:meth:`Model.predict`, given the fitted data."""
+        """:meth:`Model.predict`, given the fitted data.
+
+        Parameters
+        ----------
+        t_new : (n,)
+            Any times, in units of time.
+
+        Returns
+        -------
+        ModelPrediction
+            As for :meth:`Model.predict`. The rhythms of a montage have none.
+        """
         solution = self._joint(TypeError)
         with explained():
             return predict(solution.layout, solution.samples, t_new)
 
     def confint(self, level: float = 0.95) -> Intervals:
-        """Confidence intervals by name, each ``(low, high)`` with ``.std_error`` and ``.note``.
+        """Confidence intervals of the parameters.
 
-        The names are the model's ``parameter_names``, then ``period[k]`` and ``bandwidth[k]``
-        and, for channel j, ``gain[k,j]``, ``phase_lag[k,j]`` and ``delay[k,j]``.
+        Parameters
+        ----------
+        level : float, default 0.95
+            The probability that the interval covers.
+
+        Returns
+        -------
+        Intervals
+            A mapping from names to ``(low, high)``, each with ``.std_error`` and ``.note``. The
+            names are the model's ``parameter_names``, then ``period[k]`` and ``bandwidth[k]`` and,
+            for channel j, ``gain[k,j]``, ``phase_lag[k,j]`` and ``delay[k,j]``. For
+            :class:`Rhythms` they are ``frequency[k]``, ``bandwidth[k]`` and ``height[k]``, and the
+            background's ``exponent``, ``knee`` and ``variance``.
 
         Examples
         --------
@@ -268,7 +336,18 @@ class Fit(Summarised, Stored, Generic[Series]):
         return self._view.intervals(checks.probability("level", level))
 
     def diagnostics(self, n_lags: int = 20) -> Diagnostics:
-        """Standardised innovations, a test of their whiteness, and their spectrum."""
+        """Standardised innovations, a test of their whiteness, and their spectrum.
+
+        Parameters
+        ----------
+        n_lags : int, default 20
+            How many lags of their autocorrelation are tested.
+
+        Returns
+        -------
+        Diagnostics
+            With a row for each channel, or for the rhythms of a montage one for each rhythm.
+        """
         return self._view.diagnostics(n_lags)
 
     def table(self) -> list[Row]:
@@ -290,6 +369,15 @@ class Fit(Summarised, Stored, Generic[Series]):
         """One of the arrays as an MNE Raw, or Epochs, with the input's events and annotations.
 
         The values are in MNE's units, such as volts, if those of the data are known.
+
+        Parameters
+        ----------
+        quantity : "components", "amplitude", "phase" or "phase_std", default "components"
+
+        Returns
+        -------
+        mne.io.RawArray or mne.EpochsArray
+            With a channel for each component.
         """
         checks.choice("quantity", quantity, ("components", "amplitude", "phase", "phase_std"))
         values = self._each_epoch(lambda readout: readout.get(quantity))
@@ -303,14 +391,36 @@ class Fit(Summarised, Stored, Generic[Series]):
 
     @working("Drawing")
     def plot(self, kind: str = "overview", **options: object) -> Figure:
-        """Draw with the function of :mod:`oscss.plot` named ``kind``, and return the figure."""
+        """Draw one of the figures of :mod:`oscss.plot`.
+
+        Parameters
+        ----------
+        kind : str, default "overview"
+            The name of a function of :mod:`oscss.plot`.
+        **options
+            That function's arguments.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         from oscss import plot
 
         return getattr(plot, checks.choice("kind", kind, plot.__all__))(self, **options)
 
     @working("Saving")
     def save(self, path: FilePath, *, overwrite: bool = False, data: bool = True) -> None:
-        """Write a file that :func:`load` reads. Without the data it is small, but has no arrays."""
+        """Write a file that :func:`load` reads.
+
+        Parameters
+        ----------
+        path : str or Path
+        overwrite : bool, default False
+            Whether to replace a file that exists.
+        data : bool, default True
+            Whether to keep the samples. Without them the file is small, but gives no arrays over
+            time.
+        """
         save(self if data else with_samples(self, None, errors=True), path, overwrite)
 
     def _summary(self) -> Summary:

@@ -37,7 +37,14 @@ class Saveable(Stored):
     """With a `save` that has no options."""
 
     def save(self, path: FilePath, *, overwrite: bool = False) -> None:
-        """Write a file that :func:`load` reads."""
+        """Write a file that :func:`load` reads.
+
+        Parameters
+        ----------
+        path : str or Path
+        overwrite : bool, default False
+            Whether to replace a file that exists.
+        """
         save(self, path, overwrite)
 
 
@@ -71,6 +78,15 @@ def save(item: Model | StateSpace | Stored, path: FilePath, overwrite: bool) -> 
 @working("Loading")
 def load(path: FilePath) -> Any:
     """Read the model, system or result that a ``save`` method wrote. Nothing is unpickled.
+
+    Parameters
+    ----------
+    path : str or Path
+
+    Returns
+    -------
+    object
+        Of the class that was saved.
 
     Examples
     --------

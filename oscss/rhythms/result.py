@@ -131,10 +131,24 @@ class Rhythms(Fit[Series]):
     ) -> RhythmsOverTime:
         """Each rhythm's power and frequency, and the background's exponent, in sliding windows.
 
-        ``window`` and ``step`` are in units of time, and the step defaults to the window. An
-        incomplete last window is left out. With epochs, time is that within an epoch, and each
-        window takes from all of them. ``level`` is that of the confidence limits, and ``band``
-        is that of the exponent, as for :meth:`slope`.
+        With epochs, time is that within an epoch, and each window takes from all of them.
+
+        Parameters
+        ----------
+        window : float, default 30
+            Each window's length, in units of time. An incomplete last one is left out.
+        step : float, optional
+            The time from one window to the next. By default it is their length.
+        level : float, default 0.95
+            The probability that the confidence limits cover.
+        band : (low, high), optional
+            That of the exponent, as for :meth:`slope`.
+
+        Returns
+        -------
+        RhythmsOverTime
+            With ``times`` and ``exponent`` (n_windows,), and ``power`` and ``frequency``
+            (n_rhythms, n_windows).
 
         Examples
         --------

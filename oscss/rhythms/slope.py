@@ -50,7 +50,19 @@ class Slope(Generic[Value]):
         return self._errors.copy()
 
     def confint(self, level: float = 0.95) -> dict[str, tuple[Value, Value]]:
-        """``(low, high)`` for "exponent" and for "offset", from the scatter in time."""
+        """Confidence intervals, from the scatter between stretches of time.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The probability that the interval covers.
+
+        Returns
+        -------
+        dict
+            ``(low, high)`` for "exponent" and for "offset". For a montage each limit is
+            (n_channels,).
+        """
         from scipy.special import stdtrit
 
         level, found = checks.probability("level", level), {}

@@ -43,12 +43,15 @@ def separate(
     ----------
     y : (n_channels, n_times), or anything that :func:`decompose` takes
     n_sources : int or None
-        It may exceed the number of channels. None chooses it, up to ``max_sources`` (by default,
-        one more than the channels).
+        It may exceed the number of channels. None chooses it.
     order : int, one for each source, or None
-        None chooses each source's, up to ``max_order``.
+        None chooses each source's.
     fs : float, optional
         Needed only for spectra and plots.
+    max_sources : int, optional
+        The most to try: by default, one more than the channels.
+    max_order : int, default 6
+        The highest to try.
     criterion : "bic" or "aic"
     noise : "diagonal" or "full"
         The form of the observation noise's covariance.
@@ -125,6 +128,10 @@ def separation_error(estimated: ArrayLike, true: ArrayLike) -> float:
     ----------
     estimated, true : (n_sources, n_times)
         Their numbers of sources may differ.
+
+    Returns
+    -------
+    float
 
     Examples
     --------
