@@ -19,6 +19,7 @@ MOVED = {
     "statespace.live": "statespace.special.live",
     "statespace.passes": "statespace.smoothing.passes",
     "statespace.plain": "statespace.smoothing.plain",
+    "statespace.results": "statespace.smoothing.results",
     "statespace.square_root": "statespace.smoothing.square_root",
     "statespace.switching": "statespace.special.switching",
     "statespace.wide_start": "statespace.smoothing.wide_start",

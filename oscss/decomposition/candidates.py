@@ -15,7 +15,7 @@ from oscss.estimation.problem import Problem
 from oscss.estimation.solution import Criterion, Solution
 from oscss.model.model import Model
 from oscss.results.fit import Fit, fit_of, view_of
-from oscss.statespace.results import Recipe
+from oscss.statespace.smoothing.results import Recipe
 
 CONTENDING = 10.0  # a rough criterion within this of the best may yet win
 

@@ -10,7 +10,7 @@ from oscss.components.domains import DAMPING, POSITIVE, Domain
 from oscss.estimation.uncertainty import FIXED, Uncertainty
 from oscss.model.layout import Layout
 from oscss.model.readout import normal_reach
-from oscss.statespace.results import Recipe
+from oscss.statespace.smoothing.results import Recipe
 
 ROUNDING = 1e-9  # a relative slope that differences leave where there is none
 

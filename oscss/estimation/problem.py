@@ -19,7 +19,7 @@ from oscss.model.likelihood import KalmanLikelihood, Likelihood
 from oscss.model.model import BandOption, Model
 from oscss.spectral.band import Band, choose_band, unfiltered
 from oscss.spectral.periodogram import Binned, Periodogram
-from oscss.statespace.results import Recipe
+from oscss.statespace.smoothing.results import Recipe
 from oscss.statespace.system import explained
 
 SHORTEST_SPECTRUM = 10  # samples

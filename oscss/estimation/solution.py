@@ -16,7 +16,7 @@ from oscss.estimation.uncertainty import Uncertainty, assess
 from oscss.model.layout import Layout
 from oscss.model.model import Model
 from oscss.spectral.peaks import has_peak
-from oscss.statespace.results import Recipe
+from oscss.statespace.smoothing.results import Recipe
 
 Bounds: TypeAlias = Mapping[int, tuple[float, float]]  # by entry of the model's vector
 Criterion: TypeAlias = Literal["bic", "aic"]

@@ -5,7 +5,7 @@ from oscss.common.lazy import lazy
 from oscss.data.dataset import Dataset
 from oscss.model.layout import Layout
 from oscss.model.readout import Readout
-from oscss.statespace.results import Filtered, Recipe, Smoothed
+from oscss.statespace.smoothing.results import Filtered, Recipe, Smoothed
 
 
 class Estimates:

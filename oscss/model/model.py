@@ -19,8 +19,8 @@ from oscss.model.extraction import Indices, chosen_among, extract
 from oscss.model.layout import Layout
 from oscss.model.likelihood import KalmanLikelihood
 from oscss.model.readout import Quantity
-from oscss.statespace.results import Recipe
 from oscss.statespace.smoothing.complete import complete_loglik
+from oscss.statespace.smoothing.results import Recipe
 from oscss.statespace.system import StateSpace, check_noise, check_size, explained
 
 if TYPE_CHECKING:

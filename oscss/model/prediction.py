@@ -14,8 +14,8 @@ from oscss.model.layout import Layout
 from oscss.model.likelihood import KalmanLikelihood
 from oscss.model.readout import Planes
 from oscss.statespace.irregular import simulate_states
-from oscss.statespace.results import Prediction, Smoothed
 from oscss.statespace.smoothing.passes import check_precision
+from oscss.statespace.smoothing.results import Prediction, Smoothed
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,8 +16,8 @@ from oscss.data.dataset import Dataset
 from oscss.model import phase
 from oscss.model.layout import Layout
 from oscss.model.likelihood import KalmanLikelihood
-from oscss.statespace.results import CHEAPER, Filtered, Formula, Smoothed, States, pairs
 from oscss.statespace.smoothing.passes import check_precision
+from oscss.statespace.smoothing.results import CHEAPER, Filtered, Formula, Smoothed, States, pairs
 from oscss.statespace.system import explained
 
 Quantity: TypeAlias = Literal[

@@ -20,13 +20,13 @@ from oscss.statespace.matrices import (
     spectral_radius,
     stationary_covariance,
 )
-from oscss.statespace.results import Prediction
 from oscss.statespace.smoothing.plain import (
     FilteredStates,
     LostPrecision,
     PlainSystem,
     SmoothedStates,
 )
+from oscss.statespace.smoothing.results import Prediction
 from oscss.statespace.solver import Solver
 from oscss.statespace.varying import VaryingSystem
 

@@ -19,7 +19,7 @@ from oscss.model.model import Model
 from oscss.results import records
 from oscss.results.records import Header
 from oscss.results.storage import MATRICES, Saveable
-from oscss.statespace.results import Recipe
+from oscss.statespace.smoothing.results import Recipe
 from oscss.statespace.special.switching import Chain, SwitchingPasses, simulate, with_first
 from oscss.statespace.system import StateSpace, explained
 from oscss.switching.em import Tied, maximise

@@ -15,8 +15,8 @@ from oscss.io.housekeeping import counted, names_counter, without_housekeeping
 from oscss.io.messages import listing
 from oscss.io.signal import Signal, pick, unique_names
 from oscss.io.tables.clock import names_time
+from oscss.io.tables.dates import in_natural_unit
 from oscss.io.tables.layout import unit_in
-from oscss.io.timing.dates import in_natural_unit
 from oscss.io.timing.grid import Grid
 from oscss.io.timing.time_units import time_unit
 

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from oscss.io.housekeeping import counted, names_counter
 from oscss.io.messages import option
+from oscss.io.tables import dates
 from oscss.io.tables.columns import Column
-from oscss.io.timing import dates
 from oscss.io.timing.spacing import Floats, Ints, despite_delays, on_grid
 from oscss.io.timing.stamps import unstamped, unwrapped
 from oscss.io.timing.time_units import named_unit, time_unit, words

@@ -17,7 +17,7 @@ from oscss.results.view import Waveforms
 from oscss.rhythms.realisation.densities import Densities
 from oscss.rhythms.realisation.rows import Realiser
 from oscss.rhythms.results.waveforms import Realisation
-from oscss.statespace.results import Recipe
+from oscss.statespace.smoothing.results import Recipe
 from oscss.tracking import PhaseTracker, tracker_of
 
 

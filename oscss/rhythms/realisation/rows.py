@@ -15,7 +15,7 @@ from oscss.rhythms.realisation.baseband import Baseband
 from oscss.rhythms.realisation.blocks import Block, Blocks
 from oscss.rhythms.realisation.densities import Densities
 from oscss.rhythms.realisation.interpolation import Interpolator, Part, Smoothed
-from oscss.statespace.results import CHEAPER
+from oscss.statespace.smoothing.results import CHEAPER
 
 MOST_LENGTHS = 16  # of epochs, whose blocks are remembered
 

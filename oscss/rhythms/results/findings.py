@@ -3,7 +3,7 @@
 from oscss.estimation.problem import Problem
 from oscss.estimation.solution import Solution
 from oscss.rhythms.report import Report
-from oscss.statespace.results import Recipe
+from oscss.statespace.smoothing.results import Recipe
 
 
 class Findings:

@@ -9,8 +9,8 @@ from oscss.common.checks import Array, Seed
 from oscss.data.dataset import Dataset
 from oscss.data.epochs import Epoch
 from oscss.statespace.matrices import Matrices, kernel_form, matrix_root
-from oscss.statespace.results import Filtered, Smoothed
 from oscss.statespace.smoothing.passes import Passes, epoch_loglik
+from oscss.statespace.smoothing.results import Filtered, Smoothed
 from oscss.statespace.smoothing.square_root import (
     Factors,
     SquareRootFilter,
