@@ -11,6 +11,7 @@ from oscss.common.checks import Array
 from oscss.decomposition import proposals
 from oscss.decomposition.search import ITERATIONS, ROUGH, SearchResult, place_tones
 from oscss.decomposition.space import SearchSpace
+from oscss.spectral.scatter.misfit import whittle_loss
 
 MOST_OSCILLATORS = 6
 EXCESS = 2.5  # the ratio of data to model that is worth absorbing
@@ -30,7 +31,7 @@ def absorb(space: SearchSpace, top: SearchResult) -> SearchResult:
         expected = wide.densities(x).matrix()
         ratio = np.einsum("bcc->b", np.linalg.solve(expected, power.reshape(expected.shape))).real
         ratio = np.maximum(ratio / space.m, 1)
-        found = outside & (ratio > EXCESS) & (counts * (ratio - 1 - np.log(ratio)) > EVIDENCE)
+        found = outside & (ratio > EXCESS) & (counts * whittle_loss(ratio) > EVIDENCE)
         return found, expected
 
     def added(x: Array) -> Array:
@@ -51,6 +52,5 @@ def absorb(space: SearchSpace, top: SearchResult) -> SearchResult:
         x = wide.optimiser(x, False, added(x)).run(ROUGH, 50).x
     x = place_tones(wide, x, slice(n_inside, None))
     optimiser = space.optimiser(x, False, ~added(x)).run(problem.tolerance, ITERATIONS)
-    return top._replace(
-        x=optimiser.x
-    )  # the value stays, so that candidates compare on the band alone
+    # The value stays, so that candidates compare on the band alone.
+    return top._replace(x=optimiser.x)

@@ -9,7 +9,9 @@ from oscss.estimation.autoregression import Roots
 from oscss.estimation.oscillators import rows as osc
 from oscss.estimation.oscillators.rows import ANGLE, DAMP, DRIVE
 from oscss.spectral.leakage import OFFSET_WIDTH
-from oscss.spectral.periodogram import Periodogram, windows_of_every_width
+from oscss.spectral.peaks import local_maxima
+from oscss.spectral.periodogram import Periodogram
+from oscss.spectral.scatter.misfit import whittle_loss
 from oscss.statespace.smoothing.passes import Passes
 
 
@@ -22,11 +24,11 @@ def additions(space: SearchSpace, x: Array, number: int) -> list[Array]:
     sums = np.cumsum(np.r_[0 * ratios[:1], counts[:, None, None] * ratios], axis=0)
     totals = np.r_[0, np.cumsum(counts)]
 
-    first, last = windows_of_every_width(len(counts))
+    first, last = _windows_of_every_width(len(counts))
     n, m = totals[last] - totals[first], space.m
     means = (sums[last] - sums[first]) / n[:, None, None]
     excess = np.maximum(means.real.ravel() if m == 1 else np.linalg.eigvalsh(means)[:, -1], 1.01)
-    score = n * (excess - 1 - np.log(excess))
+    score = n * whittle_loss(excess)
 
     proposals: list[Array] = []
     while len(proposals) < number and score.max() > -np.inf:
@@ -45,6 +47,14 @@ def additions(space: SearchSpace, x: Array, number: int) -> list[Array]:
     return proposals
 
 
+def _windows_of_every_width(n_bins: int) -> tuple[Array, Array]:
+    """The starts and stops of windows of 1, 2, 4, ... bins, which overlap by half."""
+    widths = [2**k for k in range(max(n_bins.bit_length() - 1, 1))]
+    starts = [np.arange(0, n_bins - width + 1, max(width // 2, 1)) for width in widths]
+    first = np.concatenate(starts)
+    return first, first + np.repeat(widths, [len(each) for each in starts])
+
+
 def tones(space: SearchSpace, x: Array, number: int) -> list[Array]:
     """Add a sharp peak where one channel's exact innovations have one, too fine for any bin."""
     dataset = space.problem.dataset
@@ -60,7 +70,7 @@ def tones(space: SearchSpace, x: Array, number: int) -> list[Array]:
     angles = np.pi / (2 * T) * np.arange(2 * T + 1)
     ratio = np.abs(np.fft.rfft(np.nan_to_num(innovations[0]), 4 * T)) ** 2 / T
     power = ratio * np.interp(angles, (bins.lower + bins.upper) / 2, density)
-    peaks = 1 + np.flatnonzero((ratio[1:-1] > ratio[:-2]) & (ratio[1:-1] > ratio[2:]))
+    peaks = local_maxima(ratio)
     # The most surprising peaks, and the most powerful, which a broad oscillator may be hiding.
     chosen = np.r_[np.argsort(-ratio[peaks])[:number], np.argsort(-power[peaks])[:1]]
     rows = [

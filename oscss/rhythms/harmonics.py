@@ -8,6 +8,7 @@ from oscss.data.epochs import Epoch
 from oscss.results.view import View
 from oscss.rhythms.report import Report
 from oscss.spectral.evoked import ongoing
+from oscss.spectral.scatter.locking import is_locked
 
 HARMONIC_SLACK = 0.06  # of its frequency: how near a multiple a harmonic lies
 HIGHEST_HARMONIC = 6
@@ -38,13 +39,8 @@ def with_harmonics(report: Report, view: View) -> Report:
     z = np.hstack(parts)
     for k, j, n in pairs:
         products = z[k] * np.exp(-1j * n * np.angle(z[j])) * np.abs(z[j])
-        # By chance the products' spectrum would be no higher at zero than just beside it.
-        spectrum = np.abs(np.fft.fft(products))
-        reach = max(round(rhythms[k].bandwidth.value / samples.fs * len(products) / 2), 8)
-        chance = np.sqrt(np.mean(np.r_[spectrum[1 : reach + 1], spectrum[-reach:]] ** 2))
-        locked = spectrum[0] > max(
-            LOCKING_EVIDENCE * chance, LEAST_LOCKING * np.abs(products).sum()
-        )
+        rate = rhythms[k].bandwidth.value / samples.fs
+        locked = is_locked(products, rate, LOCKING_EVIDENCE, LEAST_LOCKING)
         root = rhythms[j].harmonic_of
         if locked and rhythms[k].harmonic_of is None:
             rhythms[k] = rhythms[k]._replace(harmonic_of=j if root is None else root)

@@ -6,7 +6,6 @@ Power is scaled so that white noise has its variance at every frequency.
 import copy
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -21,11 +20,10 @@ from oscss.spectral.following import tones_in
 from oscss.spectral.leakage import lag_window, leaky_bins
 from oscss.spectral.scatter import jackknife
 from oscss.spectral.scatter.unevenness import EVEN, Unevenness, measure_unevenness
+from oscss.spectral.tapers import tukey
 
 LONGEST_SEGMENT = 2**16
 MOST_JUDGED = 2**20  # samples, spread over the recording, that show how uneven its power is
-TAPERED_SHARE = 0.2
-SHORTEST_TAPER = 8  # samples at each end; with fewer, leakage hides even a steep filter
 LONGEST_LEAKY = 2048  # samples in epochs whose leakage is modelled; the cost grows as the square
 LONGEST_PADDED = 512  # samples in epochs whose few ordinates are worth interpolating
 OFFSET_HEIGHT = 30.0  # times the next ordinates' power; a random walk's mean stays below that
@@ -81,7 +79,7 @@ class Periodogram:
         self.size = next_fast_len(max(padding * longest, 4), real=True)
         self._lengths, self._several = Counter(lengths.tolist()), several
         self.resolution = 2 * np.pi * lengths.sum() / np.square(lengths).sum()
-        self._squares, fourths = np.transpose([_window(n)[1:] for n in lengths.tolist()])
+        self._squares, fourths = np.transpose([tukey(n)[1:] for n in lengths.tolist()])
         self._normaliser = self._squares.sum()
         # A taper discards some information; gaps that were bridged never had any.
         present = min(dataset.n_observed / (self.m * lengths.sum()), 1.0)
@@ -118,7 +116,7 @@ class Periodogram:
     def _tapered(self, demean: bool) -> Iterator[tuple[Array, Array]]:
         """Each segment, and its sum before any mean was taken out."""
         for epoch, start, stop in self.segments:
-            y, window = epoch.read(start, stop) - self.centre[:, None], _window(stop - start)[0]
+            y, window = epoch.read(start, stop) - self.centre[:, None], tukey(stop - start).window
             if epoch.has_gaps and len(self._followed):
                 tones = tones_in(y[0], self._followed)
                 bridge(np.subtract(y, tones, out=y))
@@ -149,7 +147,7 @@ class Periodogram:
             return self.by_segments(_squared(each[0]) for each in self.transforms(self.has_offsets))
         n_each, powers = -(-jackknife.N_STRETCHES // len(self.segments)), []
         for y, _ in self._tapered(self.has_offsets):
-            window, fades = _window(y.shape[1])[0], jackknife.fades(y.shape[1], n_each)
+            window, fades = tukey(y.shape[1]).window, jackknife.fades(y.shape[1], n_each)
             faded, whole = (_squared(self._transform(each)) for each in (fades * y[0], y[:1]))
             others = np.maximum(self._normaliser * self.power[0] - whole, 0)
             kept = self._normaliser - (1 - fades**2) @ window**2
@@ -165,7 +163,7 @@ class Periodogram:
         """Of a single channel. A montage's typical channel counts as even."""
         if not len(self._estimate.judged):
             return EVEN
-        sums, uses = [_window(n)[1:] for n in self._lengths], list(self._lengths.values())
+        sums, uses = [tukey(n)[1:] for n in self._lengths], list(self._lengths.values())
         squares, fourths = np.average(sums, 0, uses) / self.size
         return measure_unevenness(self._estimate.judged, self.angles[1], fourths / squares**2)
 
@@ -214,7 +212,7 @@ class Periodogram:
         """The angle up to which drift slower than a segment leaks, in a recording of many."""
         if self.leaky or self.has_offsets or len(self.segments) < 4:
             return 0.0
-        spread = np.abs(np.fft.rfft(_window(max(self._lengths))[0], self.size)) ** 2
+        spread = np.abs(np.fft.rfft(tukey(max(self._lengths)).window, self.size)) ** 2
         leaked = self.pooled[0] * spread[: len(self.angles)] / spread[0]
         # Only the run from zero: farther up, a filter may leave less than the leakage.
         clear = np.maximum.accumulate(leaked[::-1])[::-1] < LEAKED_SHARE * self.pooled
@@ -268,7 +266,7 @@ class Periodogram:
         step = 2 * np.pi / self.size
         bins = Bins(np.maximum(starts - 0.5, 0) * step, (stops - 0.5) * step)
         if self.leaky:
-            tapers = [(_window(length)[0], uses) for length, uses in self._lengths.items()]
+            tapers = [(tukey(length).window, uses) for length, uses in self._lengths.items()]
             window = lag_window(tapers, self.size)
             bins = leaky_bins(edges, fitted[edges[:-1]], window, self.has_offsets)
         return Binned(bins, self.count * (stops - np.maximum(starts, 0.5)), power)
@@ -293,14 +291,6 @@ def median(values: Array) -> Array:
 def skirt_of(height: float) -> float:
     """The resolutions over which a tone of this height leaks above the floor."""
     return 1.2 * (SKIRT * height) ** (1 / 6)
-
-
-def windows_of_every_width(n_bins: int) -> tuple[Array, Array]:
-    """The starts and stops of windows of 1, 2, 4, ... bins, which overlap by half."""
-    widths = [2**k for k in range(max(n_bins.bit_length() - 1, 1))]
-    starts = [np.arange(0, n_bins - width + 1, max(width // 2, 1)) for width in widths]
-    first = np.concatenate(starts)
-    return first, first + np.repeat(widths, [len(each) for each in starts])
 
 
 def log_bias(n_values: Array | int, n_channels: int) -> Array:
@@ -332,17 +322,6 @@ def _edges(power: Array, count: float, n_fitted: int, slack: float) -> Array:
         edges.append(width * np.flatnonzero(whole))
         level, whole, width = mean, joined, 2 * width
     return np.unique(np.concatenate(edges))
-
-
-@lru_cache(maxsize=16)
-def _window(length: int) -> tuple[Array, float, float]:
-    """Tukey's, with the sums of its squares and fourth powers."""
-    edge = max(int(TAPERED_SHARE / 2 * length), min(SHORTEST_TAPER, length // 3))
-    window = np.ones(length)
-    window[:edge] = window[: length - edge - 1 : -1] = (
-        np.sin(np.pi / 2 * (np.arange(edge) + 0.5) / max(edge, 1)) ** 2
-    )
-    return window, float(window @ window), float(np.sum((window * window) ** 2))
 
 
 def _segments(dataset: Dataset, longest: int) -> list[tuple[Epoch, int, int]]:

@@ -7,9 +7,9 @@ import numpy as np
 
 from oscss.common.checks import Array
 from oscss.data.dataset import Dataset
-from oscss.data.epochs import bridge, runs_of
+from oscss.data.epochs import bridge
 from oscss.spectral.evoked import ongoing
-from oscss.spectral.periodogram import SHORTEST_TAPER, TAPERED_SHARE
+from oscss.spectral.tapers import tukey_between
 
 LEAST_PRESENT = 0.25  # of a window's samples
 LONGEST_BRIDGE = 2  # samples
@@ -33,7 +33,7 @@ def window_spectra(
     """
     from scipy.fft import next_fast_len, rfft
 
-    size, whole = next_fast_len(length, real=True), _taper(np.zeros(length - 1, bool))
+    size, whole = next_fast_len(length, real=True), tukey_between(np.zeros(length - 1, bool))
     angles = 2 * np.pi / size * np.arange(1, size // 2 + 1)
     gain = (1 - whitening) ** 2 + 4 * whitening * np.sin(angles / 2) ** 2
     places = np.clip(edges / angles[0] - 0.5, 0, len(angles) - 1e-9)
@@ -78,16 +78,5 @@ def _closed(y: Array) -> Array:
     bridge(y)
     long = missing & (np.bincount(runs, missing)[runs] > LONGEST_BRIDGE)
     lost = long[1:] | long[:-1]
-    return 0.0 * lost if min(np.mean(~missing), np.mean(~lost)) <= LEAST_PRESENT else _taper(lost)
-
-
-def _taper(missing: Array) -> Array:
-    """Tukey's, with edges of one length at the ends and at each gap."""
-    runs, times = runs_of(~missing), np.arange(len(missing))
-    lengths = runs[:, 1] - runs[:, 0]
-    edge = max(TAPERED_SHARE / 2 * (lengths @ lengths) / lengths.sum(), SHORTEST_TAPER)
-    starts, stops = np.repeat(runs, lengths, axis=0).T
-    depth = np.minimum(times[~missing] - starts, stops - 1 - times[~missing]) + 0.5
-    taper = np.zeros(len(missing))
-    taper[~missing] = np.sin(np.pi / 2 * np.minimum(depth / edge, 1)) ** 2
-    return taper
+    present = min(np.mean(~missing), np.mean(~lost))
+    return tukey_between(lost) if present > LEAST_PRESENT else np.zeros(len(lost))

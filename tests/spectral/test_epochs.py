@@ -14,7 +14,7 @@ from strategies import grid_models
 import oscss
 from oscss.data.inputs import read_input
 from oscss.estimation.problem import prepare
-from oscss.spectral import periodogram
+from oscss.spectral.tapers import tukey
 
 
 def alpha_on_background(fs):
@@ -32,7 +32,7 @@ def test_leaky_bins_hold_the_expected_periodogram(model, lengths):
     bins, m, layout = data.binned.bins, model.n_channels, model.layout
     expected, weight = 0, 0
     for n in lengths:
-        taper, lags = periodogram._window(n)[0], toeplitz(np.arange(n), -np.arange(n))
+        taper, lags = tukey(n).window, toeplitz(np.arange(n), -np.arange(n))
         covariance = model.kernel(lags / model.fs).reshape(m, m, n, n)
         covariance += np.multiply.outer(np.eye(m) * model.noise_variance, np.eye(n))
         waves = taper * np.exp(-1j * np.outer((bins.lower + bins.upper) / 2, np.arange(n)))

@@ -14,6 +14,8 @@ from oscss.common.checks import Array
 from oscss.rhythms.description._fits import exceeds
 from oscss.rhythms.description.background import MODEL_ERROR, Background
 from oscss.rhythms.description.spectrum import DECIBEL, Curve, Spectrum
+from oscss.spectral.peaks import flanks_of, local_maxima, stretch_above
+from oscss.spectral.scatter.misfit import whittle_loss
 
 WIDTHS = (3, 6, 12, 24, 48)  # in bins, at half height
 USUAL_WIDTH = 24  # that which the background's penalties suit. They grow as the square of the width
@@ -50,14 +52,11 @@ def find_peaks(spectrum: Spectrum, background: Background, unevenness: Curve) ->
         under = background.fit(stiffness, stiffness).at(frequencies)
         smoother = Smoother(counts, width)
         ratio, values, finer = smoother(spectrum.power / under), smoother.values, list(found)
-        evident = 2 * values * (ratio - 1 - np.log(ratio)) > ABOVE_BACKGROUND**2 * (
-            1 + FEW / values
-        )
+        evident = 2 * values * whittle_loss(ratio) > ABOVE_BACKGROUND**2 * (1 + FEW / values)
         deep = ABOVE_VALLEY + (width < WIDTHS[-1]) / (1 + (values / FEWEST) ** 4)
         evident &= ratio > np.exp(LEAST_HEIGHT)
-        highest = (ratio[1:-1] > ratio[:-2]) & (ratio[1:-1] >= ratio[2:])
-        tops = (1 + np.flatnonzero(highest & evident[1:-1])).tolist()
-        flanks = {top: _flanks(ratio, top) for top in tops}
+        tops = [top for top in local_maxima(ratio).tolist() if evident[top]]
+        flanks = {top: flanks_of(ratio, top) for top in tops}
         tops = [
             top
             for top in tops
@@ -66,7 +65,7 @@ def find_peaks(spectrum: Spectrum, background: Background, unevenness: Curve) ->
         valleys = [0, *(a + int(ratio[a:b].argmin()) for a, b in pairwise(tops)), len(ratio)]
         for top, (start, stop) in zip(tops, pairwise(valleys), strict=False):
             base = max(1, ratio[start:top].min(), ratio[top : stop + 1].min())
-            first, last = _around(ratio, top, np.sqrt(base * ratio[top]))
+            first, last = stretch_above(ratio, top, np.sqrt(base * ratio[top]))
             if any(first <= other <= last for other in finer):
                 continue
             rises = width < BROAD
@@ -75,7 +74,7 @@ def find_peaks(spectrum: Spectrum, background: Background, unevenness: Curve) ->
                 crest = first + int(np.argmax(power[first : top + 1]))
                 foot = max(flanks[top][0][0], 2 * first - top - width // 2)
                 rises = exceeds(power, values, crest, foot, crest) > RISE
-            first, last = _around(ratio, top, (base + ratio[top]) / 2)
+            first, last = stretch_above(ratio, top, (base + ratio[top]) / 2)
             rises &= counts[first : last + 1].tolist().count(0) < MOST_HIDDEN * (last + 1 - first)
             low, high = spectrum.edges[[first, last + 1]].tolist()
             excess = float((ratio[top] - 1) * under[top])
@@ -105,19 +104,3 @@ class Smoother:
 @cache
 def _kernel(width: int) -> Array:
     return 0.5 ** ((2 * np.arange(-width * 4 // 3, width * 4 // 3 + 1) / width) ** 2)
-
-
-def _until(marks: Array) -> int:
-    """How many come before the first True."""
-    return int(marks.argmax()) or len(marks)
-
-
-def _flanks(values: Array, top: int) -> tuple[tuple[int, int], tuple[int, int]]:
-    """To each side, as far as anything higher."""
-    left, right = (_until(side > values[top]) for side in (values[top::-1], values[top:]))
-    return (top - left + 1, top), (top, top + right)
-
-
-def _around(values: Array, top: int, level: float) -> tuple[int, int]:
-    """The first and last bin of the stretch about `top` that keeps above a level."""
-    return top - _until(values[top::-1] < level) + 1, top + _until(values[top:] < level) - 1

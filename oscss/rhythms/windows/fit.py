@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from oscss.common.checks import Array
+from oscss.spectral.scatter.misfit import whittle_loss
 from oscss.spectral.windows import WindowSpectra
 
 MODEL_ERROR = 0.08  # of a bin's power: one window follows a fixed shape less well than a recording
@@ -124,7 +125,7 @@ class WindowFit:
         """The penalised deviance, and the gradient and information of the log-posterior."""
         density, slopes = self._evaluate(x)
         ratio, weights = self.power[rows] / density, self.weights[rows]
-        deviance = 2 * np.vecdot(weights, ratio - 1 - np.log(ratio)) + x * x @ self.precision
+        deviance = 2 * np.vecdot(weights, whittle_loss(ratio)) + x * x @ self.precision
         gradient = np.vecdot(slopes, (weights * (ratio - 1))[:, None]) - self.precision * x
         information = slopes * weights[:, None] @ slopes.mT + np.diag(self.precision)
         return deviance, gradient, information

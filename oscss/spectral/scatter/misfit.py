@@ -7,6 +7,14 @@ from oscss.common.checks import Array
 CHANCE = 3.5  # standard deviations
 
 
+def whittle_loss(ratio: Array) -> Array:
+    """The log-likelihood that a density loses, for each value with this ratio of power to it.
+
+    That is Whittle's likelihood, counted from a density that matches the power.
+    """
+    return ratio - 1 - np.log(ratio)
+
+
 def worst_misfit(data: Array, model: Array, counts: Array, least: float) -> tuple[int, float]:
     """The bin that differs most, and the data's excess there in dB.
 

@@ -8,6 +8,7 @@ import numpy as np
 from oscss.common.checks import Array
 from oscss.rhythms.montage.search.scan import Scan, Window
 from oscss.rhythms.montage.search.sources import Source
+from oscss.spectral.peaks import flanks_of, local_maxima, stretch_above
 
 LEAST_NEW = 0.4  # of a peak's power, which those found before must leave unexplained
 
@@ -48,22 +49,21 @@ class Peak(NamedTuple):
 
 def peak_of(source: Source, window: Window, scan: Scan) -> Peak | None:
     """Its most prominent in the window, if it has one."""
-    from scipy.signal import find_peaks
-
     profile = scan.profile(source.spectrum)
     if window.stop - window.start > 2:
         profile = np.convolve(np.pad(profile, 1, "edge"), [0.25, 0.5, 0.25], "valid")
-    tops, found = find_peaks(np.log(profile), prominence=np.log1p(scan.least_excess))
-    inside = np.flatnonzero((tops >= window.start - 1) & (tops <= window.stop))
-    if not len(inside):
+    bases = {
+        top: max(profile[slice(*side)].min() for side in flanks_of(profile, top))
+        for top in local_maxima(profile).tolist()
+        if window.start - 1 <= top <= window.stop
+    }
+    top = max(bases, key=lambda top: profile[top] / bases[top], default=None)
+    if top is None or profile[top] < (1 + scan.least_excess) * (base := bases[top]):
         return None
-    best = inside[np.argmax(found["prominences"][inside])]
-    top = tops[best]
-    base = profile[top] / np.exp(found["prominences"][best])
     excess = (profile - max(min(scan.contrast(window).flanks @ profile, base), 0)).clip(0)
 
     def around(level: float) -> Array:
-        stretches = np.cumsum(low := excess < level * excess[top])
-        return ((stretches == stretches[top]) & ~low)[scan.bin_of] & (scan.bin_of >= 0)
+        first, last = stretch_above(excess, top, level * excess[top])
+        return (scan.bin_of >= first) & (scan.bin_of <= last)
 
     return Peak(source, excess[scan.bin_of] * around(0.1), around(0.5), scan.weights)
