@@ -178,7 +178,7 @@ def runs_of(marks: Array) -> Array:
 
 
 def bridge(y: Array) -> None:
-    """Fill each row's gaps with straight lines, in place."""
+    """Fill each row's gaps with straight lines, in place: for a measure of power."""
     for channel in y:
         missing = np.isnan(channel)
         if missing.all():

@@ -71,25 +71,29 @@ def decompose(
     y : (n_times,) or (n_channels, n_times) array, Epochs, MNE Raw or Epochs, or pandas object
         NaN and masked samples are missing. Several channels are fitted jointly, sharing their
         oscillators; :func:`decompose_many` fits them one by one.
-    fs : float
+    fs : float, optional
         The sampling rate, unless ``y`` carries it. Frequencies come back in its units.
     n_oscillators : int, optional
-        By default ``criterion`` chooses, up to ``max_oscillators``.
-    criterion : "bic" or "aic"
-    search : "thorough" or "ar"
+        How many to fit. By default ``criterion`` chooses.
+    max_oscillators : int, default 8
+        The most that ``criterion`` may choose. Short data allows fewer.
+    criterion : {"bic", "aic"}, default "bic"
+        The score that chooses the number of oscillators. BIC chooses fewer.
+    search : {"thorough", "ar"}, default "thorough"
         "ar" starts from the roots of autoregressions, as the papers do, and also grows each
         number of oscillators from the one before.
-    band : "auto", None or (low, high)
-        The frequencies to fit. "auto" leaves out what a filter has removed; None fits all.
-    ma_order : int
+    band : "auto", None or (low, high), default "auto"
+        The frequencies to fit, in the units of ``fs``. "auto" leaves out where the spectrum falls
+        faster than oscillators can, as a filter makes it; None fits all.
+    ma_order : int, default 0
         The number of moving-average terms in each oscillator.
-    noise : "shared" or "per_channel"
+    noise : {"shared", "per_channel"}, default "shared"
         One variance of observation noise, or one for each channel.
-    background : Matern or its nu, optional
-        An aperiodic process to fit beneath the rhythms. For one channel.
-    remove_mean : bool
+    background : Matern or {0.5, 1.5, 2.5}, optional
+        An aperiodic process, or its nu, to fit beneath the rhythms. For one channel.
+    remove_mean : bool, default True
         Whether to take each channel's mean from the data, rather than as zero.
-    picks : optional
+    picks : str, int, slice, or a sequence of names or indices, optional
         Which channels of an MNE or pandas object. By default, the good data channels.
     unit, time_unit : str, optional
         The units of ``y`` and of time, such as "µV" and "s", for summaries, tables and figures.
@@ -98,6 +102,9 @@ def decompose(
     Returns
     -------
     Decomposition
+        The chosen fit, with its oscillators in order of frequency. Its ``components``,
+        ``amplitude`` and ``phase`` are (n_oscillators, n_times) for one stretch of data, and
+        ``candidates`` holds the best fit for each other number of oscillators.
 
     Examples
     --------

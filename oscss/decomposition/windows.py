@@ -39,7 +39,9 @@ class Track:
     times : (n_windows,)
         The windows' centres, counted from the first sample.
     models : tuple of Model or None
+        Each window's fitted model, or None where its fit failed.
     converged : (n_windows,) bool
+        Whether each window's fit reached its optimum.
     errors : dict
         Why a window has no model, by its index.
     """
@@ -51,11 +53,24 @@ class Track:
     _rows: tuple[dict[str, object], ...]
 
     def table(self) -> list[dict[str, object]]:
-        """A row for each component in each window that was fitted."""
+        """A row for each component in each window that was fitted.
+
+        Returns
+        -------
+        list of dict
+            The window's ``time``, the columns of :meth:`Fit.table` that describe a component,
+            and whether the fit ``converged``.
+        """
         return [dict(row) for row in self._rows]
 
     def to_frame(self) -> "pd.DataFrame":
-        """:meth:`table` as a pandas DataFrame."""
+        """:meth:`table` as a pandas DataFrame.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each component in each window that was fitted.
+        """
         return require("pandas", "tables").DataFrame(self.table())
 
     def _column(self, name: str) -> Array:
@@ -67,17 +82,17 @@ class Track:
 
     @property
     def frequencies(self) -> Array:
-        """Each component's frequency in each window."""
+        """Each component's frequency in the units of fs: (n_components, n_windows)."""
         return self._column("frequency")
 
     @property
     def bandwidths(self) -> Array:
-        """The full width of each peak at half its height."""
+        """The full width of each peak at half its height: (n_components, n_windows)."""
         return self._column("bandwidth")
 
     @property
     def variances(self) -> Array:
-        """Each component's variance."""
+        """Each component's variance, in the data's units squared: (n_components, n_windows)."""
         return self._column("variance")
 
     def __repr__(self) -> str:
@@ -104,14 +119,29 @@ def decompose_windows(
 
     Parameters
     ----------
-    y, fs, picks, unit, time_unit
-        As for :func:`decompose`. A memory-mapped ``y`` is read a window at a time.
-    window, step : float
-        In units of time. The step defaults to the window. An incomplete last window is left out.
+    y : (n_times,) or (n_channels, n_times) array, MNE Raw, or pandas object
+        One stretch of data. NaN and masked samples are missing. A memory-mapped array is read a
+        window at a time.
+    fs : float, optional
+        The sampling rate, unless ``y`` or ``model`` carries it.
+    window : float
+        The length of each window, in units of time. An incomplete last window is left out.
+    step : float, optional
+        The time from one window's start to the next. By default, ``window``.
     model : Model, optional
         Where to start. By default, :func:`decompose` finds it on all of ``y``.
+    picks : str, int, slice, or a sequence of names or indices, optional
+        Which channels of an MNE or pandas object. By default, the good data channels.
+    unit, time_unit : str, optional
+        The units of ``y`` and of time, such as "µV" and "s", for the table.
     **options
-        For :func:`decompose`. ``band`` applies to the windows too.
+        For :func:`decompose`. ``band`` and ``remove_mean`` apply to the windows too.
+
+    Returns
+    -------
+    Track
+        A model for each window. Its ``frequencies``, ``bandwidths`` and ``variances`` are
+        (n_components, n_windows).
 
     Examples
     --------

@@ -19,7 +19,7 @@ from oscss.estimation.problem import Problem
 from oscss.events.burst_result import EVENT, Bursts
 from oscss.events.frames import OVERLAP, Frames, Framing
 from oscss.events.salience import burst_probability
-from oscss.spectral.lines import MAINS, mains_caution
+from oscss.spectral.lines import MAINS
 from oscss.spectral.periodogram import Periodogram
 
 USUAL_CYCLES = 3.0  # of the band's centre: the shortest burst, unless the user says
@@ -126,7 +126,7 @@ def find_bursts(
     for c in steps("Channels", screened.used.tolist()):
         channel = replace(whole, epochs=tuple(epoch.channel(c) for epoch in epochs))
         if band[1] >= min(MAINS) and dataset.labels.may_be_hertz:
-            cautions += mains_caution(Periodogram(channel, problem.centre[[c]]), *band)
+            cautions += Periodogram(channel, problem.centre[[c]]).mains_caution(*band)
         frames = list(map(framing.of, channel.epochs))
         for k, own in enumerate(_probabilities(frames, framing.hop, block, within_whole)):
             probability[k][c] = own

@@ -25,7 +25,6 @@ from oscss.results.records import Header
 from oscss.results.storage import Saveable
 from oscss.results.text import Summarised, Summary, Table, percent
 from oscss.spectral.evoked import find_evoked
-from oscss.spectral.lines import mains_caution
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -260,7 +259,7 @@ def find_coupling(
     evoked = find_evoked(problem.dataset, screened.used)[0] if fitted.p_value < 0.05 else ()
     locked = bool(evoked) and evoked[0] < slow[1] and slow[0] < evoked[1]
     problem = problem.warned(
-        *mains_caution(problem.periodogram, *above.ends),
+        *problem.periodogram.mains_caution(*above.ends),
         *[HARMONICS] * harmonics,
         *[EVOKED] * locked,
     )

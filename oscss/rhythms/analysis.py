@@ -21,7 +21,7 @@ from oscss.rhythms.description.spectrum import Curve, Spectrum
 from oscss.rhythms.realisation.densities import Densities
 from oscss.rhythms.report import Estimate, Report, Rhythm
 from oscss.spectral.band import Band, choose_band
-from oscss.spectral.lines import Tone, find_tones
+from oscss.spectral.lines import Tone
 from oscss.spectral.periodogram import Periodogram
 from oscss.spectral.scatter.jackknife import standard_errors
 from oscss.spectral.scatter.misfit import worst_misfit
@@ -46,7 +46,7 @@ class Analysis:
         wanted: Bands = (),
         include: Bands = (),
     ) -> None:
-        self.tones = [tone for tone in find_tones(periodogram) if not _is_wanted(tone, wanted)]
+        self.tones = [tone for tone in periodogram.tones() if not _is_wanted(tone, wanted)]
         self.lines = np.reshape([(t.frequency, t.high - t.frequency) for t in self.tones], (-1, 2))
         mains = [tone.is_mains for tone in self.tones]
         periodogram = periodogram.following(self.lines[np.array(mains, bool)])

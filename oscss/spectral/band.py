@@ -35,10 +35,8 @@ def check_band(band: BandOption) -> None:
         return
     if np.shape(band) != (2,):
         raise ValueError(f'band must be "auto", None or (low, high), not {band!r}')
-    low, high = (
-        checks.non_negative("band's low edge", band[0]),
-        checks.real("band's high edge", band[1]),
-    )
+    low = checks.non_negative("band's low edge", band[0])
+    high = checks.real("band's high edge", band[1])
     if not low < high:
         raise ValueError(f"band must have low < high, not {band!r}")
 
@@ -68,12 +66,12 @@ def unfiltered(periodogram: Periodogram) -> Band:
     """What the spectrum shows no filter in, within those of a header's limits that it confirms."""
     fs, passband = periodogram.fs, periodogram.passband
     fewest = FEWEST_ORDINATES // (2 if periodogram.count > AVERAGED else 1)
-    if len(periodogram.angles) < fewest and not passband:
-        return Band(0, fs / 2)
+    found, resolved = Band(0, fs / 2), len(periodogram.angles) >= fewest
+    if not (resolved or passband):
+        return found
     spectra, unit = _spectra(periodogram), fs / periodogram.size
-    found = (
-        _detected(spectra, unit, fs / 2) if len(periodogram.angles) >= fewest else Band(0, fs / 2)
-    )
+    if resolved:
+        found = _detected(spectra, unit, fs / 2)
     if not passband:
         return found
     # A header may describe another channel, or state a limit that the data is too short to show.
@@ -96,7 +94,9 @@ def _size(periodogram: Periodogram, band: Band) -> float:
 
 
 def _spectra(periodogram: Periodogram) -> list[CellSpectrum]:
-    powers = periodogram.without_offsets()
+    powers = periodogram.power.copy()
+    if periodogram.has_offsets:  # the epochs' levels leak nowhere
+        powers[:, 0] = powers[:, 1]
     for _, start, stop in periodogram.lines:  # a line says nothing of what is around it
         powers[:, start:stop] = powers[:, 2 * start - stop : start]
     return [CellSpectrum(power, periodogram.count) for power in powers]

@@ -1,4 +1,4 @@
-"""Finding a recording's filters in its spectrum.
+"""Finding where a spectrum falls as no sum of oscillators can, which is a filter's work.
 
 Peaks aside, a sum of oscillators and noise can fall no faster than 1 / sin²(angle / 2) towards
 high frequencies, and not at all towards low ones. The lowest power over an octave ignores peaks.
@@ -42,11 +42,8 @@ COURSE_ANCHOR = 0.55  # of the edge: the middle of the second range
 ON_COURSE = 0.85  # of the extrapolated level
 EARLIEST_EDGE = 0.65  # of the edge: where even a gentle filter has not begun
 FEWEST_NEAR = 4  # cells in which to look for a rhythm's flank; the first third only set its base
-PEAK, PEAK_DEVIATIONS, PEAK_PLACE = (
-    1.1,
-    3.5,
-    0.6,
-)  # a rise that is a peak; the cell that sets chance
+# A rise that is a peak, beyond so many deviations of the cell at this share of the edge.
+PEAK, PEAK_DEVIATIONS, PEAK_PLACE = 1.1, 3.5, 0.6
 
 # A limit in a header is believed if the power beyond it is off course, and has no peak.
 TRANSITION = 0.3  # octaves beyond the limit, within which a filter need not have bitten

@@ -18,6 +18,7 @@ from oscss.model.densities import Bins
 from oscss.spectral.evoked import ongoing
 from oscss.spectral.following import tones_in
 from oscss.spectral.leakage import lag_window, leaky_bins
+from oscss.spectral.lines import Line, LineFinder, Tone
 from oscss.spectral.scatter import jackknife
 from oscss.spectral.scatter.unevenness import EVEN, Unevenness, measure_unevenness
 from oscss.spectral.tapers import tukey
@@ -29,8 +30,7 @@ LONGEST_PADDED = 512  # samples in epochs whose few ordinates are worth interpol
 OFFSET_HEIGHT = 30.0  # times the next ordinates' power; a random walk's mean stays below that
 LEAKED_SHARE = 0.05  # of an ordinate's power, above which it says little of its own frequency
 DISTINCT = 10.0  # the chi-squared above which two neighbouring bins stay apart
-LINE_HEIGHT = 300.0  # times the power around it
-SKIRT = 200.0  # the taper's leakage is under this over the sixth power of the distance
+HEAVY_MAINS = 0.15  # of a band's power
 WIDEST_BIN = 1 / 256  # of the fitted range
 WIDEST_RELATIVE_BIN = 0.025  # of its own frequency
 
@@ -47,14 +47,6 @@ class Powers(NamedTuple):
     judged: Array  # some segments' transforms, which show how uneven a single channel is
 
 
-class Line(NamedTuple):
-    """A tone too sharp to resolve, and the ordinates over which the taper spreads it."""
-
-    angle: float
-    start: int
-    stop: int
-
-
 class Periodogram:
     """An average over tapered segments that lie between the long gaps.
 
@@ -62,7 +54,7 @@ class Periodogram:
     is shortened by as much as the epochs overlap.
     """
 
-    _followed = np.empty((0, 2))
+    followed = np.empty((0, 2))  # lines that are carried through gaps, in cycles a sample
 
     def __init__(self, dataset: Dataset, centre: Array, longest: int | None = None) -> None:
         from scipy.fft import next_fast_len
@@ -90,7 +82,7 @@ class Periodogram:
     def with_power(self, power: Array, has_offsets: bool, transforms: Array | None = None) -> Self:
         """That of one signal on the same segments, whose squared transforms add up to `power`."""
         other, judged = self._fresh(), np.empty(0) if transforms is None else transforms
-        other.m, other._estimate = 1, Powers(self._scaled(power[None]), has_offsets, judged)
+        other.m, other.estimate = 1, Powers(self._scaled(power[None]), has_offsets, judged)
         return other
 
     def following(self, lines: Array) -> Self:
@@ -101,12 +93,12 @@ class Periodogram:
         if not (len(lines) and any(epoch.has_gaps for epoch, *_ in self.segments)):
             return self
         other = self._fresh()
-        other._followed = lines / self.fs
+        other.followed = lines / self.fs
         return other
 
     def _fresh(self) -> Self:
         other = copy.copy(self)
-        for name in ("_estimate", "swamped", "pooled", "lines", "unevenness"):
+        for name in ("estimate", "swamped", "pooled", "lines", "unevenness"):
             vars(other).pop(name, None)
         return other
 
@@ -117,8 +109,8 @@ class Periodogram:
         """Each segment, and its sum before any mean was taken out."""
         for epoch, start, stop in self.segments:
             y, window = epoch.read(start, stop) - self.centre[:, None], tukey(stop - start).window
-            if epoch.has_gaps and len(self._followed):
-                tones = tones_in(y[0], self._followed)
+            if epoch.has_gaps and len(self.followed):
+                tones = tones_in(y[0], self.followed)
                 bridge(np.subtract(y, tones, out=y))
                 y += tones
             elif epoch.has_gaps:
@@ -161,11 +153,11 @@ class Periodogram:
     @lazy
     def unevenness(self) -> Unevenness:
         """Of a single channel. A montage's typical channel counts as even."""
-        if not len(self._estimate.judged):
+        if not len(self.estimate.judged):
             return EVEN
         sums, uses = [tukey(n)[1:] for n in self._lengths], list(self._lengths.values())
         squares, fourths = np.average(sums, 0, uses) / self.size
-        return measure_unevenness(self._estimate.judged, self.angles[1], fourths / squares**2)
+        return measure_unevenness(self.estimate.judged, self.angles[1], fourths / squares**2)
 
     @property
     def _judged_every(self) -> int:
@@ -179,12 +171,10 @@ class Periodogram:
         return Powers(self._scaled(total), demean, np.array(judged))
 
     @lazy
-    def _estimate(self) -> Powers:
+    def estimate(self) -> Powers:
         if self._several:
-            found, first = (
-                self._estimated(True),
-                int(np.ceil(self.resolution / self.angles[1] - 0.1)),
-            )
+            found = self._estimated(True)
+            first = int(np.ceil(self.resolution / self.angles[1] - 0.1))
             power = found.power
             if (power[:, 0] > OFFSET_HEIGHT * power[:, 1 : 2 * first + 1].max(axis=1)).any():
                 return found
@@ -193,19 +183,12 @@ class Periodogram:
     @property
     def has_offsets(self) -> bool:
         """Whether epochs have levels of their own. Only then does the ordinate at zero count."""
-        return self._estimate.has_offsets
+        return self.estimate.has_offsets
 
     @property
     def power(self) -> Array:
         """(n_channels, n_angles)"""
-        return self._estimate.power
-
-    def without_offsets(self) -> Array:
-        """A copy of `power` in which the epochs' levels, which leak nowhere, do not show."""
-        power = self.power.copy()
-        if self.has_offsets:
-            power[:, 0] = power[:, 1]
-        return power
+        return self.estimate.power
 
     @lazy
     def swamped(self) -> float:
@@ -222,27 +205,30 @@ class Periodogram:
     def pooled(self) -> Array:
         return np.mean(self.power / self.power.mean(axis=1, keepdims=True), axis=0)
 
+    def _line_finder(self, power: Array) -> LineFinder:
+        unit = self.resolution / self.angles[1]
+        return LineFinder(power, self.frequencies[1], unit, self.count, self.size)
+
+    def tones(self) -> list[Tone]:
+        """The first channel's mains and other pure tones, in order of frequency."""
+        return self._line_finder(self.power[0]).tones()
+
     @lazy
     def lines(self) -> list[Line]:
-        power, unit = self.pooled, self.resolution * self.size / (2 * np.pi)
-        core, reach, block = round(4 * unit), round(24 * unit), round(128 * unit)
-        if len(power) < 2 * block:
-            return []
-        height = power / local_floor(power, block)
-        lines: list[Line] = []
-        for i in np.flatnonzero(height > LINE_HEIGHT).tolist():
-            skirt = round(unit * skirt_of(height[i]))
-            near, around = (
-                power[max(i - core, 0) : i + core + 1],
-                power[max(i - reach, 0) : i + reach],
-            )
-            alone = i - skirt > (lines[-1].stop if lines else 2 * skirt + 1) and i + core < len(
-                power
-            )
-            if alone and power[i] == around.max() and near.sum() > 0.9 * around.sum():
-                angle = np.average(self.angles[i - core : i + core + 1], weights=near)
-                lines.append(Line(float(angle), i - skirt, min(i + skirt + 1, len(power))))
-        return lines
+        """The unresolved peaks that tower over the channels' pooled spectrum."""
+        return self._line_finder(self.pooled).towering()
+
+    def mains_caution(self, low: float, high: float) -> list[str]:
+        """What to say, if anything, of mains that holds much of a band's power."""
+        inside = (self.frequencies >= low) & (self.frequencies <= high)
+        heavy = HEAVY_MAINS * self.power[0, inside].sum() * 2 / self.size
+        lines = [
+            f"{tone.frequency:.0f}"
+            for tone in self.tones()
+            if low <= tone.frequency <= high and tone.is_mains and tone.variance > heavy
+        ]
+        text = f"mains at {', '.join(lines)} Hz will hide what is in the band: notch it out first"
+        return [text] if lines else []
 
     def binned(self, fitted: Array, merge_lines: bool = True) -> Binned:
         """Merge the `fitted` ordinates wherever the data cannot tell neighbours apart."""
@@ -252,11 +238,11 @@ class Periodogram:
         for _, start, stop in self.lines if merge_lines else ():
             edges = np.r_[edges[(edges < start) | (edges > stop)], start, stop]
         edges = np.union1d(edges, np.r_[1, np.flatnonzero(np.diff(fitted)) + 1])
-        starts, stops = edges[:-1][fitted[edges[:-1]]], edges[1:][fitted[edges[:-1]]]
+        chosen = fitted[edges[:-1]]
+        starts, stops = edges[:-1][chosen], edges[1:][chosen]
         if self.m == 1:
-            power = np.add.reduceat(self.power[0], edges[:-1])[fitted[edges[:-1]]] / (
-                stops - starts
-            )
+            sums = np.add.reduceat(self.power[0], edges[:-1])
+            power = sums[chosen] / (stops - starts)
         else:
             power = np.zeros((len(starts), self.m, self.m), complex)
             for transform in self.transforms(self.has_offsets):
@@ -268,29 +254,12 @@ class Periodogram:
         if self.leaky:
             tapers = [(tukey(length).window, uses) for length, uses in self._lengths.items()]
             window = lag_window(tapers, self.size)
-            bins = leaky_bins(edges, fitted[edges[:-1]], window, self.has_offsets)
+            bins = leaky_bins(edges, chosen, window, self.has_offsets)
         return Binned(bins, self.count * (stops - np.maximum(starts, 0.5)), power)
 
 
 def _squared(transform: Array) -> Array:
     return transform.real**2 + transform.imag**2
-
-
-def local_floor(power: Array, block: int) -> Array:
-    """For each ordinate, the median of its block."""
-    floors = median(power[: len(power) // block * block].reshape(-1, block))
-    return np.concatenate([floors.repeat(block), floors[-1:].repeat(len(power) % block)])
-
-
-def median(values: Array) -> Array:
-    """Along the last axis. numpy sorts in vector registers, far quicker than its own median."""
-    ordered, n = np.sort(values), values.shape[-1]
-    return (ordered[..., (n - 1) // 2] + ordered[..., n // 2]) / 2
-
-
-def skirt_of(height: float) -> float:
-    """The resolutions over which a tone of this height leaks above the floor."""
-    return 1.2 * (SKIRT * height) ** (1 / 6)
 
 
 def log_bias(n_values: Array | int, n_channels: int) -> Array:

@@ -193,11 +193,12 @@ class Describer:
     def redescribe(self, found: Description, powers: Array) -> list[Description]:
         """The same peaks, refitted to each row of other powers at the same ordinates."""
         fine = self.finely(self.ordinates._replace(power=powers))
-        descriptions = []
-        for power in fine.between(*self.spectrum.edges[[0, -1]]).power:
-            other = copy.copy(self)
-            other.background, other.peak_fit = copy.copy(self.background), copy.copy(self.peak_fit)
-            cells = self.fine._replace(power=power).rebinned(self.background.cells.edges)
-            under = other.background.fit(cells=cells._replace(counts=np.ones(len(cells.counts))))
-            descriptions.append(other._alternate(power, under)._replace(rows=found.rows))
-        return descriptions
+        powers = fine.between(*self.spectrum.edges[[0, -1]]).power
+        return [copy.copy(self).refitted(power)._replace(rows=found.rows) for power in powers]
+
+    def refitted(self, power: Array) -> Description:
+        """To this power in the fine bins. Call it on a shallow copy, as it moves the fits on."""
+        self.background, self.peak_fit = copy.copy(self.background), copy.copy(self.peak_fit)
+        cells = self.fine._replace(power=power).rebinned(self.background.cells.edges)
+        under = self.background.fit(cells=cells._replace(counts=np.ones(len(cells.counts))))
+        return self._alternate(power, under)

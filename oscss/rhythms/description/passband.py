@@ -3,6 +3,8 @@
 Peaks aside, a background never rises far with frequency, and never falls faster than a power law
 of exponent STEEPEST. A peak narrower than an octave is set aside by a morphological opening, which
 leaves any steady rise or fall as it is.
+
+A model of oscillators can follow less steep a fall, so `spectral/filters.py` finds its band.
 """
 
 from typing import Literal, NamedTuple, TypeAlias

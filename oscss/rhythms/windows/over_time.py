@@ -84,7 +84,13 @@ class RhythmsOverTime:
         return columns | {f"exponent{side}": getattr(self, f"exponent{side}") for side in SIDES}
 
     def table(self) -> list[dict[str, float]]:
-        """A row for each window: its ``time``, ``power[k]``, ``frequency[k]`` and ``exponent``."""
+        """A row for each window: its ``time``, ``power[k]``, ``frequency[k]`` and ``exponent``.
+
+        Returns
+        -------
+        list of dict
+            Each estimate is followed by its limits, as ``power_low[k]`` and ``power_high[k]``.
+        """
         columns = self._columns()
         return [
             dict(zip(columns, row, strict=True))
@@ -92,7 +98,13 @@ class RhythmsOverTime:
         ]
 
     def to_frame(self) -> pd.DataFrame:
-        """:meth:`table` as a pandas DataFrame, with its columns' units in ``.attrs["units"]``."""
+        """:meth:`table` as a pandas DataFrame, with its columns' units in ``.attrs["units"]``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each window.
+        """
         frame, units = require("pandas", "tables").DataFrame(self._columns()), self._backdrop.units
         named = frame.attrs["units"] = {"time": units.time_unit}
         for (k, c), side in product(enumerate(self._backdrop.channels), SIDES):
@@ -101,7 +113,13 @@ class RhythmsOverTime:
         return frame
 
     def plot(self) -> Figure:
-        """The frequencies over the spectrogram, then the powers and the exponent."""
+        """The frequencies over the spectrogram, then the powers and the exponent.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A new figure, whose axes share the time.
+        """
         from oscss.plot.over_time import rhythms_over_time
 
         return rhythms_over_time(self, self._backdrop)
