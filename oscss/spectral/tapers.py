@@ -43,4 +43,4 @@ def tukey_between(missing: Array) -> Array:
 
 
 def _rise(depths: Array, edge: float) -> Array:
-    return np.sin(np.pi / 2 * np.minimum((depths + 0.5) / edge, 1)) ** 2
+    return np.sin(np.pi / 2 * np.minimum(depths + 0.5, edge) / edge) ** 2
