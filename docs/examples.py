@@ -24,7 +24,7 @@ EXAMPLE = re.compile(
     r"^```(python|sh)\n(.*?)^```\n(\n```text\n.*?^```\n)?", re.DOTALL | re.MULTILINE
 )
 IMAGE = re.compile(r"!\[[^]]*\]\((.*?)\)")
-DPI = 120
+WIDEST, DPI = 6.0, 160  # inches: in a wider figure, the lettering is too small on a phone
 
 
 def run(page: Path) -> tuple[str, dict[Path, Figure]]:
@@ -52,6 +52,7 @@ def run(page: Path) -> tuple[str, dict[Path, Figure]]:
 
 def save(figure: Figure, path: Path) -> None:
     """With a palette, which makes the file a third of the size."""
+    figure.set_figwidth(min(figure.get_figwidth(), WIDEST))
     figure.savefig(buffer := io.BytesIO(), dpi=DPI)
     Image.open(buffer).convert("RGB").quantize(dither=Image.Dither.NONE).save(path, optimize=True)
 

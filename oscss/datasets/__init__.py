@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from oscss.common.checks import Array
+from oscss.datasets.people import cohort, fists, montage
 
-__all__ = ["eeg", "light_curve", "lynx", "sunspots"]
+__all__ = ["cohort", "eeg", "fists", "light_curve", "lynx", "montage", "sunspots"]
 
 
 class Regular(NamedTuple):

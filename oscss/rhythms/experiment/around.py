@@ -178,8 +178,9 @@ def _measure(meter: Meter, reading: tuple[Array, Array], groups: Array, axis: Ax
     sizes, n = np.bincount(groups), len(groups)
     squares = _completed(z.real**2 + z.imag**2, present)
     evoked = np.sum(z * present[..., None], axis=0) / np.maximum(present.sum(axis=0), 1)[:, None]
-    power, background = np.moveaxis(squares @ meter.weights, -1, 0)
-    induced = _completed(np.abs(z - evoked) ** 2 @ meter.weights[:, 0] * n / (n - 1), present)
+    ongoing = _completed(np.abs(z - evoked) ** 2 * (n / (n - 1)), present)
+    background, under = _background(meter, ongoing, axis.baseline)
+    power, induced = squares @ meter.own - under, ongoing @ meter.own - under
     total, floor = squares @ meter.total, FLOOR * meter.under
     parts = (power, floor), (induced, floor), (background, FLOOR / 10), (total, 0)
     changes = [_decibels(by_group(x, groups), sizes, axis.baseline, least) for x, least in parts]
@@ -196,6 +197,20 @@ def _measure(meter: Meter, reading: tuple[Array, Array], groups: Array, axis: Ax
         np.array(Consistency.of(turns, sizes)),
         np.array(scores),
     )
+
+
+def _background(meter: Meter, squares: Array, baseline: Array) -> Array:
+    """Its level, and its variance under the rhythm: (2, n_events, n_times).
+
+    A shift of the whole background shows in the near flanks and in the far ones alike, whereas a
+    blink or a neighbouring rhythm shows mostly in one. So at each time the lesser change counts.
+    """
+    wide, near = (squares @ each for each in np.stack([meter.levels, meter.backgrounds], axis=-1))
+    usual = wide[:, baseline].mean(axis=1, keepdims=True)
+    near += usual.mean(axis=0) - near[:, baseline].mean(axis=(0, 1))
+    choices = np.array([wide, near, np.broadcast_to(usual, wide.shape)])
+    middle = np.argsort(choices[..., 0].mean(axis=1), axis=0)[1]
+    return np.moveaxis(choices[middle, :, np.arange(len(middle))], (0, 2), (2, 0))
 
 
 def _completed(values: Array, present: Array) -> Array:

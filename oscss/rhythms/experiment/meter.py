@@ -16,7 +16,10 @@ from oscss.rhythms.description.spectrum import Curve
 from oscss.rhythms.realisation.densities import Densities
 from oscss.spectral.band import Band
 
-FLANKS = 8.0  # the ratio of frequencies, to each side, from which the background is taken
+FLANKS, NEARER = (
+    8.0,
+    2.0,
+)  # the ratios of frequencies, to each side, from which the background is taken
 LOBE = 2.0  # resolutions: how far Hann's window spreads a tone
 FINE = 16  # points in a resolution, on which the densities are blurred
 SPACING, LOG_STEP = 0.75, 0.08  # between frequencies: in resolutions, or in their log if more
@@ -34,8 +37,9 @@ class Reading(NamedTuple):
 class Meter:
     """For one peak of a description, in windows of `length` samples.
 
-    `weights` turn squared coefficients into the rhythm's variance, and into the background as a
-    multiple of its usual size. `under` is that usual size, in the units of the first.
+    The weights turn squared coefficients into variances. `own` gives the rhythm's with the
+    background under it, whose usual size is `under`. `backgrounds` give that background from all
+    the flanks, and from the nearer ones: (2, n_frequencies). `levels` give it as a multiple.
     """
 
     def __init__(
@@ -57,19 +61,16 @@ class Meter:
         design = np.vstack([np.ones(len(tilt)), tilt, relative[near]])
         trust = (1 + relative.sum(axis=0)) ** -4.0  # a peak's shape is less sure than its absence
         trust *= np.maximum(SPACING * resolution / frequencies, LOG_STEP)  # each octave alike
-        trust /= trust.max()
-        normal = design * trust @ design.T
-        normal += np.diag(np.r_[0, (0.1 / TILT) ** 2 / len(tilt), 1e-6 * normal.diagonal()[2:]])
-        under = np.linalg.solve(normal, design * trust)[:2]
+        nearer = trust * (np.abs(tilt) < np.log(NEARER))
+        lines = np.array([_line(design, each) for each in (trust, nearer)])
         shapes = relative[near]
         normal = shapes @ shapes.T
         matched = np.linalg.solve(normal + np.diag(1e-3 * normal.diagonal()), shapes)
         own = matched[np.count_nonzero(near[:row])]
         own = own / (own @ relative[row]) * variance
         self.under = float(np.abs(own).sum())
-        self.weights = (
-            np.array([own - own @ design[:2].T @ under, under[0]]).T / background[:, None]
-        )
+        self.own, self.levels = own / background, lines[:, 0] / background
+        self.backgrounds = own @ design[:2].T @ lines / background
         self.total = np.abs(own) / background
 
     @staticmethod
@@ -115,3 +116,11 @@ class Meter:
             bridge((y := y.copy())[None])
         frames = sliding_window_view(y - y[0], self.length)[firsts]
         return Reading((frames @ self.kernels.view(float)).view(complex), present)
+
+
+def _line(design: Array, trust: Array) -> Array:
+    """The weights that give the first two of the sizes: the background's level and tilt."""
+    weighted = design * trust / trust.max()
+    normal = weighted @ design.T
+    ridge = np.r_[0, (0.1 / TILT) ** 2 / len(trust), 1e-6 * normal.diagonal()[2:] + 1e-12]
+    return np.linalg.solve(normal + np.diag(ridge), weighted)[:2]

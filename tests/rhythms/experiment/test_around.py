@@ -49,6 +49,16 @@ def test_evoked_is_told_from_induced(evoked):
     assert (response.locking[0, middle] > 0.7) == (response.locking_p_value.min() < 0.01) == evoked
 
 
+@pytest.mark.parametrize("jitter", [0, 0.3])
+def test_a_slow_potential_is_no_fall_of_the_rhythm(jitter):
+    y, events = trials.experiment(4, 150)
+    t, rng = np.arange(250) / FS, np.random.default_rng(0)
+    for start in np.rint((events + jitter * rng.random(150)) * FS).astype(int):
+        y[start : start + 250] += 10 * np.exp(-0.5 * ((t - 0.6) / 0.08) ** 2)
+    mean = oscss.find_rhythms(y, FS, include=[(8, 12)]).around(events, **TIMES).mean((0.4, 1))
+    assert abs(mean["change"][-1]) < 1
+
+
 def test_false_alarms_with_a_rhythm_that_comes_and_goes():
     y, _ = trials.experiment(3, 300, fitful=0.8)
     found, rng = oscss.find_rhythms(y, FS), np.random.default_rng(0)
