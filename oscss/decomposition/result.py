@@ -1,5 +1,6 @@
 """What `decompose` returns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -80,7 +81,7 @@ class Decomposition(Fit[Series]):
     _kind = DecompositionView
 
     @property
-    def candidates(self) -> Candidates:
+    def candidates(self) -> Sequence[Fit]:
         """The best fit found for each number of oscillators, from 1."""
         return self._view.candidates
 
