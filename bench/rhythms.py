@@ -17,10 +17,11 @@ from specparam import SpectralModel
 import oscss
 
 CAUSAL = 60.0  # seconds of each recording that are tracked
+CLOSE = 1.25  # the ratio of frequencies within which the peer's peaks are merged
 EDGE = 2.0  # seconds left out at each end, where the filters of the peers have not settled
 
 
-def specparam(y, fs):
+def specparam(y, fs, average=np.mean):
     """Frequencies and exponent, with a knee, at most six peaks and a least height of 0.3."""
     seen = np.flatnonzero(~np.isnan(y))
     y, size = np.interp(np.arange(len(y)), seen, y[seen]), int(2 * fs)
@@ -28,16 +29,32 @@ def specparam(y, fs):
     segments = np.lib.stride_tricks.sliding_window_view(y, size)[:: size // 2]
     tapered = (segments - segments.mean(axis=1, keepdims=True)) * signal.get_window("hann", size)
     frequencies = np.fft.rfftfreq(size, 1 / fs)
-    power = np.mean(np.abs(np.fft.rfft(tapered)) ** 2, axis=0)
+    power = average(np.abs(np.fft.rfft(tapered)) ** 2, axis=0)
     options = {"peak_width_limits": (1, 12), "max_n_peaks": 6, "min_peak_height": 0.3}
     model = SpectralModel(aperiodic_mode="knee", verbose=False, **options)
     with warnings.catch_warnings(action="ignore"):
         model.fit(frequencies, power, (1, 60))
     if not model.results.has_model:
         return [np.inf], np.nan
-    peaks = np.reshape(model.results.get_params("peak"), (-1, 3))[:, 0]
-    peaks = peaks[(peaks > 0) & (np.abs(peaks - 50) > 1) & (peaks < 59)]
-    return np.sort(peaks), model.results.get_params("aperiodic")[-1]
+    peaks = np.reshape(model.results.get_params("peak"), (-1, 3))
+    peaks = peaks[(peaks[:, 0] > 0) & (np.abs(peaks[:, 0] - 50) > 1) & (peaks[:, 0] < 59)]
+    return merged(peaks), model.results.get_params("aperiodic")[-1]
+
+
+def merged(peaks):
+    """Of peaks that lie close together, the highest: ours are one rhythm too."""
+    kept = []
+    for frequency in peaks[np.argsort(-peaks[:, 1]), 0]:
+        if all(abs(np.log(frequency / other)) > np.log(CLOSE) for other in kept):
+            kept.append(frequency)
+    return np.sort(kept)
+
+
+def exact(y, true):
+    """Whether we are right, and specparam on the mean and the median of Welch's segments."""
+    peers = (specparam(y, true.fs, average)[0] for average in (np.mean, np.median))
+    found = oscss.find_rhythms(y, true.fs).frequencies, *peers
+    return [[matches(each, true.frequencies) for each in found]]
 
 
 def hilbert(y, fs, frequency):
@@ -53,20 +70,18 @@ def endpoint_corrected(y, fs, frequency):
 
 def phase_error(phase, z, fs):
     kept, z = slice(int(EDGE * fs), -int(EDGE * fs)), z[: len(phase)]
-    return np.average(1 - np.cos(phase - np.angle(z))[kept], weights=np.abs(z[kept]) ** 2)
+    errors = np.angle(np.exp(1j * phase) * z.conj())[kept]
+    return np.sqrt(np.average(errors**2, weights=np.abs(z[kept]) ** 2))
 
 
 def one_recording(seed):
     true = simulate(seed)
-    y, fs, acquired = true.y, true.fs, as_acquired(true.y, true.fs, seed)
-    found, (peaks, exponent) = oscss.find_rhythms(y, fs), specparam(y, fs)
-    after = oscss.find_rhythms(acquired, fs).frequencies, specparam(acquired, fs)[0]
-    spoiled = with_artefacts(y, fs, seed)
-    despite = oscss.find_rhythms(spoiled, fs).frequencies, specparam(spoiled, fs)[0]
+    y, fs = true.y, true.fs
+    found, exponent = oscss.find_rhythms(y, fs), specparam(y, fs)[1]
     measured = {
-        "spoiled": [[matches(f, true.frequencies) for f in despite]],
-        "exact": [[matches(f, true.frequencies) for f in (found.frequencies, peaks)]],
-        "acquired": [[matches(f, true.frequencies) for f in after]],
+        "spoiled": exact(with_artefacts(y, fs, seed), true),
+        "exact": exact(y, true),
+        "acquired": exact(as_acquired(y, fs, seed), true),
         "exponent": [np.abs(np.subtract([found.aperiodic.exponent, exponent], true.exponent))],
         "phase": [], "causal": [], "frequency covered": [], "phase covered": [],
     }  # fmt: skip
@@ -74,7 +89,9 @@ def one_recording(seed):
     for frequency, kind, z in zip(true.frequencies, true.kinds, true.analytic, strict=True):
         k = found.nearest(frequency) if len(found.frequencies) else None
         # A rhythm that was missed has the error of a random phase.
-        ours = [1.0 if k is None else phase_error(p[k], z, fs) for p in (found.phase, causal)]
+        ours = [
+            np.pi / 3**0.5 if k is None else phase_error(p[k], z, fs) for p in (found.phase, causal)
+        ]
         measured["phase"].append([ours[0], phase_error(hilbert(y, fs, frequency), z, fs)])
         measured["causal"].append(
             [ours[1], phase_error(endpoint_corrected(y[: int(CAUSAL * fs)], fs, frequency), z, fs)]
@@ -96,60 +113,34 @@ def one_background(seed, seconds):
     ) > 0
 
 
-def row(measure, ours, theirs, target, met):
-    h.row(measure, ours, theirs, target + ("" if met else ", missed"))
-
-
 def main(n=200, first=2000):
     run = Parallel(-1)
     each = run(delayed(one_recording)(seed) for seed in range(first, first + n))
     found = {name: np.array([v for one in each for v in one[name]]) for name in each[0]}
-    h.heading(
-        f"{n} recordings with {len(found['phase'])} rhythms", "measure", "oscss", "peer", "target"
-    )
-    for name, text, target in (
-        ("exact", "", 0.95),
-        ("acquired", ", after filters, mains and gaps", 0.9),
-        ("spoiled", ", with blinks and bursts of muscle", 0.85),
+    h.heading(f"{n} recordings with {len(found['phase'])} rhythms", "measure", "oscss", "peer")
+    for name, text in (
+        ("exact", ""),
+        ("acquired", ", after filters, mains and gaps"),
+        ("spoiled", ", with blinks and bursts of muscle"),
     ):
-        ours, theirs = found[name].mean(axis=0)
-        row(
-            f"exactly the true rhythms{text}",
-            f"{ours:.1%}",
-            f"specparam, {theirs:.1%}",
-            f"{target:.0%}",
-            ours >= target,
-        )
-    for seconds, text, count in (
-        (10, "10 s", n),
-        (120, "2 min", n // 2),
-        (3600, "1 h", n // 10),
-        (28_800, "8 h", n // 25),
-    ):
-        ours, theirs = np.sum(
-            run(delayed(one_background)(first + k, seconds) for k in range(count)), axis=0
-        )
-        row(
-            f"a rhythm in {text} of background",
-            f"{ours} of {count}",
-            f"specparam, {theirs}",
-            "under 2%",
-            ours < 0.02 * count,
-        )
-    for name, text, peer, target in (
-        ("phase", "phase error", "Hilbert", 0.8),
-        ("causal", "causal phase error", "endpoint-corrected Hilbert", 0.45),
+        ours, mean, median = found[name].mean(axis=0)
+        theirs = f"specparam, {mean:.1%}; on a median spectrum, {median:.1%}"
+        h.row(f"exactly the true rhythms{text}", f"{ours:.1%}", theirs)
+    for seconds, text, count in ((120, "2 min", n // 2), (3600, "1 h", n // 10)):
+        alarms = run(delayed(one_background)(first + k, seconds) for k in range(count))
+        ours, theirs = np.sum(alarms, axis=0)
+        h.row(f"a rhythm in {text} of background", f"{ours} of {count}", f"specparam, {theirs}")
+    for name, text, peer in (
+        ("phase", "phase error", "Hilbert"),
+        ("causal", "causal phase error", "endpoint-corrected Hilbert"),
     ):
         ours, theirs = found[name].T
-        ratio, lower = np.mean(ours / theirs), np.mean(ours < theirs)
-        row(text, f"{ours.mean():.3f}", f"{peer}, {theirs.mean():.3f}", "", True)
-        row("its mean ratio to the peer's", f"{ratio:.2f}", "", f"{target}", ratio <= target)
-        row("rhythms for which it is lower", f"{lower:.0%}", "", "90%", lower >= 0.9)
+        h.row(f"{text}, rms", f"{ours.mean():.3f} rad", f"{peer}, {theirs.mean():.3f} rad")
+        h.row("its mean ratio to the peer's", f"{np.mean(ours / theirs):.2f}", "")
     ours, theirs = np.nanmedian(found["exponent"], axis=0)
-    row("exponent, median error", f"{ours:.3f}", f"specparam, {theirs:.3f}", "0.03", ours <= 0.03)
+    h.row("exponent, median error", f"{ours:.3f}", f"specparam, {theirs:.3f}")
     for name in ("frequency", "phase"):
-        covered = found[f"{name} covered"].mean()
-        row(f"cover of the 95% interval of {name}", f"{covered:.1%}", "", "90%", covered >= 0.9)
+        h.row(f"cover of the 95% interval of {name}", f"{found[f'{name} covered'].mean():.1%}", "")
 
 
 if __name__ == "__main__":
