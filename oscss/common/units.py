@@ -83,6 +83,7 @@ class Units(NamedTuple):
     time_unit: str
     channels: Sequence[str]
     sizes: Sequence[float]
+    origin: float = 0.0  # the time of an epoch's first sample, as a figure shows it
 
     @property
     def time(self) -> Unit:

@@ -29,6 +29,7 @@ class Labels(NamedTuple):
     mne_sensors: str | None = None  # the channels' Info, as JSON
     units: tuple[str, ...] = ()  # each channel's, empty if unknown; or none at all
     time_unit: str = ""
+    first_year: float = 0.0  # of a series that counts in years, if known
     starts: tuple[int, ...] = ()  # each epoch's first sample on one clock, if some overlap
     evoked: tuple[float, ...] = ()  # the band of a passing response to the epochs' onset, if any
     steady: tuple[float, ...] = ()  # the frequencies of steady responses to it

@@ -125,7 +125,8 @@ class Problem:
     @property
     def units(self) -> Units:
         labels = self.dataset.labels
-        return Units(labels.time_unit, labels.units, np.sqrt(self.variances).tolist())
+        origin = labels.start if labels.mne_epochs else labels.first_year
+        return Units(labels.time_unit, labels.units, np.sqrt(self.variances).tolist(), origin)
 
     @property
     def periodogram(self) -> Periodogram:

@@ -47,6 +47,8 @@ class Signal:
     annotations : tuple of (onset, duration, text)
         Those of an EDF file or a format that MNE reads, less the marks of bad spans and joins.
         Onsets count from the start of ``data``, pauses included.
+    first_year : float
+        That of the first sample, for a table that counts in years. Figures' axes start there.
 
     Examples
     --------
@@ -63,6 +65,7 @@ class Signal:
     epochs: tuple[tuple[int, int], ...] | None = None
     time_unit: str = ""
     annotations: tuple[tuple[float, float, str], ...] = ()
+    first_year: float = 0.0
 
 
 class LazySignal(Signal):

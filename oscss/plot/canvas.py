@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 Panels: TypeAlias = "Axes | Sequence[Axes] | Array | None"
 DATA, MODEL = "0.6", "black"
-WIDTH = 8.0  # inches
+WIDTH = 7.0  # inches
 LONG_AXIS = 1000.0  # seconds, beyond which an axis is marked in minutes, hours or days
 MOST_POINTS = 4000
 Z = 1.96  # standard deviations to each side of a 95% band
@@ -32,9 +32,10 @@ def colour(component: int) -> str:
 
 
 def new_figure(width: float, height: float) -> Figure:
-    return require("matplotlib.pyplot", "plot").figure(
-        figsize=(width, height), layout="constrained"
-    )
+    pyplot = require("matplotlib.pyplot", "plot")
+    from oscss.plot.notebook import ShownOnce
+
+    return pyplot.figure(figsize=(width, height), layout="constrained", FigureClass=ShownOnce)
 
 
 def panels(ax: Panels, number: int = 1, height: float = 3.6, **sharing: Any) -> list[Axes]:
@@ -67,22 +68,25 @@ def label(unit: Unit, quantity: str) -> str:
 
 
 def time_axis(ax: Axes, units: Units) -> None:
-    """Its coordinates stay in the data's unit of time, whichever unit its ticks are in."""
+    """Its coordinates stay in the data's time from the first sample, whatever its ticks say."""
     from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
     length = float(np.ptp(ax.get_xlim()))
     unit = units.for_duration(length) if length > LONG_AXIS else units.time
     ax.set_xlabel(unit.label("time"))
 
+    def shown(t: float) -> float:
+        return (t + units.origin) * unit.factor
+
     class Scaled(MaxNLocator):
         def tick_values(self, vmin: float, vmax: float) -> list[float]:
-            ticks = super().tick_values(vmin * unit.factor, vmax * unit.factor)
-            return [tick / unit.factor for tick in ticks]
+            ticks = super().tick_values(shown(vmin), shown(vmax))
+            return [tick / unit.factor - units.origin for tick in ticks]
 
     ax.xaxis.set_major_locator(Scaled(7, steps=[1, 2, 2.5, 5, 10]))
     ax.xaxis.set_major_formatter(ScalarFormatter(useOffset=False))
-    if unit.factor != 1:
-        ax.xaxis.set_major_formatter(lambda t, _: f"{round(t * unit.factor, 9):g}")
+    if unit.factor != 1 or units.origin:
+        ax.xaxis.set_major_formatter(lambda t, _: f"{round(shown(t), 9) + 0:g}".replace("-", "−"))
 
 
 def samples_in(span: ArrayLike, n_times: int, fs: float, t: Array | None = None) -> tuple[int, int]:

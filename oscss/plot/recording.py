@@ -56,7 +56,8 @@ def draw_recording(ax: Axes, problem: Problem, channel: int) -> None:
         y = unit.factor * dataset.epochs[0].channel(channel).read(0, dataset.n_times)[0]
         ax.plot(dataset.t, y, ".", color="0.3", markersize=2)
     ax.set_ylabel(canvas.label(unit, name))
-    canvas.time_axis(ax, problem.units)
+    end_to_end = len(dataset.epochs) > 1
+    canvas.time_axis(ax, problem.units._replace(origin=0) if end_to_end else problem.units)
 
 
 def _draw_range(ax: Axes, dataset: Dataset, channel: int, factor: float) -> None:

@@ -25,7 +25,7 @@ from oscss.rhythms.windows.over_time import RhythmsOverTime
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-WIDTH, DPI = 6.8, 160  # inches: the lettering then matches the page's, and is legible on a phone
+WIDTH, DPI = 6.0, 180  # inches: the lettering then matches the page's, and is legible on a phone
 PHASE_CYCLES = 24  # of the fastest rhythm
 
 

@@ -60,6 +60,7 @@ def from_pandas(
         tuple(names[i] for i in chosen) if named else None,
         units=tuple(spelled(unit_in(str(frame.columns[i]))) for i in chosen),
         time_unit=timed.time_unit if timed else "",
+        first_year=timed.first_year if timed else 0.0,
     )
     y = y[0] if len(y) == 1 else y
     values = Epochs(y[..., a:b] for a, b in grid.epochs) if grid and grid.epochs else y

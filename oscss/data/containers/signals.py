@@ -39,4 +39,5 @@ def from_signals(signals: Sequence[Signal]) -> tuple[Samples, float, Labels]:
     values = Epochs(y[..., start:stop] for start, stop in first.epochs) if first.epochs else y
     names, units = zip(*((each.name, spelled(each.unit)) for each in signals), strict=True)
     per = first.time_unit if first.fs else ""
-    return values, first.fs or 0, Labels(names, passband, units=units, time_unit=per)
+    labels = Labels(names, passband, units=units, time_unit=per, first_year=first.first_year)
+    return values, first.fs or 0, labels

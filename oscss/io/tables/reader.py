@@ -85,10 +85,8 @@ def _signals(table: Table, options: Options) -> list[Signal]:
     else:  # Row numbers show gaps but give no rate.
         grid = Grid.of_numbers(timing[0].numbers()) if count is None else Grid(count, 1.0)
     rate, per = (grid.fs, grid.time_unit or stated_per) if clock else (table.rate, stated_per)
-    return [
-        Signal(c.name, grid.place(c.numbers()), rate, c.unit, epochs=grid.epochs, time_unit=per)
-        for c in chosen
-    ]
+    signal = partial(Signal, epochs=grid.epochs, time_unit=per, first_year=grid.first_year)
+    return [signal(c.name, grid.place(c.numbers()), rate, c.unit) for c in chosen]
 
 
 def _timed(table: Table, clock: list[Column], count: Array | None, options: Options) -> Grid:

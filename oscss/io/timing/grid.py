@@ -49,6 +49,7 @@ class Grid:
     fs: float
     time_unit: str = ""
     epochs: tuple[tuple[int, int], ...] | None = None
+    first_year: float = 0.0  # if the times are years
 
     @classmethod
     def through(
@@ -113,7 +114,8 @@ class Grid:
         index[rows] = np.concatenate([s + a for s, (a, _) in zip(samples, laid.spans, strict=True)])
         # Times in no stated unit that a rate restates are fractions of a second.
         seconds = unit * fs / rate if unit else float(fs > 100 * rate)
-        return cls(index, fs, time_unit_of(seconds), laid.epochs)
+        per, yearly = time_unit_of(seconds), time_unit_of(unit) == time_unit_of(seconds) == "year"
+        return cls(index, fs, per, laid.epochs, float(times[0]) * yearly)
 
     @classmethod
     def of_numbers(cls, numbers: Floats) -> "Grid":
