@@ -33,12 +33,12 @@ def fit_ar(
     ----------
     y : (n_times,)
     fs : float, optional
-        The sampling rate, which is needed only for spectra and plots.
+        Samples a unit of time. By default the recording's own, or else 1.
     order : int, optional
         Fit this order only.
     max_order : int, default 20
-        The highest order to try.
-    noise : bool
+        The highest that is tried otherwise.
+    noise : bool, default False
         Whether the process is observed in white noise.
 
     Returns
@@ -110,11 +110,11 @@ def hilbert_phase(
     ----------
     y : (n_times,) or (n_channels, n_times), with nothing missing
     fs : float
-        The sampling rate.
+        Samples a unit of time.
     band : (low, high)
         In the units of ``fs``.
     n_taps : int, optional
-        The filter's length; by default three cycles of the band's lower edge.
+        The filter's length in samples; by default three cycles of the band's lower edge.
 
     Returns
     -------

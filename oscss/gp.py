@@ -48,15 +48,18 @@ def fit_gp(
     Parameters
     ----------
     y, t : (n_times,)
+        The values, NaN where missing, and their times in any order.
     yerr : float or (n_times,), optional
-    kernels : "harmonic", "matern12", "matern32" or "matern52", or a list of them
-    jitter : bool
+        Each value's standard deviation, in the units of ``y``.
+    kernels : str or sequence of str, default "harmonic"
+        Each is "harmonic", "matern12", "matern32" or "matern52".
+    jitter : bool, default True
         Whether to fit white noise on top of ``yerr``.
-    fit_mean : bool
+    fit_mean : bool, default True
         Whether to fit a constant mean, rather than take it as zero.
     max_frequency : float, optional
-        The highest start. By default, the Nyquist frequency if the times lie on a grid, and
-        otherwise at least ten cycles to the median step.
+        The highest start, in cycles a unit of ``t``. By default, the Nyquist frequency if the times
+        lie on a grid, and otherwise at least ten cycles to the median step.
     unit, time_unit : str, optional
         The units of ``y`` and ``t``, such as "mag" and "day", for summaries, tables and figures.
 

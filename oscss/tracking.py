@@ -29,28 +29,29 @@ LONG_CHUNK = 10_000  # values; one so long is not live, and may take long enough
 class Phases:
     """Each field is (n_components, n_times)."""
 
-    __slots__ = ("stacked",)
+    __slots__ = ("_values",)
 
     def __init__(self, values: Array) -> None:
-        self.stacked = values
+        self._values = values
 
-    def __setstate__(self, state: tuple[None, dict[str, Array]]) -> None:
-        (self.stacked,) = state[1].values()  # by another name in the releases' pickles
+    @property
+    def stacked(self) -> Array:
+        return self._values
 
     @property
     def phase(self) -> Array:
         """In [-π, π), and zero at a crest."""
-        return self.stacked[0]
+        return self._values[0]
 
     @property
     def amplitude(self) -> Array:
         """The envelope."""
-        return self.stacked[1]
+        return self._values[1]
 
     @property
     def phase_std(self) -> Array:
         """The root-mean-square error of the phase."""
-        return self.stacked[2]
+        return self._values[2]
 
     def __repr__(self) -> str:
         return f"Phases(phase={self.phase}, amplitude={self.amplitude}, phase_std={self.phase_std})"
@@ -132,7 +133,18 @@ class PhaseTracker:
         return Phases(values)
 
     def forecast(self, delay: ArrayLike) -> Phases:
-        """The phase ``delay`` after the last sample, in units of time: a column for each delay."""
+        """The phase some time after the last sample.
+
+        Parameters
+        ----------
+        delay : float or (n_delays,)
+            In units of time, and not negative.
+
+        Returns
+        -------
+        Phases
+            With ``phase``, ``amplitude`` and ``phase_std``, each (n_components, n_delays).
+        """
         delays, latest = checks.finite_vector("delay", delay), self._filter.latest
         if latest is None:
             raise ValueError("there is nothing to forecast from yet: call update first")

@@ -1,31 +1,11 @@
-"""Derivatives and spectra that components share."""
+"""The spectra and moments that components share."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from oscss.common.checks import Array
-
-
-def jacobian(function: Callable[[Array], ArrayLike], x: Array) -> Array:
-    """Derivatives by complex steps, which are exact to rounding. The first axis is the variable."""
-    steps = 1e-40 * np.where(x == 0, 1, np.abs(x))
-    return np.array(
-        [np.imag(function(x + 1j * d)) / h for d, h in zip(np.diag(steps), steps, strict=True)]
-    )
-
-
-def differences(function: Callable[[Array], ArrayLike], x: Array, scales: Array) -> Array:
-    """The same to twelve digits, for a function that is smooth over `scales` but not analytic."""
-
-    def slope(step: Array) -> Array:
-        near, far = (np.subtract(function(x + d), function(x - d)) for d in (step, 2 * step))
-        return (8 * near - far) / (12 * step.sum())
-
-    return np.array([slope(step) for step in np.diag(1e-3 * scales)])
 
 
 def state_spectra(F: Array, Q: Array, angles: Array) -> tuple[Array, Array, Array, Array]:

@@ -40,6 +40,7 @@ class Aperiodic(Component):
     knee : float
         The frequency below which the spectrum is flat, in the units of the model's ``fs``.
     variance : float
+        In the data's units squared.
 
     Examples
     --------
@@ -94,7 +95,10 @@ class Aperiodic(Component):
 
 @register_component
 class BentAperiodic(Aperiodic):
-    """One whose exponent grows by `steepening` above a second knee, the `bend`."""
+    """One whose exponent grows by `steepening` above a second knee, the `bend`.
+
+    Nothing fits one, but saved files of the releases hold it.
+    """
 
     bend: float
     steepening: float

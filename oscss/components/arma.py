@@ -89,7 +89,16 @@ class ARMA(Component):
     def check(self, tolerance: float = 1e-3) -> Soundness:
         """Test stability, invertibility, observability and controllability.
 
-        The last fails if a pole is within ``tolerance`` of being cancelled by a zero.
+        Parameters
+        ----------
+        tolerance : float, default 1e-3
+            A source is not controllable if a zero lies this near a pole, in the complex plane.
+
+        Returns
+        -------
+        Soundness
+            With ``stable``, ``invertible``, ``observable``, ``controllable`` and
+            ``pole_zero_distance``.
         """
         zeros = self.invertible().zeros if self.extra_root else self.zeros
         distance = np.abs(self.poles[:, None] - zeros).min(initial=np.inf)

@@ -12,7 +12,8 @@ from oscss.common import checks
 from oscss.common.checks import Array
 from oscss.common.lazy import lazy
 from oscss.components import domains as ranges
-from oscss.components.algebra import differences, jacobian, state_spectra
+from oscss.components.algebra import state_spectra
+from oscss.components.derivatives import complex_steps, extrapolated_differences
 from oscss.components.domains import DomainName
 from oscss.statespace.irregular import Dynamics
 from oscss.statespace.matrices import spectral_radius, stationary_covariance
@@ -82,14 +83,45 @@ class Component(ABC):
 
     @abstractmethod
     def transition(self, fs: float) -> tuple[Array, Array]:
-        """F and Q in ``x[t + 1] = F x[t] + N(0, Q)``, for a step of ``1 / fs``."""
+        """The step ``x[t + 1] = F x[t] + N(0, Q)``, over a time of ``1 / fs``.
+
+        Parameters
+        ----------
+        fs : float
+            Samples a unit of time.
+
+        Returns
+        -------
+        F, Q : (n_states, n_states)
+        """
 
     def stationary_covariance(self, fs: float) -> Array:
-        """The covariance of the states. By default it is solved for from the transition."""
+        """The covariance of the states. By default it is solved for from the transition.
+
+        Parameters
+        ----------
+        fs : float
+            Samples a unit of time.
+
+        Returns
+        -------
+        (n_states, n_states)
+        """
         return stationary_covariance(*self.transition(fs))
 
     def bandwidth(self, fs: float) -> float:
-        """The full width of its peak at half the height. By default, that of its slowest mode."""
+        """The full width of its peak at half the height. By default, that of its slowest mode.
+
+        Parameters
+        ----------
+        fs : float
+            Samples a unit of time.
+
+        Returns
+        -------
+        float
+            In the units of ``fs``.
+        """
         return -np.log(spectral_radius(self.transition(fs)[0])) * fs / np.pi
 
     @property
@@ -241,10 +273,12 @@ class Component(ABC):
         :meta private:
         """
         if self.takes_complex_steps:
-            return jacobian(lambda values: function(self.at_packed(values)), self.packed_values)
+            return complex_steps(
+                lambda values: function(self.at_packed(values)), self.packed_values
+            )
         if not len(self.packed_values):
             return np.zeros((0, *np.shape(function(self))))
-        return differences(
+        return extrapolated_differences(
             lambda x: function(self.at_packed(x)), self.packed_values, self.packed_scales(fs)
         )
 

@@ -25,6 +25,7 @@ class DampedHarmonic(Continuous):
     quality : float
         Q. Above 1/2 the process oscillates, below it is overdamped, and at 1/2 it is Matérn 3/2.
     variance : float
+        In the data's units squared.
 
     Examples
     --------
@@ -47,13 +48,41 @@ class DampedHarmonic(Continuous):
 
     @classmethod
     def from_celerite(cls, w0: float, S0: float, Q: float) -> Self:
-        """From the arguments of ``celerite2.terms.SHOTerm``."""
+        """From the arguments of ``celerite2.terms.SHOTerm``.
+
+        Parameters
+        ----------
+        w0 : float
+            The undamped angular frequency, in radians a unit of time.
+        S0 : float
+            The power at zero frequency. The variance is ``S0 * w0 * Q``.
+        Q : float
+            The quality.
+
+        Returns
+        -------
+        DampedHarmonic
+        """
         w0, S0, Q = checks.positive("w0", w0), checks.positive("S0", S0), checks.positive("Q", Q)
         return cls(w0 / (2 * pi), Q, S0 * w0 * Q)
 
     @classmethod
     def from_period(cls, period: float, damping_time: float, variance: float) -> Self:
-        """From celerite2's ``rho``, ``tau`` and ``sigma ** 2``."""
+        """From celerite2's ``rho``, ``tau`` and ``sigma ** 2``.
+
+        Parameters
+        ----------
+        period : float
+            The undamped period, in units of time.
+        damping_time : float
+            The time in which an oscillation shrinks by a factor of e.
+        variance : float
+            In the data's units squared.
+
+        Returns
+        -------
+        DampedHarmonic
+        """
         frequency = 1 / checks.positive("period", period)
         return cls(
             frequency, pi * frequency * checks.positive("damping_time", damping_time), variance

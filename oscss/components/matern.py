@@ -31,10 +31,12 @@ class Matern(Continuous):
     Parameters
     ----------
     nu : 0.5, 1.5 or 2.5
+        The smoothness.
     length_scale : float
         In units of time: those of ``t``, or of ``1 / fs``. The decay rate λ is
         ``sqrt(2 * nu) / length_scale``.
     variance : float
+        In the data's units squared.
 
     Examples
     --------

@@ -33,13 +33,13 @@ class Oscillator(Component):
         What is left of the amplitude after one sample, between 0 and 1. So 0.99 means little
         damping: the peak is ``-log(damping) * fs / pi`` wide at half its height.
     drive_variance : float
-        The variance of the jolt to each coordinate.
+        The variance of the jolt to each coordinate, in the data's units squared.
     loading : (n_channels,) complex, optional
         How each channel sees the oscillator: its modulus is the gain and its angle the phase lag.
         The first channel is the reference, and fitting leaves its entry alone.
     ma : sequence of float, optional
         Weights of earlier jolts, which let the spectrum fall faster.
-    order : int
+    order : int, default 1
         How many equal rotations act in cascade, each jolted by the one before. The peak keeps its
         height, and its shape is raised to this power: its sides are steeper, and it is
         ``sqrt(2 ** (1 / order) - 1)`` times as wide. Above 1 it needs a regular grid.

@@ -22,6 +22,15 @@ def register_component(cls: type[Subclass]) -> type[Subclass]:
 
     A file holds the class's name and fields, so register it again before loading one.
 
+    Parameters
+    ----------
+    cls : subclass of Component
+
+    Returns
+    -------
+    type
+        The same class, so that this serves as a decorator.
+
     Examples
     --------
     >>> @oscss.register_component

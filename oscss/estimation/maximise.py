@@ -6,16 +6,10 @@ import numpy as np
 
 from oscss.common.checks import Array
 from oscss.common.progress import working
+from oscss.components.derivatives import differences
 from oscss.components.oscillator import Oscillator
 from oscss.estimation.em.models import expectation_maximisation
-from oscss.estimation.optimise import (
-    Optimiser,
-    QuasiNewton,
-    TrustRegion,
-    nelder_mead,
-    numerical,
-    zigzag,
-)
+from oscss.estimation.optimise import NelderMead, Optimiser, QuasiNewton, TrustRegion, Zigzag
 from oscss.estimation.oscillators.sums import OscillatorSum
 from oscss.estimation.parameterisation import Parameterisation, Transformed
 from oscss.estimation.problem import Problem
@@ -25,7 +19,7 @@ from oscss.model.model import Method, Model
 
 GRADIENT_METHODS = ("quasi-newton", "numerical", "trust-region")
 CREEPING_TOLERANCE = 1e-5  # for the other methods, which creep up on the optimum
-WRONG_SCALE = 3.0  # the log of a ratio of variances, beyond which a start is rescaled
+RESCALED_BEYOND = 3.0  # the log of a ratio of variances, beyond which a start is rescaled
 
 
 @working("Maximising the likelihood")
@@ -65,12 +59,11 @@ def maximise(
         )
         fitted = coordinates.model_at(vector)
     else:
-        optimiser = _optimise(coordinates, method, tolerance, iterations)
-        fitted, history, converged = (
-            coordinates.model(optimiser.best),
-            optimiser.history,
-            optimiser.converged,
-        )
+        optimiser = _optimiser(coordinates, method)
+        if optimiser.value == -np.inf:
+            raise FloatingPointError("the likelihood cannot be computed at the starting values")
+        converged = not len(coordinates.entries) or optimiser.run(tolerance, iterations).converged
+        fitted, history = coordinates.model(optimiser.best), optimiser.history
     if fitted.fs != model.fs:
         bounds = _resampled(bounds, model, fitted)
     return Solution.of(fitted, problem, history, converged, entries, bounds)
@@ -81,7 +74,7 @@ def _on_the_datas_scale(model: Model, problem: Problem, entries: Array) -> Model
     layout = model.layout
     powers, ratio = layout.scale_powers, problem.variance / layout.total_variances().mean()
     free = np.isin(np.flatnonzero(powers * layout.vector), entries).all()
-    far = abs(np.log(ratio)) > WRONG_SCALE
+    far = abs(np.log(ratio)) > RESCALED_BEYOND
     return model.with_vector(layout.vector * ratio**powers) if free and far else model
 
 
@@ -101,39 +94,25 @@ def _resampled(bounds: Bounds, before: Model, after: Model) -> Bounds:
     return moved
 
 
-def _optimise(
-    coordinates: Parameterisation, method: Method, tolerance: float, iterations: int
-) -> Optimiser:
-    start, entries = coordinates.start, coordinates.entries
-    target = coordinates.problem.target
-    objective = coordinates.objective(start, target)
-    exact = Transformed(
-        KalmanLikelihood(coordinates.layout, coordinates.problem.dataset.joined), coordinates
-    )
-    value = (coordinates.likelihood(target) if target else exact).value
-    optimiser: Optimiser
+def _optimiser(coordinates: Parameterisation, method: Method) -> Optimiser:
+    start, layout, problem = coordinates.start, coordinates.layout, coordinates.problem
+    objective = coordinates.objective(start, problem.target)
+    if method == "quasi-newton":
+        return QuasiNewton(objective, start)
     if method == "trust-region":
-        optimiser = TrustRegion(
-            objective._replace(curvature=partial(_curvature, coordinates)), start
-        )
-    elif method == "numerical":
-        optimiser = QuasiNewton(
-            objective._replace(evaluate=numerical(value, objective.reach)), start
-        )
-    else:
-        optimiser = QuasiNewton(objective, start)
-    if optimiser.value == -np.inf:
-        raise FloatingPointError("the likelihood cannot be computed at the starting values")
-    if not len(entries):
-        optimiser.converged = True
-    elif method == "nelder-mead":
-        nelder_mead(optimiser, value, tolerance, iterations)
-    elif method == "zigzag":
-        ends = [slots.imaginary.stop for slots in coordinates.layout.slots]
-        zigzag(optimiser, np.searchsorted(ends, entries, "right"), tolerance, iterations)
-    else:
-        optimiser.run(tolerance, iterations)
-    return optimiser
+        return TrustRegion(objective._replace(curvature=partial(_curvature, coordinates)), start)
+    if method == "zigzag":
+        ends = [slots.imaginary.stop for slots in layout.slots]
+        return Zigzag(objective, start, np.searchsorted(ends, coordinates.entries, "right"))
+    exact = Transformed(KalmanLikelihood(layout, problem.dataset.joined), coordinates)
+    value = (coordinates.likelihood(problem.target) if problem.target else exact).value
+    if method == "nelder-mead":
+        return NelderMead(objective, start, value)
+
+    def numerical(x: Array) -> tuple[float, Array]:
+        return value(x), differences(value, x, 1e-5 * objective.reach(x))
+
+    return QuasiNewton(objective._replace(evaluate=numerical), start)
 
 
 def _curvature(coordinates: Parameterisation, x: Array) -> Array:
@@ -146,8 +125,5 @@ def _curvature(coordinates: Parameterisation, x: Array) -> Array:
     else:
         hessian = exact.hessian(vector, entries)
     gradient, slopes = likelihood.value_and_gradient(vector)[1], coordinates.slopes(x)[:, entries]
-    bend = [
-        (coordinates.slopes(x + d) - coordinates.slopes(x - d)) @ gradient
-        for d in 1e-5 * np.eye(len(x))
-    ]
-    return -slopes @ hessian @ slopes.T - np.array(bend) / 2e-5
+    bend = differences(lambda x: coordinates.slopes(x) @ gradient, x, 1e-5)
+    return -slopes @ hessian @ slopes.T - bend

@@ -1,4 +1,7 @@
-"""Maximisers over a box. A trial point where the numerics break down is simply refused."""
+"""Maximisers over a box. A trial point where the numerics break down is simply refused.
+
+Every search runs `QuasiNewton`. The others are there for `Model.fit(method=...)` alone.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple, Self
@@ -165,16 +168,6 @@ class TrustRegion(Optimiser):
         return False
 
 
-def numerical(value: Callable[[Array], float], reach: Callable[[Array], Array]) -> Evaluate:
-    """An `evaluate` whose gradient is by central differences."""
-
-    def evaluate(x: Array) -> tuple[float, Array]:
-        steps = np.diag(1e-5 * reach(x))
-        return value(x), np.array([(value(x + d) - value(x - d)) / (2 * d.sum()) for d in steps])
-
-    return evaluate
-
-
 def differenced_curvature(evaluate: Evaluate, x: Array, reach: Array) -> Array:
     """A positive definite stand-in for minus the Hessian, from differences of the gradient."""
     gradient, rows = evaluate(x)[1], np.eye(len(x))
@@ -187,46 +180,52 @@ def differenced_curvature(evaluate: Evaluate, x: Array, reach: Array) -> Array:
     return (vectors * np.maximum(np.abs(values), 1e-3)) @ vectors.T / reach / reach[:, None]
 
 
-def nelder_mead(
-    optimiser: Optimiser, value: Callable[[Array], float], tolerance: float, iterations: int
-) -> None:
-    """Move `optimiser` by the simplex method, which needs no gradient."""
-    from scipy.optimize import minimize
+class Zigzag(Optimiser):
+    """`QuasiNewton` on the coordinates of each of their `owners` in turn, with the others held."""
 
-    def loss(x: Array) -> float:
+    def __init__(self, objective: Objective, start: Array, owners: Array) -> None:
+        super().__init__(objective, start)
+        self.owned = owners == np.unique(owners)[:, None]
+
+    def step(self, tolerance: float) -> bool:
+        if self.converged:
+            return False
+        for own in self.owned:
+            lower, upper = np.where(own, [self.objective.lower, self.objective.upper], self.x)
+            part = QuasiNewton(self.objective._replace(lower=lower, upper=upper), self.x)
+            part.run(tolerance, 20)
+            self.x, self.value, self.gradient = part.x, part.value, part.gradient
+        self.converged = self.value - self.history[-1] < 10 * tolerance
+        return True
+
+
+class NelderMead(Optimiser):
+    """scipy's simplex method. `function` gives the objective's value without its gradient."""
+
+    def __init__(
+        self, objective: Objective, start: Array, function: Callable[[Array], float]
+    ) -> None:
+        super().__init__(objective, start)
+        self.function = function
+
+    def loss(self, x: Array) -> float:
         try:
-            return -value(x)
+            return -self.function(x)
         except FloatingPointError:
             return np.inf
 
-    _, lower, upper, reach, *_ = optimiser.objective
-    steps = np.diag(np.where(optimiser.x < upper, 0.1, -0.1) * reach(optimiser.x))
-    options: dict[str, object] = {
-        "maxiter": iterations,
-        "fatol": tolerance,
-        "xatol": np.inf,
-        "adaptive": True,
-    }
-    options["initial_simplex"] = np.vstack([optimiser.x, optimiser.x + steps])
-    with np.errstate(all="ignore"):
-        result = minimize(
-            loss, optimiser.x, method="Nelder-Mead", bounds=np.c_[lower, upper], options=options
-        )
-        optimiser.x, optimiser.converged = result.x, bool(result.success)
-        optimiser.value, optimiser.gradient = optimiser.attempt(result.x)
-    optimiser.history.append(optimiser.value)
+    def run(self, tolerance: float, iterations: int) -> Self:
+        from scipy.optimize import minimize
 
-
-def zigzag(optimiser: Optimiser, owners: Array, tolerance: float, iterations: int) -> None:
-    """Move `optimiser` by optimising each owner's coordinates in turn, with the others held."""
-    objective = optimiser.objective
-    for _ in range(iterations):
-        for own in owners == np.unique(owners)[:, None]:
-            lower, upper = np.where(own, [objective.lower, objective.upper], optimiser.x)
-            part = QuasiNewton(objective._replace(lower=lower, upper=upper), optimiser.x)
-            part.run(tolerance, 20)
-            optimiser.x, optimiser.value, optimiser.gradient = part.x, part.value, part.gradient
-        optimiser.history.append(optimiser.value)
-        if optimiser.value - optimiser.history[-2] < 10 * tolerance:
-            optimiser.converged = True
-            return
+        x, (_, lower, upper, reach, *_) = self.x, self.objective
+        simplex = np.vstack([x, x + np.diag(np.where(x < upper, 0.1, -0.1) * reach(x))])
+        stop = {"maxiter": iterations, "fatol": tolerance, "xatol": np.inf}
+        options = {**stop, "adaptive": True, "initial_simplex": simplex}
+        with np.errstate(all="ignore"):
+            found = minimize(
+                self.loss, x, method="Nelder-Mead", bounds=np.c_[lower, upper], options=options
+            )
+            self.x, self.converged = found.x, bool(found.success)
+            self.value, self.gradient = self.attempt(found.x)
+        self.history.append(self.value)
+        return self

@@ -7,8 +7,9 @@ import numpy as np
 
 from oscss.common.checks import Array
 from oscss.common.lazy import lazy
-from oscss.components.domains import POSITIVE, Domain, real
+from oscss.components.domains import POSITIVE, real
 from oscss.components.oscillator import Oscillator
+from oscss.estimation.coordinates import Coordinates
 from oscss.estimation.likelihoods.whittle import WhittleLikelihood
 from oscss.estimation.optimise import Objective, differenced_curvature
 from oscss.estimation.problem import Problem
@@ -35,34 +36,22 @@ class Transformed(NamedTuple):
         return value, self.coordinates.slopes(vector) @ gradient
 
 
-class Parameterisation:
-    """Maps free coordinates to the `entries` of a layout's vector; the rest keep their values.
-
-    `bounds` maps entries to their natural limits.
-    """
+class Parameterisation(Coordinates):
+    """Those of a model on a problem, in a box. `bounds` maps entries to their natural limits."""
 
     def __init__(
-        self,
-        layout: Layout,
-        entries: Array,
-        problem: Problem,
-        bounds: Bounds | None = None,
+        self, layout: Layout, entries: Array, problem: Problem, bounds: Bounds | None = None
     ) -> None:
-        self.layout, self.entries, bounds = layout, entries, bounds or {}
-        self.problem, self.bounds = problem, bounds
-        self.vector = layout.vector
-        self.groups: list[tuple[Array, Domain]] = []
-        for part, domain, _ in layout.groups:
-            members = np.flatnonzero((entries >= part.start) & (entries < part.stop))
-            whole = len(members) == part.stop - part.start
-            if not domain.elementwise and not (
-                whole and bounds.keys().isdisjoint(entries[members])
-            ):
-                domain = real()  # an unstable trial point is then refused instead of unreachable
-            if len(members):
-                self.groups.append((members, domain))
-
-        self.start, (self.lower, self.upper) = self.free(self.vector), np.empty((2, len(entries)))
+        bounds = bounds or {}
+        self.layout, self.problem, self.bounds = layout, problem, bounds
+        unbounded = set(entries.tolist()) - bounds.keys()
+        # Joint coordinates need their whole part. Without them, an unstable point is refused.
+        parts = (
+            (at, own if own.elementwise or unbounded >= set(range(at.start, at.stop)) else real())
+            for at, own, _ in layout.groups
+        )
+        super().__init__(layout.vector, entries, parts)
+        self.lower, self.upper = np.empty((2, len(entries)))
         for members, domain in self.groups:
             centre, limit = (
                 (self.start[members], LOG_RANGE) if domain is POSITIVE else (0, domain.limit)
@@ -78,25 +67,6 @@ class Parameterisation:
                         low if np.isfinite(low) else min(self.lower[i], high),
                         high if np.isfinite(high) else max(self.upper[i], low),
                     )
-
-    def free(self, vector: Array) -> Array:
-        x = np.empty(len(self.entries))
-        for members, domain in self.groups:
-            x[members] = domain.free(vector[self.entries[members]])
-        return x
-
-    def natural(self, x: Array) -> Array:
-        vector = self.vector.copy()
-        for members, domain in self.groups:
-            vector[self.entries[members]] = domain.natural(x[members])
-        return vector
-
-    def slopes(self, x: Array) -> Array:
-        """The derivative of each of the vector's entries (columns) in each coordinate (rows)."""
-        slopes = np.zeros((len(x), len(self.vector)))
-        for members, domain in self.groups:
-            slopes[members[:, None], self.entries[members]] = domain.slopes(x[members])
-        return slopes
 
     def model(self, x: Array) -> Model:
         return self.model_at(self.natural(x))

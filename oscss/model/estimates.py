@@ -85,9 +85,31 @@ class Estimates:
         return self._readout.projections()
 
     def component_interval(self, level: float = 0.95) -> tuple[Array, Array]:
-        """The lower and upper credible limits of each component."""
+        """The lower and upper credible limits of each component.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The probability that the limits hold.
+
+        Returns
+        -------
+        low, high : (n_components, n_times)
+            In the data's units.
+        """
         return self._readout.component_interval(level)
 
     def phase_interval(self, level: float = 0.95) -> tuple[Array, Array]:
-        """The lower and upper credible limits of each phase. They are not wrapped into [-π, π)."""
+        """The lower and upper credible limits of each phase.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The probability that the limits hold.
+
+        Returns
+        -------
+        low, high : (n_components, n_times)
+            In radians, and not wrapped into [-π, π).
+        """
         return self._readout.phase_interval(level)

@@ -1,18 +1,20 @@
 """The exact likelihood of a model on given observations, as a function of the model's vector."""
 
 import copy
+from functools import partial
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from oscss.common.checks import Array
-from oscss.components.algebra import jacobian
 from oscss.components.continuous import Continuous
+from oscss.components.derivatives import Function, complex_steps, differences
 from oscss.data.dataset import Dataset
 from oscss.model.layout import Layout
 from oscss.statespace.irregular import Dynamics, IrregularPasses
 from oscss.statespace.smoothing.passes import Passes, check_precision, gaussian_loglik
+from oscss.statespace.smoothing.results import Filtered, Smoothed, States
 from oscss.statespace.smoothing.second_order import forward_derivatives, recursion_cost
 
 AFFORDABLE_RECURSIONS = 1e9  # multiply-adds
@@ -44,6 +46,13 @@ class KalmanLikelihood:
         if self.t is None:
             return Passes(*compiled, self.dataset, dense=dense)
         return IrregularPasses(compiled, self.dynamics(vector), self.dataset, self.t)
+
+    def states(self, smooth: bool) -> States:
+        """Those of the layout's own vector, for a dataset of one epoch."""
+        epoch, layout = self.dataset.single("filtering or smoothing"), self.layout
+        states = (Smoothed if smooth else Filtered)(self.passes(layout.vector), epoch, layout.n)
+        check_precision([states.end])
+        return states
 
     def dynamics(self, vector: Array) -> list[Dynamics]:
         return [
@@ -80,20 +89,18 @@ class KalmanLikelihood:
         def flat(point: Array) -> Array:
             return np.concatenate([matrix.ravel() for matrix in self.layout.matrices(point)])
 
-        def slope(point: Array, entry: int) -> Array:
-            return jacobian(lambda x: flat(_replaced(point, entry, x)), point[[entry]])[0]
+        def slopes(chosen: Array, point: Array) -> Array:
+            return complex_steps(_of_entries(flat, point, chosen), point[chosen])
 
         # The matrices are simple in the parameters, so differences lose nothing that matters.
-        steps, p = self.steps(vector)[entries] / 10, len(entries)
-        first = np.array([slope(vector, entry) for entry in entries])
-        second = np.zeros((p, p, first.shape[1]))
+        steps, first = self.steps(vector) / 10, slopes(entries, vector)
+        second = np.zeros((len(entries), *first.shape))
         for slots in self.layout.slots:
             own = np.flatnonzero((entries >= slots.values.start) & (entries < slots.values.stop))
             for i in own:
-                ends = vector[entries[i]] + np.array([steps[i], -steps[i]])
-                for j in own[own >= i]:
-                    up, down = (slope(_replaced(vector, entries[i], x), entries[j]) for x in ends)
-                    second[i, j] = second[j, i] = (up - down) / (ends[0] - ends[1])
+                at, later = entries[[i]], own[own >= i]
+                along = _of_entries(partial(slopes, entries[later]), vector, at)
+                second[i, later] = second[later, i] = differences(along, vector[at], steps[at])[0]
         return forward_derivatives(self.layout.matrices(vector), first, second, self.dataset)
 
     @property
@@ -111,18 +118,20 @@ def hessian_by_differences(
     likelihood: Likelihood, vector: Array, entries: Array, steps: Array
 ) -> Array:
     """Central differences of an exact gradient."""
-    rows = []
-    for entry, step in zip(entries, steps, strict=True):
-        ends = vector[entry] + np.array([step, -step])
-        up, down = (likelihood.value_and_gradient(_replaced(vector, entry, x))[1] for x in ends)
-        rows.append((up - down)[entries] / (ends[0] - ends[1]))
-    return (np.array(rows) + np.transpose(rows)) / 2
+    gradient = _of_entries(lambda v: likelihood.value_and_gradient(v)[1][entries], vector, entries)
+    rows = differences(gradient, vector[entries], steps)
+    return (rows + rows.T) / 2
 
 
-def _replaced(vector: Array, entry: int, value: ArrayLike) -> Array:
-    changed = vector.astype(np.result_type(vector, np.asarray(value)))
-    changed[[entry]] = value
-    return changed
+def _of_entries(function: Function, vector: Array, entries: Array) -> Function:
+    """A function of the vector, as one of these entries alone."""
+
+    def at(values: Array) -> ArrayLike:
+        changed = vector.astype(values.dtype)
+        changed[entries] = values
+        return function(changed)
+
+    return at
 
 
 def _reject_exact_repeats(dataset: Dataset, noise: Array) -> None:

@@ -54,10 +54,11 @@ class Model(Generic[Kind]):
     components : sequence of Component
         Such as Oscillator, Matern, DampedHarmonic or ARMA.
     noise_variance : float or (n_channels,)
-        One variance that all channels share, or one each.
-    fs : float
+        In the data's units squared: one variance that all channels share, or one each.
+    fs : float, default 1
         Samples a unit of time. Frequencies are in the same units.
-    mean : float or (n_channels,)
+    mean : float or (n_channels,), default 0
+        In the data's units.
 
     Examples
     --------
@@ -142,7 +143,17 @@ class Model(Generic[Kind]):
         return self.layout.vector[self.layout.parameters]
 
     def with_parameters(self, parameters: ArrayLike) -> Self:
-        """A copy with other values, given in the order of :attr:`parameter_names`."""
+        """A copy with other values.
+
+        Parameters
+        ----------
+        parameters : (n_parameters,)
+            In the order of :attr:`parameter_names`.
+
+        Returns
+        -------
+        Model
+        """
         vector, entries = self.layout.vector.copy(), self.layout.parameters
         values = checks.finite_vector("parameters", parameters)
         if len(values) != len(entries):
@@ -158,7 +169,21 @@ class Model(Generic[Kind]):
     def loglik(
         self, y: Samples, *, t: ArrayLike | None = None, yerr: ArrayLike | None = None
     ) -> float:
-        """The exact log-likelihood, constants included. ``y`` may be :class:`Epochs`."""
+        """The exact log-likelihood, constants included.
+
+        Parameters
+        ----------
+        y : (n_times,) or (n_channels, n_times), or Epochs
+            NaN or masked where a sample is missing.
+        t : (n_times,), optional
+            The samples' times, in any order. By default they are ``1 / fs`` apart.
+        yerr : float or (n_times,), optional
+            A standard deviation, in the units of ``y``, on top of the model's noise.
+
+        Returns
+        -------
+        float
+        """
         with explained():
             if t is None and yerr is None and (epoch := unread_epoch(y, self.n_channels)):
                 value = complete_loglik(self.layout.matrices(self.layout.vector), epoch)
@@ -169,7 +194,19 @@ class Model(Generic[Kind]):
     def gradient(
         self, y: Samples, *, t: ArrayLike | None = None, yerr: ArrayLike | None = None
     ) -> Array:
-        """The derivatives of :meth:`loglik`, in the order of :attr:`parameter_names`."""
+        """The derivatives of :meth:`loglik`.
+
+        Parameters
+        ----------
+        y : (n_times,) or (n_channels, n_times), or Epochs
+        t, yerr : (n_times,), optional
+            As for :meth:`loglik`.
+
+        Returns
+        -------
+        (n_parameters,)
+            In the order of :attr:`parameter_names`.
+        """
         with explained():
             _, gradient = self._likelihood(y, t, yerr).value_and_gradient(self.layout.vector)
         return gradient[self.layout.parameters]
@@ -178,20 +215,56 @@ class Model(Generic[Kind]):
     def hessian(
         self, y: Samples, *, t: ArrayLike | None = None, yerr: ArrayLike | None = None
     ) -> Array:
-        """The second derivatives of :meth:`loglik`: (n_parameters, n_parameters)."""
+        """The second derivatives of :meth:`loglik`.
+
+        Parameters
+        ----------
+        y : (n_times,) or (n_channels, n_times), or Epochs
+        t, yerr : (n_times,), optional
+            As for :meth:`loglik`.
+
+        Returns
+        -------
+        (n_parameters, n_parameters)
+            In the order of :attr:`parameter_names`.
+        """
         with explained():
             return self._likelihood(y, t, yerr).hessian(self.layout.vector, self.layout.parameters)
 
     def filter(
         self, y: Samples, *, t: ArrayLike | None = None, yerr: ArrayLike | None = None
     ) -> Estimates:
-        """Each component given the data so far: causal phase and amplitude, and innovations."""
+        """Each component given the data so far.
+
+        Parameters
+        ----------
+        y : (n_times,) or (n_channels, n_times)
+        t, yerr : (n_times,), optional
+            As for :meth:`loglik`.
+
+        Returns
+        -------
+        Estimates
+            With the causal ``phase`` and ``amplitude``, and the ``innovations``.
+        """
         return Estimates(self.layout, as_dataset(y, self.n_channels, t, yerr), False, watch=True)
 
     def smooth(
         self, y: Samples, *, t: ArrayLike | None = None, yerr: ArrayLike | None = None
     ) -> Estimates:
-        """Each component given all the data: ``.components``, ``.phase``, their intervals, ..."""
+        """Each component given all the data.
+
+        Parameters
+        ----------
+        y : (n_times,) or (n_channels, n_times)
+        t, yerr : (n_times,), optional
+            As for :meth:`loglik`.
+
+        Returns
+        -------
+        Estimates
+            With ``components``, ``amplitude`` and ``phase``, each (n_components, n_times).
+        """
         return Estimates(self.layout, as_dataset(y, self.n_channels, t, yerr), True, watch=True)
 
     def extract(
@@ -209,13 +282,23 @@ class Model(Generic[Kind]):
 
         Parameters
         ----------
-        quantity : "components", "component_variance", "amplitude", "phase" or "phase_std"
-            Or "phase_margin", half the width of the phase's 95% credible interval.
+        y : (n_times,) or (n_channels, n_times)
+        quantity : str, default "components"
+            Or "component_variance", "amplitude", "phase", "phase_std", or "phase_margin", which is
+            half the width of the phase's 95% credible interval.
         components : int or sequence of int, optional
             Which components; all by default.
         span : (start, stop), optional
-            Which samples. The estimate still uses all the data.
+            Which samples; all by default. The estimate still uses all the data.
         out : (n_chosen, stop - start) float array or memmap, optional
+            Where to write the result.
+        t, yerr : (n_times,), optional
+            As for :meth:`loglik`.
+
+        Returns
+        -------
+        (n_chosen, stop - start)
+            Angles are in radians.
 
         Examples
         --------
@@ -235,9 +318,21 @@ class Model(Generic[Kind]):
         t: ArrayLike | None = None,
         yerr: ArrayLike | None = None,
     ) -> prediction.ModelPrediction:
-        """The signal's ``.mean`` and ``.variance`` at ``t_new``, in all and by component.
+        """The signal at new times, given the data.
 
-        Without ``t``, the first sample is at time 0. ``t_new`` may be in any order.
+        Parameters
+        ----------
+        y : (n_times,) or (n_channels, n_times)
+        t_new : (n_new,)
+            In any order. Without ``t``, the first sample is at time 0.
+        t, yerr : (n_times,), optional
+            As for :meth:`loglik`.
+
+        Returns
+        -------
+        ModelPrediction
+            Its ``mean`` and ``variance`` are ([n_channels,] n_new), and its ``components`` and
+            ``component_variance`` are (n_components, n_new). The noise is left out.
         """
         with explained():
             return prediction.predict(self.layout, as_dataset(y, self.n_channels, t, yerr), t_new)
@@ -253,7 +348,24 @@ class Model(Generic[Kind]):
         yerr: ArrayLike | None = None,
         rng: Seed = None,
     ) -> Array:
-        """Draws of the signal at ``t_new`` given the data: (n_samples, [n_channels,] n_new)."""
+        """Draw the signal at new times, given the data.
+
+        Parameters
+        ----------
+        y : (n_times,) or (n_channels, n_times)
+        t_new : (n_new,)
+            As for :meth:`predict`.
+        n_samples : int, default 1
+            The number of draws.
+        t, yerr : (n_times,), optional
+            As for :meth:`loglik`.
+        rng : int or numpy.random.Generator, optional
+            The same seed gives the same draw.
+
+        Returns
+        -------
+        (n_samples, [n_channels,] n_new)
+        """
         known = as_dataset(y, self.n_channels, t, yerr)
         with explained():
             return prediction.sample(self.layout, known, t_new, n_samples, rng)
@@ -288,9 +400,23 @@ class Model(Generic[Kind]):
         rng: Seed = None,
         return_states: bool = False,
     ) -> Array | tuple[Array, Array]:
-        """Draw ``n_times`` regular samples, or one at each of ``t``, noise included.
+        """Draw data, noise included.
 
-        With ``return_states``, also return the true states, as in ``smooth(y).mean``.
+        Parameters
+        ----------
+        n_times : int, optional
+            The number of samples. It is needed unless ``t`` gives their times.
+        t, yerr : (n_times,), optional
+            As for :meth:`loglik`.
+        rng : int or numpy.random.Generator, optional
+            The same seed gives the same draw.
+        return_states : bool, default False
+
+        Returns
+        -------
+        y : (n_times,) or (n_channels, n_times)
+        states : (n_states, n_times)
+            Only with ``return_states``: the truth that ``smooth(y).mean`` estimates.
         """
         if n_times is not None:
             length = checks.count("n_times", n_times)
@@ -309,17 +435,50 @@ class Model(Generic[Kind]):
     ) -> Array:
         """The one-sided power density that ``scipy.signal.welch(y, fs)`` estimates.
 
-        The shape is ([n_components,] [n_channels,] n_frequencies). The total includes the noise.
-        With ``continuous`` it is that of the process before sampling: no aliasing and no noise.
+        Parameters
+        ----------
+        frequencies : (n_frequencies,)
+            From 0 to fs / 2, in the units of ``fs``.
+        by_component : bool, default False
+            Give each component's, rather than the total with the noise.
+        continuous : bool, default False
+            Give that of the process before sampling, at any frequency: no aliasing and no noise.
+
+        Returns
+        -------
+        ([n_components,] [n_channels,] n_frequencies)
+            In the data's units squared, per unit of frequency.
         """
         return spectra.spectrum(self.layout, frequencies, by_component, continuous)
 
     def cross_spectrum(self, frequencies: ArrayLike) -> spectra.CrossSpectrum:
-        """The ``.csd``, ``.coherency`` and ``.phase`` between each pair of channels."""
+        """The spectra between each pair of channels.
+
+        Parameters
+        ----------
+        frequencies : (n_frequencies,)
+            From 0 to fs / 2, in the units of ``fs``.
+
+        Returns
+        -------
+        CrossSpectrum
+            With ``csd``, ``coherency`` and ``phase``: (n_channels, n_channels, n_frequencies).
+        """
         return spectra.cross_spectrum(self.layout, frequencies)
 
     def kernel(self, lags: ArrayLike) -> Array:
-        """The signal's autocovariance; for several channels, ``Cov(y[i, t + lag], y[j, t])``."""
+        """The signal's autocovariance, without the noise.
+
+        Parameters
+        ----------
+        lags : (n_lags,)
+            In units of time.
+
+        Returns
+        -------
+        (n_lags,) or (n_channels, n_channels, n_lags)
+            For several channels, entry (i, j) is ``Cov(y[i, t + lag], y[j, t])``.
+        """
         return spectra.kernel(self.layout, lags)
 
     def fit(
@@ -342,19 +501,28 @@ class Model(Generic[Kind]):
 
         Parameters
         ----------
-        fixed : names, or a mapping of names to values
+        y : (n_times,) or (n_channels, n_times), or Epochs
+        t, yerr : (n_times,), optional
+            As for :meth:`loglik`.
+        fixed : names, or a mapping of names to values, optional
             From :attr:`parameter_names`; ``"frequency"`` stands for every ``"frequency[k]"``.
             A noise variance of exactly zero stays zero.
-        bounds : mapping of names to (low, high)
+        bounds : mapping of names to (low, high), optional
             None leaves a side open.
-        method : str
-            "quasi-newton" with the exact gradient, or "numerical" with differences;
-            "trust-region" with the exact Hessian; "em" or over-relaxed "relaxed-em";
-            "nelder-mead"; or "zigzag", one component at a time.
-        band : None, "auto" or (low, high)
-            Fit these frequencies only, by the Whittle likelihood.
-        fit_mean : bool
+        method : str, default "quasi-newton"
+            That has the exact gradient, and "numerical" has differences. The others are
+            "trust-region", with the exact Hessian; "em" and the over-relaxed "relaxed-em";
+            "nelder-mead"; and "zigzag", which takes one component at a time.
+        band : "auto" or (low, high), optional
+            Fit these frequencies only, in the units of ``fs``, by the Whittle likelihood.
+        fit_mean : bool, default False
             Estimate each channel's mean too, and count it as a parameter.
+        max_iterations : int, optional
+            By default 1000, or for "nelder-mead" as many for each parameter.
+
+        Returns
+        -------
+        Fit
 
         Examples
         --------
@@ -369,7 +537,14 @@ class Model(Generic[Kind]):
         return fit_model(self, dataset, fixed, bounds, method, band, fit_mean, max_iterations)
 
     def save(self, path: FilePath, *, overwrite: bool = False) -> None:
-        """Write the model to a file that :func:`load` reads."""
+        """Write the model to a file that :func:`load` reads.
+
+        Parameters
+        ----------
+        path : str or Path
+        overwrite : bool, default False
+            Whether to replace a file that exists.
+        """
         from oscss.results.storage import save
 
         save(self, path, overwrite=overwrite)

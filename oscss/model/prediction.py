@@ -14,8 +14,7 @@ from oscss.model.layout import Layout
 from oscss.model.likelihood import KalmanLikelihood
 from oscss.model.readout import Planes
 from oscss.statespace.irregular import simulate_states
-from oscss.statespace.smoothing.passes import check_precision
-from oscss.statespace.smoothing.results import Prediction, Smoothed
+from oscss.statespace.smoothing.results import Prediction
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +62,7 @@ def _merged(layout: Layout, known: Dataset, t_new: ArrayLike) -> tuple[Dataset, 
 
 def predict(layout: Layout, known: Dataset, t_new: ArrayLike) -> ModelPrediction:
     merged, new = _merged(layout, known, t_new)
-    passes = KalmanLikelihood(layout, merged, watch=True).passes(layout.vector)
-    states = Smoothed(passes, merged.epochs[0], layout.n)
-    check_precision([states.end])
+    states = KalmanLikelihood(layout, merged, watch=True).states(smooth=True)
     matrices, first = layout.matrices(layout.vector), Planes(layout).first
     used = np.union1d(np.flatnonzero(matrices.H.any(axis=0)), first)
     H, cov = matrices.H[:, used], states.covariances_of(used[:, None], used, new)
@@ -102,6 +99,6 @@ def sample(layout: Layout, known: Dataset, t_new: ArrayLike, n_samples: int, rng
         y, states = simulate(layout, merged, generator)
         difference = epoch.with_data(epoch.data - y + offset[:, None])
         likelihood = KalmanLikelihood(layout, replace(merged, epochs=(difference,)))
-        correction = Smoothed(likelihood.passes(layout.vector), difference, layout.n).mean
+        correction = likelihood.states(smooth=True).mean
         draw[:] = offset[:, None] + H @ (states + correction)[:, new]
     return draws[:, 0] if known.one_dimensional else draws

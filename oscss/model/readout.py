@@ -16,8 +16,7 @@ from oscss.data.dataset import Dataset
 from oscss.model import phase
 from oscss.model.layout import Layout
 from oscss.model.likelihood import KalmanLikelihood
-from oscss.statespace.smoothing.passes import check_precision
-from oscss.statespace.smoothing.results import CHEAPER, Filtered, Formula, Smoothed, States, pairs
+from oscss.statespace.smoothing.results import CHEAPER, Formula, States, pairs
 from oscss.statespace.system import explained
 
 Quantity: TypeAlias = Literal[
@@ -140,11 +139,8 @@ class Readout(Rows):
     @classmethod
     def of(cls, layout: Layout, dataset: Dataset, smooth: bool, watch: bool = False) -> Self:
         dataset = dataset.detached()
-        epoch = dataset.single("filtering or smoothing")
         with explained():
-            passes = KalmanLikelihood(layout, dataset, watch).passes(layout.vector)
-            states = (Smoothed if smooth else Filtered)(passes, epoch, layout.n)
-        check_precision([states.end])
+            states = KalmanLikelihood(layout, dataset, watch).states(smooth)
         return cls(states, Planes(layout), dataset)
 
     def showing(self, planes: Planes) -> "Readout":

@@ -44,26 +44,27 @@ def separate(
     y : (n_channels, n_times), or anything that :func:`decompose` takes
     n_sources : int or None
         It may exceed the number of channels. None chooses it.
-    order : int, one for each source, or None
-        None chooses each source's.
+    order : int, one for each source, or None, default 2
+        The p of each. None chooses each source's.
     fs : float, optional
-        Needed only for spectra and plots.
+        Samples a unit of time. It is needed only for spectra and plots.
     max_sources : int, optional
-        The most to try: by default, one more than the channels.
+        The most that are tried; by default, one more than the channels.
     max_order : int, default 6
-        The highest to try.
-    criterion : "bic" or "aic"
-    noise : "diagonal" or "full"
+        The highest that is tried.
+    criterion : "bic" or "aic", default "bic"
+        What chooses among them.
+    noise : "diagonal" or "full", default "diagonal"
         The form of the observation noise's covariance.
-    start : "data" or "paper"
+    start : "data" or "paper", default "data"
         "paper" is the fixed start of Galka et al., followed by EM.
-    method : str
+    method : str, default "quasi-newton"
         The optimiser that finishes: see :meth:`Model.fit`.
-    guard_mixing : bool
+    guard_mixing : bool, default True
         Too low an order biases the mixing, which bends to make up for the sources' spectra. So if
         BIC prefers orders two higher than those given, the mixing's directions are taken from that
         fit and held while the rest is refitted. False gives plain maximum likelihood.
-    picks, unit, time_unit
+    picks, unit, time_unit : optional
         As for :func:`decompose`.
 
     Returns

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,9 +29,6 @@ from oscss.statespace.smoothing.plain import (
 from oscss.statespace.smoothing.results import Prediction
 from oscss.statespace.solver import Solver
 from oscss.statespace.varying import VaryingSystem
-
-if TYPE_CHECKING:
-    from oscss.estimation.em.systems import SystemFit
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -145,23 +142,58 @@ class StateSpace:
         return Solver.of(self.plain)
 
     def loglik(self, y: Samples, *, square_root: bool = False) -> float:
-        """The exact log-likelihood of ``y``: (n_times,) or (n_channels, n_times), NaN if missing.
+        """The exact log-likelihood.
 
-        Here and below, ``square_root`` carries factors of the covariances by QR decompositions.
-        That is far slower, and keeps twice the digits when a covariance is nearly singular. It
-        is also done unasked whenever the plain filter would keep fewer than eight digits.
+        Parameters
+        ----------
+        y : (n_times,) or (n_channels, n_times), or Epochs
+            NaN where a sample is missing.
+        square_root : bool, default False
+            Carry factors of the covariances by QR decompositions. That is far slower, and keeps
+            twice the digits when a covariance is nearly singular. It is also done unasked whenever
+            the plain filter would keep fewer than eight digits.
+
+        Returns
+        -------
+        float
         """
         with explained():
             return self._solver.loglik(self._data(y), square_root)
 
     def filter(self, y: Samples, *, square_root: bool = False) -> FilteredStates:
-        """Each state given the data so far: ``.mean``, ``.cov``, ``.innovations``, ``.loglik``."""
+        """Each state given the data so far.
+
+        Parameters
+        ----------
+        y : (n_times,) or (n_channels, n_times)
+        square_root : bool, default False
+            As for :meth:`loglik`.
+
+        Returns
+        -------
+        FilteredStates
+            With ``mean`` (n_states, n_times), ``cov`` (n_states, n_states, n_times), the
+            standardised ``innovations`` (n_channels, n_times), and ``loglik``.
+        """
         with explained():
             epoch = self._data(y).single("filtering or smoothing")
             return self._solver.filter(epoch, square_root)
 
     def smooth(self, y: Samples, *, square_root: bool = False) -> SmoothedStates:
-        """Each state given all the data: ``.mean``, ``.cov``, ``.lag_one_cov``, ``.loglik``."""
+        """Each state given all the data.
+
+        Parameters
+        ----------
+        y : (n_times,) or (n_channels, n_times)
+        square_root : bool, default False
+            As for :meth:`loglik`.
+
+        Returns
+        -------
+        SmoothedStates
+            With ``mean``, ``cov`` and ``loglik`` as from :meth:`filter`, and ``lag_one_cov``
+            (n_states, n_states, n_times - 1), whose entry t is Cov(x[t + 1], x[t]).
+        """
         with explained():
             epoch = self._data(y).single("filtering or smoothing")
             return self._solver.smooth(epoch, square_root)
@@ -181,16 +213,24 @@ class StateSpace:
 
         Parameters
         ----------
+        y : (n_times,) or (n_channels, n_times), or Epochs
         orders : sequence of int, optional
             The sizes of independent sources in observer canonical form. Only the first column
             of each one's F and H then moves, and its Q keeps its first entry.
-        noise : "diagonal" or "full"
-        update : "joint" or "separate"
+        noise : "diagonal" or "full", default "diagonal"
+            The form of R.
+        update : "joint" or "separate", default "joint"
             Whether one E-step serves all the matrices, or H and R get a fresh one after F and Q.
-        over_relax : bool
+        over_relax : bool, default False
             Go beyond each M-step for as long as that helps.
-        tolerance : float
+        max_iterations : int, default 100
+        tolerance : float, default 1e-4
             Stop when an iteration gains less log-likelihood than this.
+
+        Returns
+        -------
+        SystemFit
+            With the fitted ``system``, its ``loglik``, the ``history`` and ``converged``.
 
         Examples
         --------
@@ -201,23 +241,34 @@ class StateSpace:
         """
         from oscss.estimation.em.systems import fit_system
 
-        if self.n_varying:
-            raise ValueError(
-                "EM cannot estimate matrices that change at every sample: maximise loglik over "
-                "the parameters that you make them from, or use a SwitchingModel"
-            )
         return fit_system(self, y, orders, noise, update, over_relax, max_iterations, tolerance)
 
     def save(self, path: FilePath, *, overwrite: bool = False) -> None:
-        """Write the system to a file that :func:`load` reads."""
+        """Write the system to a file that :func:`load` reads.
+
+        Parameters
+        ----------
+        path : str or Path
+        overwrite : bool, default False
+            Whether to replace a file that exists.
+        """
         from oscss.results.storage import save
 
         save(self, path, overwrite=overwrite)
 
     def forecast(self, y: Samples, n_times: int) -> Prediction:
-        """The signal ``H x`` at the ``n_times`` samples that follow ``y``.
+        """The signal ``H x`` at the samples that follow ``y``.
 
-        Matrices that change with time must be given for those samples too.
+        Parameters
+        ----------
+        y : (n_times,) or (n_channels, n_times)
+        n_times : int
+            How many samples. Matrices that change with time must be given for them too.
+
+        Returns
+        -------
+        Prediction
+            With ``mean`` and ``variance``, each ([n_channels,] n_times). The noise is left out.
         """
         dataset, n_times = as_dataset(y, len(self.H)), checks.count("n_times", n_times)
         epoch = dataset.single("forecast")
@@ -228,7 +279,19 @@ class StateSpace:
 
     @working("Simulating")
     def simulate(self, n_times: int, *, rng: Seed = None) -> Array:
-        """Draw data: (n_times,) for one channel, otherwise (n_channels, n_times)."""
+        """Draw data, noise included.
+
+        Parameters
+        ----------
+        n_times : int
+            The number of samples.
+        rng : int or numpy.random.Generator, optional
+            The same seed gives the same draw.
+
+        Returns
+        -------
+        (n_times,) or (n_channels, n_times)
+        """
         if np.isinf(self.cov0).any():
             raise ValueError("nothing can be drawn from a diffuse start: give a finite cov0")
         self._require_length(checks.count("n_times", n_times), "n_times asks for")
@@ -238,6 +301,26 @@ class StateSpace:
             first = np.argmin(np.isfinite(y).all(axis=0))
             raise ValueError(f"F is explosive, and overflows at sample {first}: simulate less")
         return y[0] if len(y) == 1 else y
+
+
+@dataclass(frozen=True, eq=False)
+class SystemFit:
+    """The outcome of :meth:`StateSpace.fit`.
+
+    Attributes
+    ----------
+    system : StateSpace
+    history : (n_iterations + 1,)
+        The log-likelihood at the start and after each iteration.
+    converged : bool
+    loglik : float
+        That of the fitted system.
+    """
+
+    system: StateSpace
+    history: Array
+    converged: bool
+    loglik: float
 
 
 @contextmanager

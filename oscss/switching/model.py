@@ -22,9 +22,9 @@ from oscss.results.storage import MATRICES, Saveable
 from oscss.statespace.smoothing.results import Recipe
 from oscss.statespace.special.switching import Chain, SwitchingPasses, simulate, with_first
 from oscss.statespace.system import StateSpace, explained
-from oscss.switching.em import Tied, maximise
 from oscss.switching.estimates import SwitchingEstimates
 from oscss.switching.regimes import Regime, aligned
+from oscss.switching.tied import Tied, maximise_tied
 
 Kind = TypeVar("Kind", Model, StateSpace)
 WRONG_SCALE = 1e4  # the ratio of variances from which a start is taken to be in other units
@@ -47,7 +47,7 @@ class SwitchingModel(Saveable, Generic[Kind]):
     initial : (n_regimes,), optional
         Those of the first regime. By default, the shares of time in the long run; or equal ones,
         if some regime cannot be returned to.
-    n_gaussians : int
+    n_gaussians : int, default 1
         How many each regime keeps of the mixture that describes the state. More are slower and
         nearer exact. A series with up to 1024 possible paths is always treated exactly.
 
@@ -104,18 +104,50 @@ class SwitchingModel(Saveable, Generic[Kind]):
         return as_dataset(y, len(self._chain.regimes[0].H))
 
     def loglik(self, y: Samples) -> float:
-        """The log-likelihood of ``y``: (n_times,) or (n_channels, n_times), or :class:`Epochs`."""
+        """The log-likelihood.
+
+        Parameters
+        ----------
+        y : (n_times,) or (n_channels, n_times), or Epochs
+            NaN where a sample is missing.
+
+        Returns
+        -------
+        float
+        """
         with explained():
             return SwitchingPasses(self._chain, self._data(y), self.n_gaussians).loglik()
 
     def filter(self, y: Samples) -> SwitchingEstimates:
-        """Each regime's ``.probability``, and the state, given the data so far. NaN is missing."""
+        """The regime and the state, given the data so far.
+
+        Parameters
+        ----------
+        y : (n_times,) or (n_channels, n_times)
+            NaN where a sample is missing.
+
+        Returns
+        -------
+        SwitchingEstimates
+            Its ``probability`` is (n_regimes, n_times).
+        """
         return SwitchingEstimates(
             self._regimes, self._chain, self._data(y), self.n_gaussians, False
         )
 
     def smooth(self, y: Samples) -> SwitchingEstimates:
-        """The same given all the data, with the likeliest ``.path``."""
+        """The regime and the state, given all the data.
+
+        Parameters
+        ----------
+        y : (n_times,) or (n_channels, n_times)
+            NaN where a sample is missing.
+
+        Returns
+        -------
+        SwitchingEstimates
+            Its ``probability`` is (n_regimes, n_times), and the likeliest ``path`` is (n_times,).
+        """
         return SwitchingEstimates(self._regimes, self._chain, self._data(y), self.n_gaussians, True)
 
     @working("Fitting")
@@ -134,11 +166,18 @@ class SwitchingModel(Saveable, Generic[Kind]):
 
         Parameters
         ----------
-        fixed : names
+        y : (n_times,) or (n_channels, n_times), or Epochs
+        fixed : names, optional
             "transition"; for Models, names such as "frequency" or "damping[1]"; for StateSpaces,
             such as "H" or "F[0,1]".
-        tolerance : float
+        max_iterations : int, default 100
+        tolerance : float, default 0.1
             Stop when about this much log-likelihood is left to gain.
+
+        Returns
+        -------
+        SwitchingFit
+            With the fitted ``model``, its ``loglik``, the ``history`` and ``converged``.
         """
         dataset, tied = self._data(y), Tied(self._regimes, self.transition, self.initial, fixed)
         (screening := Screening(dataset)).require(len(tied.free))
@@ -146,7 +185,7 @@ class SwitchingModel(Saveable, Generic[Kind]):
         iterations = checks.count("max_iterations", max_iterations, 0)
         if not len(tied.free):
             return SwitchingFit(self, np.array([self.loglik(y)]), True)
-        found = maximise(
+        found = maximise_tied(
             tied, dataset, self.n_gaussians, iterations, checks.positive("tolerance", tolerance)
         )
         if found.value == -np.inf:
@@ -175,7 +214,22 @@ class SwitchingModel(Saveable, Generic[Kind]):
     def simulate(
         self, n_times: int, *, rng: Seed = None, return_path: bool = False
     ) -> Array | tuple[Array, Array]:
-        """Draw data and, with ``return_path``, also return the regime at each sample."""
+        """Draw data, noise included.
+
+        Parameters
+        ----------
+        n_times : int
+            The number of samples.
+        rng : int or numpy.random.Generator, optional
+            The same seed gives the same draw.
+        return_path : bool, default False
+
+        Returns
+        -------
+        y : (n_times,) or (n_channels, n_times)
+        path : (n_times,) int
+            Only with ``return_path``: the regime at each sample.
+        """
         with np.errstate(over="ignore", invalid="ignore"):
             y, path = simulate(
                 self._chain, checks.count("n_times", n_times), np.random.default_rng(rng)

@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import lru_cache
+from operator import attrgetter
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -10,14 +11,16 @@ import numpy as np
 from oscss.common.checks import Array
 from oscss.common.lazy import lazy
 from oscss.components.base import Component
-from oscss.components.domains import Domain, real
+from oscss.components.derivatives import differences
+from oscss.components.domains import real
+from oscss.estimation.coordinates import Coordinates
 from oscss.model.layout import Layout
 from oscss.model.model import Model
 from oscss.statespace.matrices import Matrices, is_diagonal, kernel_form
 from oscss.statespace.system import StateSpace
 
 VARIED = ("F", "Q", "H", "R", "cov0")  # the matrices that depend on parameters
-LOG_RANGE = 25.0  # how far a coordinate with no limit of its own may go from its start
+LOG_ROOM = 25.0  # how far a coordinate with no limit of its own may go from its start
 
 
 class Parameter(NamedTuple):
@@ -57,80 +60,62 @@ class ModelRegime:
                 self.vector[slots.real] = self.vector[slots.imaginary] = 0
 
     @lazy
-    def _groups(self) -> list[tuple[slice, Domain]]:
-        """Loadings are their own coordinates, so that two regimes can share one."""
-        return [
-            (part, real() if names[0].startswith("loading") else domain)
-            for part, domain, names in self.layout.groups
-        ]
-
-    @lazy
-    def _free(self) -> Array:
-        with np.errstate(divide="ignore"):
-            return np.concatenate([domain.free(self.vector[part]) for part, domain in self._groups])
-
-    @lazy
     def _values(self) -> Array:
         """The vector, with both parts of a loading as that complex number."""
         values = self.vector.astype(complex)
-        for slots, loading in zip(
-            self.layout.slots, self.layout.loadings(self.vector), strict=True
-        ):
+        for slots in self.layout.slots:
+            loading = self.vector[slots.real] + 1j * self.vector[slots.imaginary]
             values[slots.real] = values[slots.imaginary] = loading
         return values
 
     @lazy
-    def _entries(self) -> list[int]:
-        """A loading or noise of zero stays zero."""
-        names = self.layout.names
-        return [
+    def _coordinates(self) -> Coordinates:
+        """Loadings are their own, so that regimes can share one. A zero loading or noise stays."""
+        layout = self.layout
+        entries = [
             i
-            for i in self.layout.parameters.tolist()
-            if self._values[i] or not names[i].startswith(("loading", "noise"))
+            for i in layout.parameters
+            if self._values[i] or not layout.names[i].startswith(("loading", "noise"))
         ]
+        parts = (
+            (part, real() if names[0].startswith("loading") else domain)
+            for part, domain, names in layout.groups
+        )
+        return Coordinates(self.vector, np.array(entries, int), parts)
 
     @lazy
     def parameters(self) -> list[Parameter]:
-        layout, found = self.layout, []
-        scales = layout.scales(layout.vector, np.inf)[self._entries]
-        reaches = scales / np.abs(self._chain(self._free)).max(axis=1)
-        for i, reach in zip(self._entries, reaches, strict=True):
-            part, domain = next(group for group in self._groups if i < group[0].stop)
-            start, linear = self._free[i], domain.low != 0 or domain.periodic
-            room, reach = (np.inf, reach) if linear else (LOG_RANGE, min(reach, 1))
-            lower, upper = max(start - room, -domain.limit), min(start + room, domain.limit)
-            # An autoregression's coefficients have joint coordinates, so are tied all or none.
-            value = self._values[i] if domain.elementwise else tuple(self._values[part])
-            found.append(Parameter(layout.names[i], value, start, lower, upper, reach))
+        layout, coordinates, found = self.layout, self._coordinates, []
+        entries, starts = coordinates.entries, coordinates.start
+        scales = layout.scales(layout.vector, np.inf)[entries]
+        reaches = scales / np.abs(coordinates.slopes(starts)).max(axis=1)
+        for members, domain in coordinates.groups:
+            linear, own = domain.low != 0 or domain.periodic, entries[members]
+            for i, start, reach in zip(own, starts[members], reaches[members], strict=True):
+                room, reach = (np.inf, reach) if linear else (LOG_ROOM, min(reach, 1))
+                lower, upper = max(start - room, -domain.limit), min(start + room, domain.limit)
+                # An autoregression's coefficients have joint coordinates, so are tied all or none.
+                value = self._values[i] if domain.elementwise else tuple(self._values[own])
+                found.append(Parameter(layout.names[i], value, start, lower, upper, reach))
         return found
 
-    def _chain(self, free: Array) -> Array:
-        """The derivative of the vector in each parameter's coordinate, by complex steps."""
-        steps = 1e-40j * np.eye(len(free))[self._entries]
-        return self._transformed(np.nan_to_num(free, neginf=-700) + steps).imag * 1e40
-
     def _natural(self, x: Array | None) -> Array:
+        """What has not moved keeps its value exactly, and so stays tied."""
         if x is None:
             return self.vector
-        free = self._free.copy()
-        free[self._entries] = x
-        return np.where(free == self._free, self.vector, self._transformed(free))
-
-    def _transformed(self, free: Array) -> Array:
-        natural = free.copy()
-        for part, domain in self._groups:
-            natural[..., part] = domain.natural(free[..., part])
-        return natural
+        vector, coordinates = self._coordinates.natural(x), self._coordinates
+        still = coordinates.entries[x == coordinates.start]
+        vector[still] = self.vector[still]
+        return vector
 
     def matrices(self, x: Array | None = None) -> Matrices:
         return self.layout.matrices(self._natural(x))
 
     def slopes(self, x: Array) -> list[Array]:
-        layout, free = self.layout, self._free.copy()
-        free[self._entries], (n, m, size) = x, (layout.n, layout.m, len(free))
+        layout, chain = self.layout, self._coordinates.slopes(x)
+        n, m, size = layout.n, layout.m, len(self.vector)
         F, Q, P = np.zeros((3, size, n, n))
         H, R = np.zeros((size, m, n)), np.zeros((size, m))
-        chain = self._chain(free)
         for component, slots in layout.at(self._natural(x)):
             values, at = slots.values, slots.states
             F[values, at, at], Q[values, at, at], P[values, at, at] = _slopes(component, layout.fs)
@@ -173,7 +158,7 @@ class SystemRegime:
         found = []
         for name, part in zip("FQHR", self.parts, strict=True):
             for i, j in np.argwhere(part).tolist():
-                room = LOG_RANGE if name in "QR" and i == j else np.inf
+                room = LOG_ROOM if name in "QR" and i == j else np.inf
                 reach = 0.1 if name == "F" else 0.5
                 found.append(Parameter(f"{name}[{i},{j}]", part[i, j], 0, -room, room, reach))
         return found
@@ -195,16 +180,12 @@ class SystemRegime:
 
     def slopes(self, x: Array) -> list[Array]:
         """By central differences, which are exact but for the deviations."""
-        steps, base = 1e-5 * np.eye(len(x)), self.matrices(x)
-        pairs = [(self.matrices(x + step), self.matrices(x - step)) for step in steps]
-        return [
-            np.reshape(
-                [getattr(up, name) - getattr(down, name) for up, down in pairs],
-                (-1, *getattr(base, name).shape),
-            )
-            / 2e-5
-            for name in VARIED
-        ]
+        varied = attrgetter(*VARIED)
+        shapes = varied(self.matrices(x))
+        flat = differences(lambda x: np.concatenate(varied(self.matrices(x)), None), x, 1e-5)
+        ends = np.cumsum([M.size for M in shapes])
+        parts = np.split(flat.reshape(-1, ends[-1]), ends[:-1], axis=1)
+        return [part.reshape(-1, *M.shape) for part, M in zip(parts, shapes, strict=True)]
 
     def fitted(self, x: Array) -> StateSpace:
         F, Q, H, R = self._natural(x)

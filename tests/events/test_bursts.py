@@ -10,7 +10,6 @@ from transient_signals import BURSTS, background, band_pass, counts, dreams, f1,
 
 import oscss
 from oscss.cli.main import main
-from oscss.statespace.special.switching import chain_posterior
 
 FS, SPINDLES = 200.0, {"band": (11, 16), "duration": (0.5, 3)}
 Y, TRUE = with_bursts(0, "spindles", 200)
@@ -158,16 +157,6 @@ def test_the_experts_spindles(shared):
         counts(spans(oscss.find_bursts(y, fs, **SPINDLES)), true, 1000) for y, fs, true in excerpts
     )
     assert f1(*total) >= 0.70
-
-
-def test_the_chain_against_all_its_paths():
-    rng = np.random.default_rng(0)
-    logs, transition = rng.standard_normal((3, 4)), rng.dirichlet([1, 1, 1], 3)
-    joint = np.einsum("a,b,c,d,ab,bc,cd->abcd", *np.exp(logs.T), *[transition] * 3)
-    joint /= joint.sum()
-    probability, moves = chain_posterior(logs, transition)
-    assert_close(probability, [np.einsum(f"abcd->{i}", joint) for i in "abcd"])
-    assert_close(moves, sum(np.einsum(f"abcd->{ij}", joint) for ij in ("ab", "bc", "cd")))
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ from strategies import general_systems, generators, grid_models, oscillator_syst
 import oscss
 from oscss.data.arrays import as_dataset
 from oscss.data.epochs import Epoch
+from oscss.statespace.kernels import forward_backward
 from oscss.statespace.matrices import Matrices
 from oscss.statespace.smoothing.complete import complete_loglik
 from oscss.statespace.smoothing.passes import Passes
@@ -183,3 +184,13 @@ def test_long_data_is_read_once_unless_it_has_gaps_or_bad_values(
         y[0, 200] = value
         with pytest.raises(ValueError, match=f"{message}.* at sample 200"):
             model.loglik(y)
+
+
+def test_the_chain_against_all_its_paths():
+    rng = np.random.default_rng(0)
+    logs, transition = rng.standard_normal((3, 4)), rng.dirichlet([1, 1, 1], 3)
+    joint = np.einsum("a,b,c,d,ab,bc,cd->abcd", *np.exp(logs.T), *[transition] * 3)
+    joint /= joint.sum()
+    probability, moves = forward_backward(np.exp(logs.T).copy(), transition, np.full(3, 1 / 3))
+    assert_close(probability, [np.einsum(f"abcd->{i}", joint) for i in "abcd"])
+    assert_close(moves, sum(np.einsum(f"abcd->{ij}", joint) for ij in ("ab", "bc", "cd")))

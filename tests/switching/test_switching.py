@@ -16,7 +16,7 @@ from strategies import generators
 
 import oscss
 from oscss.statespace.special import switching as passes
-from oscss.switching import em
+from oscss.switching.tied import Steps, Tied
 
 STICKY = [[0.95, 0.05], [0.05, 0.95]]
 SLOW, FAST = oscss.Oscillator(1, 0.98, 3), oscss.Oscillator(13, 0.96, 3)
@@ -153,8 +153,8 @@ def test_the_e_step_gives_the_gradient(kind):
         if kind == "systems"
         else oscss.SwitchingModel([linked(0.5j), linked(-1)], [[0.7, 0.3], [0.4, 0.6]])
     )
-    tied = em.Tied(model._regimes, model.transition, model.initial, ())
-    steps = em._Steps(tied, model._data(with_gaps(model, 4, rng)), 1)
+    tied = Tied(model._regimes, model.transition, model.initial, ())
+    steps = Steps(tied, model._data(with_gaps(model, 4, rng)), 1)
 
     def loglik(x):
         steps.passes.load(tied.chain(x))

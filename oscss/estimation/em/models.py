@@ -44,13 +44,8 @@ def expectation_maximisation(
         return em.expect(likelihood.passes(vector, dense=True), layout.matrices(vector))
 
     def m_step(vector: Array, moments: em.Moments) -> Array:
-        return _maximise(
-            layout,
-            vector,
-            moments,
-            limits,
-            len(likelihood.dataset.epochs) / likelihood.dataset.n_times,
-        )
+        starts = len(likelihood.dataset.epochs) / likelihood.dataset.n_times
+        return _m_step(layout, vector, moments, limits, starts)
 
     def blend(old: Array, new: Array, share: float) -> Array:
         with np.errstate(all="ignore"):
@@ -96,7 +91,7 @@ def _require_closed_form(
         raise ValueError(f'EM has no closed-form step for {obstacle}: use method="quasi-newton"')
 
 
-def _maximise(layout: Layout, vector: Array, m: em.Moments, limits: Array, starts: float) -> Array:
+def _m_step(layout: Layout, vector: Array, m: em.Moments, limits: Array, starts: float) -> Array:
     """`limits` holds each entry's lowest and highest value; `starts` is epochs over times."""
     new = vector.copy()
     places = np.full((layout.m, layout.n), -1)  # of each entry of H in the vector

@@ -1,7 +1,6 @@
 """EM for a general system, unconstrained or as independent ARMA sources."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf
@@ -19,7 +18,7 @@ from oscss.statespace.smoothing.passes import Passes
 from oscss.statespace.smoothing.plain import LostPrecision, PlainSystem
 from oscss.statespace.smoothing.wide_start import Offset, Start
 from oscss.statespace.solver import Solver
-from oscss.statespace.system import StateSpace, explained
+from oscss.statespace.system import StateSpace, SystemFit, explained
 
 VANISHED = 1e-10  # a noise variance, as a share of its channel's
 
@@ -51,26 +50,6 @@ def expect_system(
         terms += [(-share * len(spreads), from_mean(0 * likeliest, zeros)[1])]
     weights, moments = zip(*terms, strict=True)
     return loglik, Moments(*(np.tensordot(weights, part, 1) for part in zip(*moments, strict=True)))
-
-
-@dataclass(frozen=True, eq=False)
-class SystemFit:
-    """The outcome of :meth:`StateSpace.fit`.
-
-    Attributes
-    ----------
-    system : StateSpace
-    history : (n_iterations + 1,)
-        The log-likelihood at the start and after each iteration.
-    converged : bool
-    loglik : float
-        That of the fitted system.
-    """
-
-    system: StateSpace
-    history: Array
-    converged: bool
-    loglik: float
 
 
 class _Steps:
@@ -161,6 +140,11 @@ def fit_system(
     tolerance: float,
 ) -> SystemFit:
     """The work of `StateSpace.fit`."""
+    if system.n_varying:
+        raise ValueError(
+            "EM cannot estimate matrices that change at every sample: maximise loglik over "
+            "the parameters that you make them from, or use a SwitchingModel"
+        )
     full = checks.choice("noise", noise, ("diagonal", "full")) == "full"
     dataset = as_dataset(y, len(system.H))
     steps = _Steps(system, dataset, orders, full)

@@ -1,6 +1,7 @@
 """A system run as it stands: by the fast kernels if they keep enough digits, else by roots."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -11,18 +12,14 @@ from oscss.data.epochs import Epoch
 from oscss.statespace.matrices import Matrices, kernel_form, matrix_root
 from oscss.statespace.smoothing.passes import Passes, epoch_loglik
 from oscss.statespace.smoothing.results import Filtered, Smoothed
-from oscss.statespace.smoothing.square_root import (
-    Factors,
-    SquareRootFilter,
-    SquareRootSmoother,
-    run_filter,
-)
+from oscss.statespace.smoothing.square_root import Factors, SquareRootFilter, run_filter
 
 # Factors by which rounding may be magnified. The first leaves eight digits, and the second five.
 MOST_CANCELLATION = 1e8
 MOST_ROOT_CANCELLATION = 1e11
 
 Result = TypeVar("Result")
+Kind = TypeVar("Kind", Filtered, Smoothed)
 
 
 class _States(Protocol):
@@ -102,28 +99,25 @@ class PlainSystem(NamedTuple):
         return sum(_precise(fast, in_roots, epoch, square_root) for epoch in dataset.epochs)
 
     def filter(self, epoch: Epoch, square_root: bool) -> FilteredStates:
-        def fast(epoch: Epoch) -> tuple[FilteredStates, float]:
-            states = Filtered(self.passes(Dataset.of(epoch)), epoch, len(self.mean0))
-            states.recipe = self.filter, (states.epoch, False)
-            return states, states.end.cancellation
-
         def in_roots(epoch: Epoch) -> tuple[FilteredStates, float]:
             filtered = SquareRootFilter(self._factors(), epoch)
             return filtered, filtered.cancellation
 
-        return _precise(fast, in_roots, epoch, square_root)
+        return _precise(partial(self._fast, Filtered, self.filter), in_roots, epoch, square_root)
 
     def smooth(self, epoch: Epoch, square_root: bool) -> SmoothedStates:
-        def fast(epoch: Epoch) -> tuple[SmoothedStates, float]:
-            states = Smoothed(self.passes(Dataset.of(epoch)), epoch, len(self.mean0))
-            states.recipe = self.smooth, (states.epoch, False)
-            return states, states.end.cancellation
-
         def in_roots(epoch: Epoch) -> tuple[SmoothedStates, float]:
             filtered = SquareRootFilter(self._factors(), epoch)
-            return SquareRootSmoother(filtered), filtered.cancellation
+            return filtered.smoothed(), filtered.cancellation
 
-        return _precise(fast, in_roots, epoch, square_root)
+        return _precise(partial(self._fast, Smoothed, self.smooth), in_roots, epoch, square_root)
+
+    def _fast(
+        self, kind: type[Kind], again: Callable[..., object], epoch: Epoch
+    ) -> tuple[Kind, float]:
+        states = kind(self.passes(Dataset.of(epoch)), epoch, len(self.mean0))
+        states.recipe = again, (states.epoch, False)
+        return states, states.end.cancellation
 
     def forecast(self, epoch: Epoch, n_times: int) -> tuple[Array, Array] | None:
         """The mean and variance of H x after the data, if the fast kernels can give them."""

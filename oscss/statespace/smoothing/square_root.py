@@ -52,27 +52,29 @@ class SquareRootFilter:
 
     def __init__(self, factors: Factors, epoch: Epoch) -> None:
         self.loglik, self.cancellation, outputs = run_filter(factors, epoch, keep=True)
-        self.a, self.S, self.links, self.innovations = outputs
-        self.mean = (self.a[:-1] + (self.S[:-1] @ self.links[:, :, :1])[..., 0]).T
+        self._a, self._S, self._links, self.innovations = outputs
+        self.mean = (self._a[:-1] + (self._S[:-1] @ self._links[:, :, :1])[..., 0]).T
 
     @lazy
     def cov(self) -> Array:
-        return _squared(self.S[:-1] @ self.links[:, :, 1:])
+        return _squared(self._S[:-1] @ self._links[:, :, 1:])
+
+    def smoothed(self) -> "SquareRootSmoother":
+        return SquareRootSmoother(self.loglik, self._a[:-1], self._S[:-1], self._links)
 
 
 class SquareRootSmoother:
     """The fields of `Smoothed`."""
 
-    def __init__(self, filtered: SquareRootFilter) -> None:
-        links, S = filtered.links, filtered.S[:-1]
+    def __init__(self, loglik: float, a: Array, S: Array, links: Array) -> None:
         T, n, _ = links.shape
         xi = np.empty((T + 1, n, n + 1))
         xi[T] = np.eye(n, n + 1, k=1)
         for stop in range(T, 0, -BLOCK):
             start = max(stop - BLOCK, 0)
             kernels.root_smoother(links[start:stop], xi[start:])
-        self.loglik, states = filtered.loglik, S @ xi[:-1]
-        self.mean, roots = (filtered.a[:-1] + states[:, :, 0]).T, states[:, :, 1:]
+        self.loglik, states = loglik, S @ xi[:-1]
+        self.mean, roots = (a + states[:, :, 0]).T, states[:, :, 1:]
         self.cov = _squared(roots)
         through_next = S[:-1] @ links[:-1, :, 1 : n + 1] @ xi[1:-1, :, 1:]
         self.lag_one_cov = np.moveaxis(roots[1:] @ through_next.mT, 0, -1)

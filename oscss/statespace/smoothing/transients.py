@@ -25,7 +25,7 @@ from oscss.statespace import kernels
 from oscss.statespace.smoothing.checkpoints import Checkpoints, Piece
 
 NEGLIGIBLE = 1e-11  # of a smoothed variance
-MOST_CANCELLATION = 1e5  # a state's stationary variance over its smoothed one: leaves eleven digits
+MOST_SHRINKAGE = 1e5  # a state's stationary variance over its smoothed one: leaves eleven digits
 FIRST_SEGMENT = 256  # samples; each later segment is as long as all before it
 
 
@@ -62,7 +62,7 @@ class Response:
     @staticmethod
     def _basis(root: Array) -> tuple[Array, Array]:
         _, values, vectors = np.linalg.svd(root, full_matrices=False)
-        kept = values > NEGLIGIBLE / MOST_CANCELLATION**0.5
+        kept = values > NEGLIGIBLE / MOST_SHRINKAGE**0.5
         return vectors[kept], values[kept]
 
     def up_to(self, length: int) -> list[Segment]:
@@ -105,7 +105,7 @@ class Transients:
         kept = np.eye(len(P)) - P @ W
         V = kept @ P
         variances, widest = V.diagonal()[self.states], self.stationary.diagonal()
-        self.precise = bool(np.all(widest[self.states] < MOST_CANCELLATION * variances))
+        self.precise = bool(np.all(widest[self.states] < MOST_SHRINKAGE * variances))
         if not self.precise:
             return
         self.middle, unit = V[tuple(entries.T)][:, None], np.sqrt(variances)[:, None]

@@ -8,11 +8,14 @@ import numpy as np
 
 from oscss.common.checks import Array
 from oscss.statespace import kernels
-from oscss.statespace.matrices import Compiled, Totals
+from oscss.statespace.matrices import Totals
 
-
-def system(rows: Array, noise: Array, mean: Array) -> Compiled:
-    return kernels.oscillator_system(rows, noise, mean)
+system = kernels.oscillator_system
+# Each row's derivatives in its first three entries, the last being also the density itself, at
+# each sign of the frequency: (n_rows, 3, 2, n_bins).
+densities = kernels.oscillator_densities
+# For one channel: the density of the rows and log noise in a vector, and its derivatives.
+spectrum = kernels.oscillator_spectrum
 
 
 def gradient(rows: Array, noise: Array, totals: Totals, n_noise: int) -> Array:
@@ -20,16 +23,3 @@ def gradient(rows: Array, noise: Array, totals: Totals, n_noise: int) -> Array:
     out = np.empty(rows.size + n_noise)
     kernels.oscillator_gradient(rows, noise, totals, out)
     return out
-
-
-def densities(rows: Array, bins: Array) -> Array:
-    """Each oscillator's derivatives in its first three entries: (n_rows, 3, 2, n_bins).
-
-    The last is also the density itself. The third axis is the sign of the frequency.
-    """
-    return kernels.oscillator_densities(rows, bins)
-
-
-def spectrum(vector: Array, bins: Array) -> tuple[Array, Array]:
-    """For one channel: the density of the rows and log noise in `vector`, and its derivatives."""
-    return kernels.oscillator_spectrum(vector, bins)

@@ -131,13 +131,3 @@ def simulate(chain: Chain, n_times: int, rng: np.random.Generator) -> tuple[Arra
     for j, g in enumerate(chain.regimes):
         y[:, path == j] = g.observe(x[path == j].T, rng)
     return y, path
-
-
-def chain_posterior(log_densities: Array, transition: Array) -> tuple[Array, Array]:
-    """For a chain with no state but its regime, given (K, n_times) densities of what it emits.
-
-    The regimes' probabilities as (n_times, K), and the expected moves.
-    """
-    densities = np.exp((log_densities - log_densities.max(axis=0)).clip(-200)).T.copy()
-    first = np.full(len(transition), 1 / len(transition))
-    return kernels.forward_backward(densities, transition, first)

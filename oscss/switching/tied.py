@@ -1,8 +1,8 @@
-"""EM for a switching model, with the parameters that regimes share tied.
+"""Fitting a switching model, with the parameters that regimes share tied.
 
-The E-step gives the expected log-likelihood's gradient. Ties, and components of any kind, leave
-the M-step no closed form, so it is one step of Newton's method (Lange 1995). Its curvature allows
-for the states being hidden, and BFGS corrects it, so that a few iterations do for hundreds.
+Ties, and components of any kind, leave EM's M-step no closed form. So the E-step only gives the
+gradient, and `QuasiNewton` takes the steps (Lange 1995). Its curvature allows for the states being
+hidden, so that a few iterations do for hundreds.
 """
 
 from collections.abc import Iterable, Sequence
@@ -15,7 +15,7 @@ from oscss.estimation.constraints import answers_to
 from oscss.estimation.optimise import Objective, QuasiNewton
 from oscss.statespace.matrices import Matrices
 from oscss.statespace.special.switching import Chain, SwitchingPasses, with_first
-from oscss.switching.regimes import LOG_RANGE, Parameter, Regime
+from oscss.switching.regimes import LOG_ROOM, Parameter, Regime
 
 PATIENCE = 3  # iterations between fresh curvatures
 
@@ -32,7 +32,7 @@ class Tied:
     ) -> None:
         self.regimes, self.transition, self.initial = regimes, transition, initial
         moves = [
-            Parameter(f"transition[{i},{j}]", None, 0, -LOG_RANGE, LOG_RANGE, 1)
+            Parameter(f"transition[{i},{j}]", None, 0, -LOG_ROOM, LOG_ROOM, 1)
             for i, j in np.argwhere(transition).tolist()
         ]
         groups = [*(regime.parameters for regime in regimes), moves]
@@ -73,7 +73,7 @@ class Tied:
         return (logs[1:] - logs[0]).reshape(len(own), -1) * 1e7
 
 
-class _Steps:
+class Steps:
     def __init__(self, tied: Tied, dataset: Dataset, width: int) -> None:
         self.tied = tied
         self.passes = SwitchingPasses(tied.chain(tied.start[tied.free]), dataset, width)
@@ -124,10 +124,10 @@ def _information(regime: Matrices, slopes: list[Array]) -> Array:
     return np.tensordot(relative, relative.mT, ([1, 2, 3], [1, 2, 3])).real
 
 
-def maximise(
+def maximise_tied(
     tied: Tied, dataset: Dataset, width: int, iterations: int, tolerance: float
 ) -> QuasiNewton:
-    steps, free = _Steps(tied, dataset, width), tied.free
+    steps, free = Steps(tied, dataset, width), tied.free
     box = tied.lower[free], tied.upper[free]
     objective = Objective(
         steps.evaluate, *box, lambda _: tied.reach[free], steps.information, PATIENCE
