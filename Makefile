@@ -13,7 +13,7 @@ SANITIZED_PYTEST := import sys, pytest; from oscss.statespace._kernels.core.loop
 	assert path.startswith('$(CURDIR)/build/sanitized/'), path + ' is not the sanitised build'; \
 	sys.exit(pytest.main())
 
-.PHONY: demo test pytest lint docs examples sanitize bench repeats realise rhythms montage transients questions spectra experiments annotate
+.PHONY: demo test pytest lint docs examples sanitize bench repeats realise rhythms montage transients questions spectra experiments cohort annotate
 
 demo: .venv/.built
 	.venv/bin/oscss demo
@@ -81,6 +81,9 @@ spectra: .venv/.bench
 
 experiments: .venv/.bench
 	$(BENCH) bench/experiments.py $(ONLY)
+
+cohort: .venv/.bench
+	$(BENCH) bench/cohort.py $(ONLY)
 
 # Shows where the Cython still talks to Python: a page for each module, in build/annotate.
 annotate: .venv/.built

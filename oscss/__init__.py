@@ -10,6 +10,7 @@ if _importlib.find_spec("oscss.statespace._kernels.core.loops") is None:
 
 from oscss import baselines, compat, datasets, io, plot
 from oscss.batch.many import decompose_many
+from oscss.cohort.describe import describe_cohort
 from oscss.common.moved import redirect as _redirect
 from oscss.common.warnings import DataWarning
 from oscss.components.aperiodic import Aperiodic
@@ -67,6 +68,7 @@ __all__ = [
     "decompose",
     "decompose_many",
     "decompose_windows",
+    "describe_cohort",
     "find_bursts",
     "find_coupling",
     "find_rhythms",

@@ -36,6 +36,11 @@ def edges(text: str) -> tuple[float, ...]:
     return tuple(map(float, text.split(",")))
 
 
+def named_band(text: str) -> tuple[str, tuple[float, ...]]:
+    name, limits = text.split("=")
+    return name.strip(), edges(limits)
+
+
 def rule(text: str) -> str | None:
     return None if text == "none" else text
 
@@ -49,7 +54,7 @@ def parser() -> argparse.ArgumentParser:
     top.add_argument("--version", action="version", version=f"oscss {oscss.__version__}")
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    model = _command(commands, "rhythms", "find each channel's rhythms")
+    model = _command(commands, "rhythms", "find the rhythms of each channel, or of a study in BIDS")
     model("--joint", action="store_true", help="fit all the channels together, with maps")
     model(
         "--band", type=band, metavar="LOW,HIGH", help="frequencies to fit, or none; default: auto"
@@ -131,8 +136,33 @@ def _command(commands: "argparse._SubParsersAction[_Parser]", name: str, summary
     add = _output(command, {"rhythms": False, "bursts": None}.get(name, True))
     add("--jobs", type=int, metavar="N", help="processes to use; -1 for all cores")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+    if name == "rhythms":
+        _table(command)
     # An option that is not given is left to the Python function's default.
     return command.add_argument_group("model", argument_default=argparse.SUPPRESS).add_argument
+
+
+def _table(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group(
+        "channels.csv", argument_default=argparse.SUPPRESS
+    ).add_argument
+    for entity in ("subject", "session", "task"):
+        add(
+            f"--{entity}",
+            type=_names,
+            action="extend",
+            metavar="A,B",
+            help="in a BIDS folder; default: all",
+        )
+    add(
+        "--bands",
+        type=named_band,
+        action="append",
+        metavar="NAME=LOW,HIGH",
+        help="add a band, or redefine delta, theta, alpha, beta or gamma; may be repeated",
+    )
+    add("--slope-band", type=edges, metavar="LOW,HIGH", help="of the exponent; default: 2,30")
+    add("--table-only", action="store_true", help="write no fits and no reports, which is quick")
 
 
 def _output(command: argparse.ArgumentParser, arrays: bool | None) -> AddFlag:

@@ -3,6 +3,7 @@
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 
+from oscss.cli.cohorts import stands_alone
 from oscss.io.options import Options
 
 
@@ -13,7 +14,10 @@ def idle_flags(argv: Sequence[str], options: Namespace) -> Iterator[str]:
         options.n_sources,
         values.get("order", 2),
     )
+    alone = stands_alone(options)
     rules = [
+        (alone, "on the table of channels", "--joint --arrays --no-arrays"),
+        (not (alone or options.out), "without --out", "--bands --slope-band"),
         (not options.out, "without --out", "--arrays --no-arrays --overwrite"),
         (options.scheduler, "with --scheduler, which uses every worker", "--jobs"),
         (values.get("n_oscillators"), "with --n-oscillators", "--max-oscillators --criterion"),

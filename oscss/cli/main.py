@@ -18,11 +18,12 @@ from typing import NoReturn
 
 from oscss.batch.many import check_options
 from oscss.batch.parallel import attempt, in_parallel
-from oscss.cli import arguments, idle, outputs
+from oscss.cli import arguments, cohorts, idle, outputs
 from oscss.cli.folders import Folders, channel_folders, fingerprint_of
 from oscss.cli.overview import write_overview
 from oscss.cli.report import fits
 from oscss.cli.tasks import METHODS, Report, Task, run, tasks_in
+from oscss.cohort.store import TABLE
 from oscss.common.optional import require
 from oscss.common.progress import Work, cleared
 from oscss.events.bursts import check_burst_options
@@ -85,7 +86,9 @@ class _Batch:
         self.options, given = options, vars(options)
         reading = {name: given[name] for name in arguments.READING if name in given}
         self.reading, self.used = Options(**reading), set[str]()
-        self.model = {k: v for k, v in given.items() if k not in (*RUNNING, *reading)}
+        self.model = {
+            k: v for k, v in given.items() if k not in (*RUNNING, *cohorts.FLAGS, *reading)
+        }
         self.joint = options.command == "separate" or "joint" in options
         by_path: dict[str, str] = {}
         for file in given.get("files", ["demo"]):
@@ -101,9 +104,12 @@ class _Batch:
             check_options(METHODS[options.command], model)
         if options.command == "bursts":
             check_burst_options(**model)
+        cohort = None
+        if options.command == "rhythms":
+            cohort = cohorts.CohortRun(options, self.files, self.reading)
         if options.out:
             Path(options.out).mkdir(parents=True, exist_ok=True)
-            if not fits.can_plot():
+            if not (fits.can_plot() or "table_only" in options):
                 _tell(
                     "warning",
                     'no reports: matplotlib is not installed; run: pip install "oscss[plot]"',
@@ -116,8 +122,10 @@ class _Batch:
                     require("distributed", "dask").Client(options.scheduler, timeout=10)
                 )
                 stack.enter_context(parallel_config(backend="dask"))
-            work = stack.enter_context(Work("Fitting", len(self.files)))
             n_jobs = None if options.scheduler else options.jobs
+            if cohort and cohorts.stands_alone(options):
+                return self._table_alone(cohort, n_jobs)
+            work = stack.enter_context(Work("Fitting", len(self.files)))
             for outcome in stack.enter_context(closing(in_parallel(self._jobs(work), n_jobs))):
                 with cleared():
                     results.append(self._report(*self.waiting.popleft(), outcome))
@@ -129,9 +137,24 @@ class _Batch:
             print(json.dumps(results, indent=2, allow_nan=False), flush=True)
         if self.folders:
             write_overview(self.folders, results)
+            # Here and not on a cluster, whose workers need not see the files.
+            if cohort and isinstance(failure := attempt(partial(cohort.run, n_jobs)), str):
+                _tell("warning", failure)
             if not options.json:
                 print(_printable(f"To see the results, open {self.folders.index}"), flush=True)
         return not any("error" in each for each in results)
+
+    def _table_alone(self, cohort: cohorts.CohortRun, n_jobs: int | None) -> bool:
+        table, report = cohort.run(n_jobs)
+        for error in table.errors.values():
+            _tell("error", error)
+        if self.options.json:
+            print(json.dumps(list(table.rows()), indent=2, allow_nan=False), flush=True)
+        else:
+            lines = [f"Saved {table.extent} in {Path(self.options.out, TABLE)}"]
+            lines += [f"To see the results, open {report}"] * bool(report)
+            print(_printable("\n".join(lines)), flush=True)
+        return not table.errors
 
     def _jobs(self, work: Work) -> Iterator[Callable[[], Report] | str]:
         """Each channel is read only when a worker is ready. A string says why it cannot be."""

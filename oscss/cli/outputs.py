@@ -1,10 +1,7 @@
 """A fit's folder, which appears whole or not at all."""
 
-import csv
-import io
 import os
 import shutil
-from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -14,6 +11,7 @@ import numpy as np
 from oscss.cli.folders import FINGERPRINT, Source, fingerprint_of
 from oscss.cli.report import fits
 from oscss.common.files import atomic
+from oscss.common.tables import write_table
 from oscss.events.burst_result import Bursts, columns_of
 from oscss.model.readout import Quantity
 from oscss.results.fit import Fit, view_of
@@ -21,7 +19,7 @@ from oscss.results.fit import Fit, view_of
 FIT = "fit.oscss"
 REFUSAL = "holds other results; choose another --out, or pass --overwrite"
 ARRAY_VALUES = 2**24  # held at a time. A memory map would hold none, but dies on a full disk.
-_TEXT = ("file", "channel", "path", "folder", "peak_channel", "error", "unit", "source")
+TEXT = ("file", "channel", "path", "folder", "peak_channel", "error", "unit", "source")
 
 
 class Target(NamedTuple):
@@ -60,9 +58,8 @@ class Target(NamedTuple):
             columns = view_of(fit).columns if isinstance(fit, Fit) else columns_of(fit)
             rows = [{**about, **row} for row in fit.table()]
             header = dict.fromkeys(["file", "channel", *columns, "path"])
-            write_table(
-                partial / "table.csv", sorted(header, key=lambda name: name.endswith("unit")), rows
-            )
+            ordered = sorted(header, key=lambda name: name.endswith("unit"))
+            write_table(partial / "table.csv", ordered, rows, TEXT)
             self._replace(folder=partial).complete(fit)
             if fits.can_plot():
                 page = fits.report(fit, path, channel)
@@ -92,23 +89,6 @@ def _replace_ours(partial: Path, folder: Path) -> None:
             (folder / name).unlink(missing_ok=True)
     for path in sorted(partial.iterdir(), key=lambda path: path.name == FINGERPRINT):
         path.replace(folder / path.name)
-
-
-def write_table(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> None:
-    with atomic(path, overwrite=True) as file:
-        stream = io.TextIOWrapper(file, "utf-8-sig", "replace", newline="")
-        writer = csv.DictWriter(stream, columns)
-        writer.writeheader()
-        writer.writerows(
-            {k: _as_text(v) if k in _TEXT else v for k, v in row.items()} for row in rows
-        )
-        stream.detach()
-
-
-def _as_text(cell: object) -> object:
-    """A spreadsheet would run a cell that starts like a formula."""
-    risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{cell}" if risky else cell
 
 
 def _add_arrays(fit: Fit, folder: Path) -> None:

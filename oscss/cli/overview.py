@@ -6,10 +6,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from oscss.cli.folders import Folders
-from oscss.cli.outputs import REFUSAL, write_table
+from oscss.cli.outputs import REFUSAL, TEXT
 from oscss.cli.report.index import index
 from oscss.cli.tasks import Report
 from oscss.common.files import atomic
+from oscss.common.tables import write_table
 
 FIRST = ("path", "channel", "folder")
 SLOPE = ("exponent", "exponent_low", "exponent_high", "offset", "band_low", "band_high")
@@ -39,7 +40,7 @@ def write_overview(folders: Folders, results: Sequence[Report]) -> None:
     )
     try:
         last = LAST if any(LAST[-1] in row for row in rows) else LAST[:2]
-        write_table(path, [*FIRST, *middle, *last, "source"], rows)
+        write_table(path, [*FIRST, *middle, *last, "source"], rows, TEXT)
         page, path = index(path, _read(path)), folders.index
         with atomic(path, overwrite=True) as file:
             file.write(page.encode("utf-8", "replace"))

@@ -1,0 +1,1 @@
+"""Many people's recordings, as one table for statistics."""
