@@ -14,7 +14,7 @@ import mne
 import mne_bids
 import numpy as np
 import people
-from repeats import BAND, icc
+from repeats import BAND, agreement, icc
 from specparam import SpectralGroupModel
 
 import oscss
@@ -112,6 +112,14 @@ def halves(folder):
             values = [icc(each[own]) for each, own in zip(both, chosen, strict=True)]
             cells = [f"{v:.3f} of {own.sum()}" for v, own in zip(values, chosen, strict=True)]
             h.row(name, *cells, "specparam's" + ", missed" * bool(values[0] < values[1]))
+
+    h.heading("The halves' 95% intervals", "measure", "agree", "median half-width")
+    for measure in MEASURES:
+        centres, highs = (
+            paired(tables[0], name, "run", ("1", "2")) for name in (measure, f"{measure}_high")
+        )
+        both = np.stack([centres, highs - centres], axis=-1)[np.isfinite(centres).all(axis=1)]
+        h.row(measure, f"{agreement(both):.0%}", f"{np.median(both[..., 1]):.2f}")
 
 
 def timing(folder):

@@ -81,7 +81,13 @@ class Batch(Sequence[Found | None]):
         return len(self._fits)
 
     def table(self) -> list[dict[str, object]]:
-        """A row for each component or rhythm. A recording with none, or an error, has one row."""
+        """A row for each component or rhythm. A recording with none, or an error, has one row.
+
+        Returns
+        -------
+        list of dict
+            A fit's own columns, with "recording", "converged", "warning" and "error".
+        """
         columns = [column for fit in self._fits if fit for column in view_of(fit).columns]
         rows, blank = [], dict.fromkeys(columns or FIELDS)
         for name, fit in zip(self.names, self._fits, strict=True):
@@ -95,7 +101,12 @@ class Batch(Sequence[Found | None]):
         return rows
 
     def to_frame(self) -> "pd.DataFrame":
-        """:meth:`table` as a pandas DataFrame."""
+        """:meth:`table` for pandas.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
         return require("pandas", "tables").DataFrame(self.table())
 
     def __repr__(self) -> str:
@@ -123,11 +134,13 @@ def decompose_many(
     recordings : sequence or dict of what :func:`decompose` takes, or array
         An array is taken along its first axis. One of MNE, Neo or pandas goes channel by channel.
         An entry that is a list of Signals is the channels of one recording.
-    fs : float
+    fs : float, optional
+        The sampling rate, unless the recordings carry it.
     n_jobs : int, optional
         Processes to use: -1 for all cores. None means one, unless ``joblib.parallel_config`` says
         otherwise, as it does for Dask. Results do not depend on it.
     method : decompose or find_rhythms
+        What to run on each recording.
     progress : bool, optional
         Show a progress bar. By default, one appears after two seconds on a terminal
         or in a notebook.
@@ -135,6 +148,11 @@ def decompose_many(
         Whether each fit keeps a copy of its data, which ``fit.phase`` and the like need.
     picks, unit, time_unit, **options
         As for ``method``.
+
+    Returns
+    -------
+    Batch
+        Each recording's result in order, or None where that failed.
 
     Examples
     --------

@@ -49,7 +49,7 @@ def measure(dataset: Dataset, lines: Sequence[float], settings: Settings) -> Mea
         analysis, dataset.labels.passband if settings.band == "auto" else settings.band
     )
     usable = _usable(analysis.passband.band, limits, lines)
-    cautions = [*kept.labels.cautions, *analysis.cautions(problem.units.frequency)]
+    cautions = [*kept.labels.cautions, *_of_the_fit(analysis, problem, settings)]
     replicates = Replicates(analysis)
 
     band = _slope_band(settings.slope_band, problem.with_band(usable), limits, cautions)
@@ -71,6 +71,15 @@ def measure(dataset: Dataset, lines: Sequence[float], settings: Settings) -> Mea
         _shown(analysis.ordinates) + decades,
         tuple(cautions),
     )
+
+
+def _of_the_fit(analysis: Analysis, problem: Problem, settings: Settings) -> list[str]:
+    """A misfit outside all the bands, as of slow drift, does not touch the row."""
+    edges = np.array([*settings.bands.values(), settings.slope_band or USUAL_BAND])
+    in_hertz, misfit = problem.units.time_unit == "s", analysis.misfit
+    if in_hertz and misfit and not edges.min() / SLACK < misfit[0] < edges.max() * SLACK:
+        return []
+    return analysis.cautions(problem.units.frequency)
 
 
 @cache
