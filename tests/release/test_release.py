@@ -2,15 +2,23 @@
 
 import json
 import pickle
+import zipfile
 
 import numpy as np
 import pytest
 
 import oscss
+from release.held import held, uses
 from release.record import HERE, contents, interface
 
 FILES = sorted(HERE.glob("version_*/*.oscss"))
 PICKLES = sorted(HERE.glob("version_*/*.pickle"))
+HELD = [
+    each
+    for archive in sorted(HERE.glob("version_*/held.zip"))
+    for each in zipfile.Path(archive).iterdir()
+    if each.suffix == ".pickle"
+]
 
 
 def still_accepts(new, old):
@@ -74,3 +82,17 @@ def test_a_saved_file_opens_whole_and_can_be_saved_again(path, tmp_path):
 def test_a_pickle_opens_whole(path):
     found = contents(pickle.loads(path.read_bytes()), not path.name.startswith("no_data"))
     assert_same(found, json.loads(path.with_suffix(".json").read_text()), path.stem)
+
+
+@pytest.mark.parametrize("path", HELD, ids=lambda path: path.stem)
+def test_whatever_a_user_held_opens_and_works_and_can_be_pickled_again(path):
+    expected = json.loads((path.parent / f"{path.stem}.json").read_text())
+    again = pickle.dumps(pickle.loads(path.read_bytes()))
+    for data in (path.read_bytes(), again):
+        assert_same(uses(pickle.loads(data)), expected, path.stem)
+
+
+@pytest.mark.filterwarnings("ignore::oscss.DataWarning")
+def test_whatever_a_user_holds_today_can_be_pickled():
+    for name, item in held().items():
+        assert_same(uses(pickle.loads(pickle.dumps(item))), uses(item), name)
