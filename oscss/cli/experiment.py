@@ -9,7 +9,7 @@ import numpy as np
 from oscss.common.checks import Array
 from oscss.io import Signal
 from oscss.results.tabulated import Tabulated
-from oscss.rhythms.results.result import Rhythms
+from oscss.rhythms.result import Rhythms
 
 # With no flag, annotations are chosen by how often they come and how long they last, in seconds.
 FEWEST_EVENTS, LONGEST_EVENT, MOST_CONDITIONS = 8, 15.0, 6

@@ -13,7 +13,6 @@ MOVED = {
     "results.indices": "results.joint.indices",
     "rhythms.montage.result": "rhythms.result",
     "rhythms.over_time": "rhythms.windows.over_time",
-    "rhythms.results.result": "rhythms.result",
     "rhythms.spectrum": "rhythms.results.released",
     "statespace.assembled": "statespace.smoothing.assembled",
     "statespace.live": "statespace.special.live",

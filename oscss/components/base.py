@@ -149,6 +149,10 @@ class Component(ABC):
         return True
 
     def block_matrices(self, fs: float) -> tuple[Array, Array, Array]:
+        """The transition, the drive's covariance and the stationary covariance.
+
+        :meta private:
+        """
         return *self.transition(fs), self.stationary_covariance(fs)
 
     def binned_density(self, fs: float, lower: Array, upper: Array) -> Array:
@@ -169,6 +173,10 @@ class Component(ABC):
         return np.tensordot(self.packed_slopes(lambda c: c.block_matrices(fs), fs), adjoints, 3)
 
     def continuous_dynamics(self, fs: float) -> Dynamics:
+        """Its equation in continuous time, if it has one.
+
+        :meta private:
+        """
         raise ValueError(
             f"{self!r} exists only on the model's grid of {fs:g} samples a unit of time: "
             "put y on that grid, with NaN where there is no sample, and leave out t"

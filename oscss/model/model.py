@@ -114,9 +114,17 @@ class Model(Generic[Kind]):
 
     @lazy
     def layout(self) -> Layout:
+        """Where each parameter lies in one vector.
+
+        :meta private:
+        """
         return Layout(self.components, self.noise_variance, self.mean, self.fs)
 
     def with_vector(self, vector: Array) -> Self:
+        """With the values of a vector that has that layout.
+
+        :meta private:
+        """
         components, noise, mean = self.layout.unpack(vector)
         return replace(
             self, components=cast(list[Kind], components), noise_variance=noise, mean=mean

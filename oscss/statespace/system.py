@@ -127,6 +127,10 @@ class StateSpace:
 
     @property
     def plain(self) -> PlainSystem:
+        """The system as the filter takes it.
+
+        :meta private:
+        """
         if self.n_varying:
             F, Q, H, R = (
                 np.moveaxis(np.atleast_3d(M), 2, 0) for M in (self.F, self.Q, self.H, self.R)

@@ -59,6 +59,10 @@ class ModelRegime:
             if k not in self.places:
                 self.vector[slots.real] = self.vector[slots.imaginary] = 0
 
+    def __getstate__(self) -> dict[str, object]:
+        """Without `_coordinates`, whose functions cannot be pickled."""
+        return {name: value for name, value in vars(self).items() if name != "_coordinates"}
+
     @lazy
     def _values(self) -> Array:
         """The vector, with both parts of a loading as that complex number."""
