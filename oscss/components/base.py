@@ -149,6 +149,10 @@ class Component(ABC):
         return True
 
     def block_matrices(self, fs: float) -> tuple[Array, Array, Array]:
+        """F, Q and the stationary covariance.
+
+        :meta private:
+        """
         """The transition, the drive's covariance and the stationary covariance.
 
         :meta private:
@@ -173,6 +177,10 @@ class Component(ABC):
         return np.tensordot(self.packed_slopes(lambda c: c.block_matrices(fs), fs), adjoints, 3)
 
     def continuous_dynamics(self, fs: float) -> Dynamics:
+        """The same process at any times; raises if it has none.
+
+        :meta private:
+        """
         """Its equation in continuous time, if it has one.
 
         :meta private:

@@ -121,6 +121,10 @@ class Model(Generic[Kind]):
         return Layout(self.components, self.noise_variance, self.mean, self.fs)
 
     def with_vector(self, vector: Array) -> Self:
+        """A copy with the values of another vector of its `layout`.
+
+        :meta private:
+        """
         """With the values of a vector that has that layout.
 
         :meta private:
