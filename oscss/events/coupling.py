@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
@@ -13,6 +13,8 @@ from oscss.common import checks
 from oscss.common.checks import Array
 from oscss.common.progress import working
 from oscss.common.units import TimeUnit, Unit
+from oscss.data.dataset import Dataset
+from oscss.data.epochs import Epoch
 from oscss.data.inputs import Picks, Recording, read_neural
 from oscss.data.quality.channels import Rejected, screen_and_warn
 from oscss.estimation.intervals import Interval, Intervals
@@ -25,6 +27,7 @@ from oscss.results.records import Header
 from oscss.results.storage import Saveable
 from oscss.results.text import Summarised, Summary, Table, percent
 from oscss.spectral.evoked import find_evoked
+from oscss.spectral.periodogram import Periodogram
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -134,7 +137,7 @@ class Coupling(Summarised, Saveable):
                 self.confint().items(), (Unit(), Unit("rad")), strict=True
             )
         ]
-        rows.append(["amplitude", self._problem.units.data().of(self.amplitude), ""])
+        rows.append(["amplitude", self._problem.units.data(-1).of(self.amplitude), ""])
         chance = f"p = {self.p_value:.2g}" if self.p_value > 1e-15 else "p < 1e-15"
         notes = [
             f"{chance}. The phase is 0 at the slow wave's crest, and 3.14 or -3.14 at its trough."
@@ -149,9 +152,11 @@ class Coupling(Summarised, Saveable):
 
     def _heading(self) -> str:
         hertz, fast = self._problem.units.frequency, passed(self.slow, self.fast)[1]
+        names = self._problem.dataset.labels.channels or ()
+        below, above = (f" in channel {name}" for name in names) if len(names) == 2 else ("", "")
         return (
-            f"The amplitude at {hertz.between(fast.low, fast.high, 'g')}, "
-            f"by the phase at {hertz.between(*self.slow, 'g')}"
+            f"The amplitude at {hertz.between(fast.low, fast.high, 'g')}{above}, "
+            f"by the phase at {hertz.between(*self.slow, 'g')}{below}"
         )
 
     def __repr__(self) -> str:
@@ -167,7 +172,7 @@ class Coupling(Summarised, Saveable):
             np.abs(pair.fast),
             self._fitted,
             self._heading(),
-            self._problem.units.data(),
+            self._problem.units.data(-1),
         )
 
     def _saved(self) -> tuple[Header, dict[str, Array]]:
@@ -195,6 +200,7 @@ def find_coupling(
     *,
     slow: Sequence[float],
     fast: Sequence[float],
+    channels: Sequence[int | str] | None = None,
     reject: Literal["auto"] | None = "auto",
     picks: Picks = None,
     unit: str | None = None,
@@ -204,15 +210,27 @@ def find_coupling(
 
     Parameters
     ----------
-    y, fs, reject, picks, unit, time_unit
-        As for :func:`find_rhythms`, but of one channel.
+    y : (n_times,), or whatever else :func:`find_rhythms` takes
+        One channel, unless ``channels`` chooses two.
+    fs : float, optional
+        The sampling rate, unless ``y`` carries its own.
     slow, fast : (low, high)
         The bands of the two rhythms. Coupling spreads the fast one by the slow frequency to each
         side, so a narrower fast band than that is widened.
+    channels : (slow, fast), optional
+        The name or index, among those picked, of the channel that gives the phase and of the one
+        that gives the amplitude. Only the time in which both are present is used.
+    reject : "auto" or None
+        Whether to leave out flat stretches, clipping and huge artefacts.
+    picks : str, int, slice or a sequence, optional
+        The channels of an MNE, Neo or pandas object.
+    unit, time_unit : str, optional
+        Those of the values and of time, such as "µV" and "s", if the data does not state them.
 
     Returns
     -------
     Coupling
+        With ``strength``, from 0 to about 1, ``phase`` in radians, ``amplitude`` and ``p_value``.
 
     Examples
     --------
@@ -225,10 +243,12 @@ def find_coupling(
     (0.5, 2)
     """
     dataset = read_neural(y, fs, picks, unit, time_unit)
-    if dataset.n_channels > 1:
+    if channels is not None:
+        dataset = _chosen(dataset, channels)
+    elif dataset.n_channels > 1:
         raise ValueError(
             f"y has {dataset.n_channels} channels, and find_coupling takes one: choose it with "
-            "picks= or an index"
+            "picks= or an index, or give each rhythm its own with channels=(slow, fast)"
         )
     slow = checks.limits("slow", slow, "(6, 10)", dataset.fs / 2)
     fast = checks.limits("fast", fast, "(60, 100)", dataset.fs / 2)
@@ -241,6 +261,11 @@ def find_coupling(
             f"{above.high:g}. That must lie above the slow band and below fs / 2: choose another"
         )
     screened = screen_and_warn(dataset, reject)
+    if len(screened.used) < dataset.n_channels:
+        raise ValueError(
+            f"channel {dataset.names[1 - screened.used[0]]!r} is flat or nearly all missing: "
+            "choose another"
+        )
     problem = Problem.screened(dataset, screened)
     transforms = transforms_of(problem.dataset, below)
     pair = Pair.of(transforms, below, above)
@@ -256,11 +281,33 @@ def find_coupling(
     harmonics = fitted.p_value < 0.05 and holds_harmonics(
         pair, transforms, below, above, fitted.strength
     )
-    evoked = find_evoked(problem.dataset, screened.used)[0] if fitted.p_value < 0.05 else ()
+    evoked = find_evoked(problem.dataset, screened.used[:1])[0] if fitted.p_value < 0.05 else ()
     locked = bool(evoked) and evoked[0] < slow[1] and slow[0] < evoked[1]
+    spectrum = Periodogram(_chosen(problem.dataset, (-1, -1)), problem.centre[-1:])
     problem = problem.warned(
-        *problem.periodogram.mains_caution(*above.ends),
+        *spectrum.mains_caution(*above.ends),
         *[HARMONICS] * harmonics,
         *[EVOKED] * locked,
     )
     return Coupling(slow, fast, harmonics, problem, fitted, screened.rejected)
+
+
+def _chosen(dataset: Dataset, channels: Sequence[int | str]) -> Dataset:
+    """With the slow rhythm's channel, and then the fast one's if that is another."""
+    names, labels = dataset.names, dataset.labels
+    if np.shape(channels) != (2,):
+        raise ValueError(f"channels must be (slow, fast), such as (0, 1), not {channels!r}")
+    if unknown := [each for each in channels if isinstance(each, str) and each not in names]:
+        raise ValueError(f"y has no channel {unknown[0]!r}: choose among {', '.join(names)}")
+    places = (
+        names.index(each) if isinstance(each, str) else checks.index("channels", each, len(names))
+        for each in channels
+    )
+    rows = list(dict.fromkeys(places))
+    labels = labels._replace(
+        channels=tuple(names[c] for c in rows),
+        mne_sensors=None,
+        units=labels.units and tuple(labels.units[c] for c in rows),
+    )
+    epochs = tuple(Epoch(epoch.data[rows], private=True) for epoch in dataset.epochs)
+    return replace(dataset, epochs=epochs, labels=labels)

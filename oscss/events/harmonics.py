@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from oscss.common.checks import Array
-from oscss.events.modulation import Pair
-from oscss.spectral.analytic import Passed, Transform
+from oscss.events.modulation import Pair, Stretch
+from oscss.spectral.analytic import Passed
 from oscss.spectral.peaks import local_maxima
 from oscss.spectral.scatter.locking import is_locked
 
@@ -17,7 +17,7 @@ MOST_STRETCHES = 600  # of that length, which are enough to judge by
 
 
 def holds_harmonics(
-    pair: Pair, transforms: Sequence[Transform], slow: Passed, fast: Passed, strength: float
+    pair: Pair, transforms: Sequence[Stretch], slow: Passed, fast: Passed, strength: float
 ) -> bool:
     """The fast wave repeats from one slow cycle to the next, and the slow one is no sinusoid."""
     longest = MOST_STRETCHES * int(INDEPENDENT_CYCLES / pair.cycles_a_sample)

@@ -24,9 +24,20 @@ def passed(slow: Sequence[float] | Array, fast: Sequence[float] | Array) -> tupl
     return Passed(slow[0], slow[1], (slow[1] - slow[0]) / 4), Passed(low, high, reach / 2)
 
 
-def transforms_of(dataset: Dataset, slow: Passed) -> list[Transform]:
-    """Those of its stretches, which hold each sample once."""
-    return [Transform(epoch, dataset.fs, 1 / slow.skirt) for epoch in dataset.joined.epochs]
+class Stretch(NamedTuple):
+    """The transforms of the channels of the two rhythms, which may be one."""
+
+    slow: Transform
+    fast: Transform
+
+
+def transforms_of(dataset: Dataset, slow: Passed) -> list[Stretch]:
+    """Those of its stretches, which hold each sample once. A second channel has the fast rhythm."""
+    found = (
+        [Transform(epoch.channel(c), dataset.fs, 1 / slow.skirt) for c in range(epoch.n_channels)]
+        for epoch in dataset.joined.epochs
+    )
+    return [Stretch(each[0], each[-1]) for each in found]
 
 
 class Modulation(NamedTuple):
@@ -74,18 +85,26 @@ class Pair(NamedTuple):
 
     @classmethod
     def of(
-        cls, transforms: Sequence[Transform], slow: Passed, fast: Passed, corrected: bool = True
+        cls, transforms: Sequence[Stretch], slow: Passed, fast: Passed, corrected: bool = True
     ) -> Self:
         rate, parts = max(2 * np.ptp(fast.ends), 8 * slow.high), []
-        for each in transforms:
-            times = each.times(rate)
-            usable = each.usable(times, 0.5 / (slow.high - slow.low + slow.skirt), 0.5 / fast.high)
-            signals = (each.analytic(band, len(times))[usable] for band in (slow, fast))
+        reach, bands = 0.5 / (slow.high - slow.low + slow.skirt), (slow, fast)
+        for stretch in transforms:
+            times = stretch.slow.times(rate)
+            usable = np.all(
+                [own.usable(times, reach, 0.5 / fast.high) for own in {*stretch}], axis=0
+            )
+            signals = (
+                own.analytic(band, len(times))[usable]
+                for own, band in zip(stretch, bands, strict=True)
+            )
             parts.append((times[usable], *signals, np.full(usable.sum(), times[1] - times[0])))
         times, below, above, steps = map(np.concatenate, zip(*parts, strict=True))
         noise = [
-            _background(transforms, band) * np.mean(np.abs(z) ** 2) if corrected and len(z) else 0.0
-            for band, z in ((slow, below), (fast, above))
+            _background(own, band) * np.mean(np.abs(z) ** 2) if corrected and len(z) else 0.0
+            for own, band, z in zip(
+                zip(*transforms, strict=True), bands, (below, above), strict=True
+            )
         ]
         step = steps.mean() if len(steps) else 0.0
         stretches = np.repeat(range(len(parts)), [len(part[0]) for part in parts])

@@ -110,3 +110,36 @@ def test_mains_in_the_band_gives_a_warning():
         oscss.find_coupling(
             Y + Y.std() * np.sin(2 * np.pi * 60 / FS * np.arange(len(Y))), FS, **BANDS
         )
+
+
+def test_the_two_rhythms_can_come_from_different_channels(tmp_path):
+    import pandas as pd
+
+    rng, t = np.random.default_rng(0), np.arange(20_000) / 500
+    theta = 2 * np.pi * 7.3 * t + np.cumsum(0.03 * rng.standard_normal(len(t)))
+    gamma = (1 + 0.5 * np.cos(theta - 2)) * np.cos(2 * np.pi * 80 * t)
+    y = np.array([gamma, 0 * t, 3 * np.cos(theta)]) + rng.standard_normal((3, len(t))) / 3
+    y[0, 2000:5000] = y[2, 9000:12_000] = np.nan
+    bands = {"slow": (6, 10), "fast": (60, 100)}
+    found = oscss.find_coupling(y, 500, channels=(2, 0), **bands)
+    assert (found.strength, found.phase, found.amplitude) == pytest.approx((0.5, 2, 1), abs=0.05)
+    assert oscss.find_coupling(y, 500, channels=(0, 2), **bands).p_value > 0.01
+    same, alone = (
+        oscss.find_coupling(y, 500, channels=(0, 0), **bands),
+        oscss.find_coupling(y[0], 500, **bands),
+    )
+    assert same.summary() == alone.summary()
+
+    frame = pd.DataFrame(y.T, columns=["PFC", "other", "CA1"])
+    oscss.find_coupling(frame, 500, channels=("CA1", "PFC"), **bands).save(tmp_path / "pac.oscss")
+    loaded = oscss.load(tmp_path / "pac.oscss")
+    assert "100 Hz in channel PFC, by the phase at 6 to 10 Hz in channel CA1" in loaded.summary()
+    assert np.nanmedian(loaded.over_time(5).strength) == pytest.approx(0.5, abs=0.05)
+    assert loaded.comodulogram([7.3], [80]).phase[0, 0] == pytest.approx(2, abs=0.1)
+
+    for channels, message in (("CA3", 0), "no channel 'CA3'"), ((0, 3), "below 3"), (0, "slow, f"):
+        with pytest.raises(ValueError, match=message):
+            oscss.find_coupling(frame, 500, channels=channels, **bands)
+    y[1] = 0
+    with pytest.raises(ValueError, match="'1' is flat"), pytest.warns(oscss.DataWarning):
+        oscss.find_coupling(y, 500, channels=(1, 0), **bands)
