@@ -13,7 +13,7 @@ SANITIZED_PYTEST := import sys, pytest; from oscss.statespace._kernels.core.loop
 	assert path.startswith('$(CURDIR)/build/sanitized/'), path + ' is not the sanitised build'; \
 	sys.exit(pytest.main())
 
-.PHONY: demo test pytest lint docs examples sanitize bench repeats realise rhythms montage transients questions spectra experiments cohort annotate
+.PHONY: demo test pytest lint docs examples sanitize bench repeats realise rhythms montage transients questions synchrony resets spectra experiments cohort annotate
 
 demo: .venv/.built
 	.venv/bin/oscss demo
@@ -78,6 +78,12 @@ questions: .venv/.bench
 
 spectra: .venv/.bench
 	$(BENCH) bench/spectra.py
+
+synchrony: .venv/.bench
+	$(BENCH) bench/synchrony.py $(ONLY)
+
+resets: .venv/.bench
+	$(BENCH) bench/resets.py $(ONLY)
 
 experiments: .venv/.bench
 	$(BENCH) bench/experiments.py $(ONLY)

@@ -27,6 +27,7 @@ from oscss.decomposition.windows import decompose_windows
 from oscss.events.burst_result import Bursts
 from oscss.events.bursts import find_bursts
 from oscss.events.coupling import Coupling, find_coupling
+from oscss.events.synchrony.find import find_synchrony
 from oscss.gp import fit_gp
 from oscss.model.model import Model
 from oscss.results.fit import Fit
@@ -72,6 +73,7 @@ __all__ = [
     "find_bursts",
     "find_coupling",
     "find_rhythms",
+    "find_synchrony",
     "fit_gp",
     "fit_spectrum",
     "io",

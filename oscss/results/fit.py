@@ -36,6 +36,7 @@ from oscss.results import records, summary
 from oscss.results.diagnostics import Diagnostics
 from oscss.results.joint.view import PlainView
 from oscss.results.records import Header
+from oscss.results.resets.result import Resets, resets
 from oscss.results.storage import Stored, save
 from oscss.results.table import Row
 from oscss.results.text import Summarised, Summary
@@ -308,6 +309,31 @@ class Fit(Summarised, Stored, Generic[Series]):
         solution = self._joint(TypeError)
         with explained():
             return predict(solution.layout, solution.samples, t_new)
+
+    def resets(self, k: int, *, false_rate: float = 0.05) -> Resets:
+        """The moments at which the phase of a rhythm or oscillator jumped.
+
+        Parameters
+        ----------
+        k : int
+            Its index, as :meth:`nearest` gives.
+        false_rate : float, default 0.05
+            How many false resets may be expected in the whole recording.
+
+        Returns
+        -------
+        Resets
+            With ``times``, ``epochs``, ``sizes``, ``evidence`` and ``p_value``, each (n_resets,).
+
+        Examples
+        --------
+        >>> t, noise = np.arange(2000) / 200, np.random.default_rng(0).standard_normal(2000)
+        >>> y = np.cos(2 * np.pi * 10 * t + 2 * (t > 6)) + 0.3 * noise
+        >>> found = oscss.decompose(y, 200, n_oscillators=1).resets(0)
+        >>> found.times.round(1), found.sizes.round()
+        (array([6.]), array([2.]))
+        """
+        return resets(self._view, k, false_rate)
 
     def confint(self, level: float = 0.95) -> Intervals:
         """Confidence intervals of the parameters.

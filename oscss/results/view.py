@@ -19,6 +19,7 @@ from oscss.model.readout import Quantity, Rows
 from oscss.results import table
 from oscss.results.diagnostics import Diagnostics
 from oscss.results.records import Header
+from oscss.results.resets.demodulation import Demodulated, of_component
 from oscss.results.table import Row
 from oscss.results.text import Summary
 from oscss.spectral.periodogram import Periodogram
@@ -167,6 +168,9 @@ class View(ABC):
         out: Array | None = None,
     ) -> Array:
         return self.waveforms.extract(dataset, quantity, chosen_among(self.n_rows, rows), span, out)
+
+    def demodulated(self, k: int) -> Demodulated:
+        return of_component(self.solution, k)
 
     @property
     def names(self) -> list[str]:

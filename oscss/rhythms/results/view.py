@@ -20,9 +20,11 @@ from oscss.estimation.solution import Solution
 from oscss.model.densities import Bins
 from oscss.model.model import Model
 from oscss.results.records import Header
+from oscss.results.resets.demodulation import Demodulated
 from oscss.results.table import Row
 from oscss.results.view import View
 from oscss.rhythms.description.spectrum import Spectrum
+from oscss.rhythms.realisation.demodulation import of_rhythm
 from oscss.rhythms.realisation.densities import Densities
 from oscss.rhythms.realisation.rows import Realiser
 from oscss.rhythms.report import CLEAR_HEIGHT, Report, Rhythm
@@ -209,6 +211,9 @@ class RhythmView(View):
         return [
             f"{k}: {hertz.of(each.frequency.value)}" for k, each in enumerate(self.outline.rhythms)
         ]
+
+    def demodulated(self, k: int) -> Demodulated:
+        return of_rhythm(*self.signals()[k])
 
     def require_rhythms(self) -> Dataset:
         if not self.n_rows:

@@ -1,0 +1,1 @@
+"""Coherence and lag between channels."""
