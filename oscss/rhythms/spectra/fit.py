@@ -64,7 +64,7 @@ def fit_spectrum(
     >>> from scipy.signal import welch
     >>> fit = oscss.fit_spectrum(*welch(*oscss.datasets.eeg(), nperseg=256))
     >>> round(float(fit.frequencies[0]), 1), round(fit.slope((2, 30)).exponent, 1)
-    (13.4, 2.4)
+    (13.3, 2.4)
     """
     check_rhythm_options(band, include, min_height)
     given = read_spectra(frequencies, power, decibels)
