@@ -72,6 +72,8 @@ def find_synchrony(
     window = None if window is None else checks.positive("window", window)
     dataset, sizes = end_to_end(dataset)
     screened = screen_and_warn(dataset, reject)
+    if len(screened.used) < 2:
+        raise ValueError("all but one of y's channels are flat or missing: give two that are not")
     dataset = screened.applied(dataset)
     windows = in_windows(dataset, sizes, screened.used, band, window)
     pairs, window = measure(windows), windows.length / dataset.fs

@@ -23,6 +23,7 @@ class Demodulated(NamedTuple):
     """For each stretch, the mean of each cell of time and the share of its data that is present."""
 
     frequency: float
+    blur: float  # the time over which a jump is spread: a cycle, or more near Nyquist
     step: float  # the length of a cell
     origin: float  # the time at which each stretch's first cell begins
     values: list[Array]
@@ -34,8 +35,9 @@ def in_cells(
 ) -> Demodulated:
     """`read` gives a stretch's complex signal, and marks the samples that are present."""
     step, values, weights = max(round(dataset.fs / frequency / CELLS), 1) / dataset.fs, [], []
-    if dataset.t is not None:
-        step = 1 / (CELLS * frequency)
+    blur = 1 / min(frequency, dataset.fs / 2 - frequency) if dataset.regular else 1 / frequency
+    if not dataset.regular:
+        step = blur / CELLS
     origin = -0.5 / dataset.fs if dataset.t is None else dataset.t[0] - step / 2
     for stretch in dataset.joined.in_order_of_time().each_epoch():
         z, present = read(stretch)
@@ -46,7 +48,9 @@ def in_cells(
         values.append((real + 1j * imaginary) / np.maximum(counts, 1))
         weights.append(counts)
     full = np.median([count for each in weights for count in each[each > 0][:1000]] or [1])
-    return Demodulated(frequency, step, float(origin), values, [each / full for each in weights])
+    return Demodulated(
+        frequency, blur, step, float(origin), values, [each / full for each in weights]
+    )
 
 
 def of_component(solution: Solution, k: int) -> Demodulated:

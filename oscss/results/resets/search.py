@@ -19,6 +19,7 @@ FREEDOM = 1.3  # of that estimate, for each window of data: the drive has 1.5 in
 LEAST_FREEDOM = 2.0  # with less, the usual size is too unsure for any jump to stand out
 LOUD = 0.9  # the quantile of power beyond which a moment gains no more say in what is usual
 EMPTY = 1e-6  # the weight of a window with no data
+LEAST_WANDER = 0.1  # radians: filters' ringing and a wave's own shape move a phase that far
 LIKELY = 2.0  # usual deviations: as little as this is left of a clear jump among many others
 SUSPECT = 0.3  # false jumps: one that chance gives more rarely is kept out of what is usual
 
@@ -86,7 +87,8 @@ class Usual(NamedTuple):
         """That the phase turned; but no more than that the rhythm is there on both sides."""
         turned = np.abs(sides.turn) * sides.leverage / self.turning
         present = sides.sizes.min(axis=0) / min(self.swelling, self.turning)
-        return np.minimum(turned, present) / self.excess(sides)
+        most = np.abs(sides.turn) / LEAST_WANDER
+        return np.minimum(np.minimum(turned, present) / self.excess(sides), most)
 
     def chance(self, evidence: Array) -> Array:
         return self.crossings * (1 + evidence**2 / self.freedom) ** ((1 - self.freedom) / 2)
@@ -185,7 +187,7 @@ class Scale:
 def find_jumps(signal: Demodulated, false_rate: float) -> Jumps:
     values, weights = np.concatenate(signal.values), np.concatenate(signal.weights)
     edges = np.cumsum([0, *map(len, signal.values)])
-    cycle, scales, offset = 1 / (signal.frequency * signal.step), list[Scale](), 0.0
+    cycle, scales, offset = signal.blur / signal.step, list[Scale](), 0.0
     for n in CYCLES:
         scale = Scale(values, weights, round(n * cycle), round(cycle))
         scale.retune(offset)
@@ -203,11 +205,12 @@ def find_jumps(signal: Demodulated, false_rate: float) -> Jumps:
         cuts = _with_jumps(scale, cuts, max(false_rate, SUSPECT) / len(scales))
         offset = scale.offset
     jumps = _measured(scales, cuts, edges)
-    return Jumps(*(each[jumps.chance <= false_rate] for each in jumps))
+    lasting = np.abs(jumps.size) > LEAST_WANDER  # or else the phase came straight back
+    return Jumps(*(each[lasting & (jumps.chance <= false_rate)] for each in jumps))
 
 
 def _with_jumps(scale: Scale, cuts: Array, most_chance: float) -> Array:
-    """With a further cut at each peak of the evidence that chance would seldom give.
+    """With a further cut at each peak of the drive that chance would seldom give.
 
     Frequent jumps would hide one another by raising the usual drive. So every likely peak is cut
     at first, and those that do not stand out from the rest are given back.
@@ -217,10 +220,11 @@ def _with_jumps(scale: Scale, cuts: Array, most_chance: float) -> Array:
     if not (usual := scale.usual(cuts)):
         return cuts
     places = scale.clear(cuts, scale.cycle)
-    evidence = np.zeros(len(scale.values) // scale.stride + 1)
-    evidence[places // scale.stride] = own = usual.evidence(scale.sides(places, cuts))
-    highest = maximum_filter1d(evidence, 2 * scale.length // scale.stride + 1)
-    likely = (own > LIKELY) | (usual.chance(own) <= most_chance)
+    sides, drive = scale.sides(places, cuts), np.zeros(len(scale.values) // scale.stride + 1)
+    drive[places // scale.stride] = own = np.abs(sides.turn) * sides.leverage
+    highest = maximum_filter1d(drive, 2 * scale.length // scale.stride + 1)
+    evidence = usual.evidence(sides)
+    likely = (evidence > LIKELY) | (usual.chance(evidence) <= most_chance)
     peaks = places[(own == highest[places // scale.stride]) & likely]
     while len(peaks):
         usual = scale.usual(both := np.union1d(cuts, peaks)) or usual
@@ -232,6 +236,8 @@ def _with_jumps(scale: Scale, cuts: Array, most_chance: float) -> Array:
 
 def _measured(scales: list[Scale], cuts: Array, edges: Array) -> Jumps:
     """Each jump between its neighbours, in the windows that show it and that size it best."""
+    from scipy.special import stdtrit
+
     places = np.setdiff1d(cuts, edges)
     best = np.full((6, len(places)), np.inf)
     for scale in scales:
@@ -242,6 +248,8 @@ def _measured(scales: list[Scale], cuts: Array, edges: Array) -> Jumps:
         chance = usual.chance(evidence) * len(scales)
         sharp = scale.sides(places, cuts, blurred=False)
         error = usual.turning * usual.excess(sides) / sharp.leverage
+        # Student's limits, and the error of a frequency that was tuned on those few windows.
+        error *= stdtrit(usual.freedom, 0.975) / 1.96 * np.sqrt(1 + 4 / usual.freedom)
         for j in np.flatnonzero(chance < best[-1]):
             best[[0, 1, 4, 5], j] = *scale.placed(places[j], cuts, usual), evidence[j], chance[j]
         best[2:4] = np.where(error < best[3], [sharp.turn, error], best[2:4])

@@ -81,6 +81,8 @@ def test_bad_channels_and_gaps_cost_only_their_own_pairs():
     assert found.coherency[0, 1] == pytest.approx(whole.coherency[0, 1], abs=0.1)
     assert np.flatnonzero(np.isnan(found.p_value[1])).tolist() == [3, 4, 5]
     assert found.summary().startswith("5 pairs")
+    with pytest.raises(ValueError, match="all but one"), pytest.warns(oscss.DataWarning):
+        oscss.find_synchrony(y[3:], FS, band=BAND)
 
 
 def test_windows_fit_between_gaps_and_in_short_epochs():

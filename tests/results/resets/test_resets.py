@@ -69,6 +69,16 @@ def test_epochs_that_overlap_give_a_reset_once():
     assert_found(found, [5.5, 12.27, 23, 6.03], SIZES[[1, 2, 3, 0]])
 
 
+def test_the_ringing_of_a_clean_or_sharp_or_fast_wave_is_no_reset():
+    phase = 2 * np.pi * 10.03 * T + SIZES @ (TIMES[:, None] <= T)
+    clean = np.cos(phase) + 1e-3 * noise()
+    assert_found(oscss.decompose(clean, FS, n_oscillators=1).resets(0))
+    for y in (clean, phase / (2 * np.pi) % 1 + 0.2 * noise()):
+        assert_found(rhythms(y).resets(0))
+    fast = np.cos(phase + 2 * np.pi * 70 * T) + noise()
+    assert_found(oscss.find_rhythms(fast, FS, include=[(75, 85)]).resets(0))
+
+
 def test_frequent_jumps_of_one_sign_do_not_hide_each_other():
     times, sizes = np.arange(1, 39.5, 1.13), np.full(35, np.pi / 2)
     y = tone(times=times, sizes=sizes) + 0.6 * noise()
