@@ -1,6 +1,7 @@
 """The command line's grammar."""
 
 import argparse
+import re
 from collections.abc import Callable
 from typing import Any, NoReturn, TypeAlias
 
@@ -18,6 +19,7 @@ class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         # An abbreviation that works today would break when a later flag shares its start.
         super().__init__(allow_abbrev=False, **options)
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # so that "-2,4" is a value
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"oscss: error: {message}; see {self.prog} --help\n")
@@ -68,6 +70,11 @@ def parser() -> argparse.ArgumentParser:
     )
     model("--min-height", type=float, metavar="DB", help="above the background; default: 3")
     model("--reject", type=rule, metavar="auto|none", help="leave out artefacts; default: auto")
+    names = {"type": _names, "metavar": "A,B"}
+    model("--events", **names, help="annotations to measure around; default: the frequent ones")
+    model("--span", type=edges, metavar="START,STOP", help="seconds from each event, such as -2,4")
+    model("--baseline", type=edges, metavar="START,STOP", help="default: before the event")
+    model("--stages", **names, help="annotations to measure within; default: the lasting ones")
 
     model = _command(commands, "bursts", "find each channel's bursts, such as spindles")
     model("--band", type=edges, metavar="LOW,HIGH", required=True, help="their frequencies")

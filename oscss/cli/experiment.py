@@ -2,13 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from oscss.common.checks import Array
+from oscss.data.experiment.events import Timing
+from oscss.data.experiment.stages import Name
 from oscss.io import Signal
-from oscss.results.tabulated import Tabulated
+from oscss.rhythms.experiment.response import Responses
+from oscss.rhythms.experiment.stage_result import ByStage
 from oscss.rhythms.result import Rhythms
 
 # With no flag, annotations are chosen by how often they come and how long they last, in seconds.
@@ -17,6 +20,8 @@ SHORTEST_STAGE, LEAST_OF_A_STAGE = 2.0, 20.0
 BEFORE, AFTER = 1.0, (1.0, 4.0)  # the usual span; it ends with the events, within these limits
 CLEAR = 0.25  # of the span before an event, which the usual baseline leaves out
 FLAGS = ("events", "span", "baseline", "stages")
+
+Measure: TypeAlias = Responses | ByStage | str  # or why there is none
 
 
 class Design(NamedTuple):
@@ -27,35 +32,36 @@ class Design(NamedTuple):
 
     notes: dict[str, Array]
     starts: Array
-    events: Sequence[str] | None = None
-    span: Sequence[float] | None = None
-    baseline: Sequence[float] | None = None
-    stages: Sequence[str] | None = None
+    flags: dict[str, Sequence]
 
     @classmethod
-    def of(cls, signal: Signal, **flags: Sequence) -> "Design":
+    def of(cls, signal: Signal, flags: dict[str, Sequence]) -> "Design":
         spans = np.array(signal.epochs or [(0, 0)]) / (signal.fs or 1)
         notes = defaultdict(list)
         for onset, duration, text in signal.annotations:
             k = max(int(np.searchsorted(spans[:, 0], onset + 1e-9, "right")) - 1, 0)
             notes[text].append((k, onset - spans[k, 0], duration))
         starts = np.r_[0, np.cumsum(np.diff(spans))[:-1]]
-        design = cls({text: np.array(notes[text]) for text in sorted(notes)}, starts, **flags)
-        for flag, names in (("events", design.events), ("stages", design.stages)):
-            if lacking := set(names or ()) - {*notes, "none", "all"}:
+        design = cls({text: np.array(notes[text]) for text in sorted(notes)}, starts, flags)
+        for flag in ("events", "stages"):
+            if lacking := set(flags.get(flag, ())) - {*notes, "none", "all"}:
                 known = ", ".join(map(repr, list(design.notes)[:20])) or "none"
-                raise ValueError(
-                    f"--{flag} names {min(lacking)!r}, but its annotations are: {known}"
-                )
+                raise ValueError(f"--{flag} names {min(lacking)!r}, but the file's are: {known}")
+        if flags.keys() & {"span", "baseline"} and not (
+            flags.get("events") or design.usual_events()
+        ):
+            raise ValueError(
+                "--span and --baseline need events, and none is frequent: pass --events"
+            )
         return design
 
-    def results(self, found: Rhythms) -> Iterator[tuple[str, Tabulated | str]]:
+    def results(self, found: Rhythms) -> Iterator[tuple[str, Measure]]:
         """By name, each result or the reason for none. What a flag asked for must be there."""
-        for name, asked, chosen, measure in (
-            ("events", self.events, self._usual_events(), self._around),
-            ("stages", self.stages, self._usual_stages(), self._by),
+        for name, chosen, measure in (
+            ("events", self.usual_events(), self._around),
+            ("stages", self._usual_stages(), self._by),
         ):
-            if asked is not None:
+            if asked := self.flags.get(name):
                 chosen = [each for each in self.notes if each in asked or "all" in asked]
             try:
                 if chosen:
@@ -65,7 +71,7 @@ class Design(NamedTuple):
                     raise
                 yield name, str(error)
 
-    def _usual_events(self) -> list[str]:
+    def usual_events(self) -> list[str]:
         brief = [
             name
             for name, own in self.notes.items()
@@ -89,17 +95,17 @@ class Design(NamedTuple):
         ]
         return lasting if len(lasting) > 1 else []
 
-    def _around(self, found: Rhythms, names: list[str]) -> Tabulated:
-        times = {
+    def _around(self, found: Rhythms, names: list[str]) -> Responses:
+        times: dict[Name, Timing] = {
             name: [own[own[:, 0] == k, 1] for k in range(len(self.starts))]
             for name in names
             for own in [self.notes[name]]
         }
         lasting = np.median(np.hstack([self.notes[name][:, 2] for name in names]))
-        span = self.span or (-BEFORE, float(np.clip(lasting, *AFTER)))
-        return found.around(times, span, self.baseline or (span[0], CLEAR * span[0]))
+        span = self.flags.get("span", (-BEFORE, float(np.clip(lasting, *AFTER))))
+        return found.around(times, span, self.flags.get("baseline", (span[0], CLEAR * span[0])))
 
-    def _by(self, found: Rhythms, names: list[str]) -> Tabulated:
+    def _by(self, found: Rhythms, names: list[str]) -> ByStage:
         """An instant lasts until the next annotation of a stage."""
         own = {name: self.notes[name] for name in names}
         onsets = {name: self.starts[k.astype(int)] + t for name in own for k, t, _ in [own[name].T]}

@@ -19,6 +19,7 @@ from typing import NoReturn
 from oscss.batch.many import check_options
 from oscss.batch.parallel import attempt, in_parallel
 from oscss.cli import arguments, cohorts, idle, outputs
+from oscss.cli.experiment import FLAGS
 from oscss.cli.folders import Folders, channel_folders, fingerprint_of
 from oscss.cli.overview import write_overview
 from oscss.cli.report import fits
@@ -99,7 +100,7 @@ class _Batch:
 
     def run(self) -> bool:
         options, results = self.options, []
-        model = {k: v for k, v in self.model.items() if k not in ("unit", "time_unit")}
+        model = {k: v for k, v in self.model.items() if k not in ("unit", "time_unit", *FLAGS)}
         if options.command in ("decompose", "rhythms"):
             check_options(METHODS[options.command], model)
         if options.command == "bursts":
@@ -124,6 +125,8 @@ class _Batch:
                 stack.enter_context(parallel_config(backend="dask"))
             n_jobs = None if options.scheduler else options.jobs
             if cohort and cohorts.stands_alone(options):
+                for flag in filter(self.model.__contains__, FLAGS):
+                    _tell("warning", f"--{flag} has no effect on the table: name the files instead")
                 return self._table_alone(cohort, n_jobs)
             work = stack.enter_context(Work("Fitting", len(self.files)))
             for outcome in stack.enter_context(closing(in_parallel(self._jobs(work), n_jobs))):

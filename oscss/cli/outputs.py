@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from oscss.cli.experiment import Measure
 from oscss.cli.folders import FINGERPRINT, Source, fingerprint_of
 from oscss.cli.report import fits
 from oscss.common.files import atomic
@@ -20,6 +21,7 @@ FIT = "fit.oscss"
 REFUSAL = "holds other results; choose another --out, or pass --overwrite"
 ARRAY_VALUES = 2**24  # held at a time. A memory map would hold none, but dies on a full disk.
 TEXT = ("file", "channel", "path", "folder", "peak_channel", "error", "unit", "source")
+NAMED = ("condition", "stage")  # by the file's annotations
 
 
 class Target(NamedTuple):
@@ -43,7 +45,14 @@ class Target(NamedTuple):
         if Source.of_folder(self.folder) != self.source and os.access(self.folder, os.W_OK):
             self.source.write(self.folder)
 
-    def write(self, fit: Fit | Bursts, path: str, channel: str, fingerprint: str) -> None:
+    def write(
+        self,
+        fit: Fit | Bursts,
+        path: str,
+        channel: str,
+        fingerprint: str,
+        measures: dict[str, Measure],
+    ) -> None:
         """`path` is the file's, as the user gave it."""
         folder = self.folder
         if folder.exists() and fingerprint_of(folder) is None:
@@ -60,9 +69,13 @@ class Target(NamedTuple):
             header = dict.fromkeys(["file", "channel", *columns, "path"])
             ordered = sorted(header, key=lambda name: name.endswith("unit"))
             write_table(partial / "table.csv", ordered, rows, TEXT)
+            for name, own in measures.items():
+                if not isinstance(own, str):
+                    rows = [{**about, **row} for row in own.table()]
+                    write_table(partial / f"{name}.csv", list(rows[0]), rows, (*TEXT, *NAMED))
             self._replace(folder=partial).complete(fit)
             if fits.can_plot():
-                page = fits.report(fit, path, channel)
+                page = fits.report(fit, path, channel, measures)
                 (partial / "report.html").write_text(page, "utf-8", "replace")
             fit.save(partial / FIT)
             (partial / FINGERPRINT).write_text(fingerprint)
@@ -84,7 +97,14 @@ class Target(NamedTuple):
 def _replace_ours(partial: Path, folder: Path) -> None:
     """File by file, so that a user's own files stay. Until the last, the folder matches no task."""
     (folder / FINGERPRINT).write_text("")
-    for name in ("report.html", "components.npy", "phase.npy", "amplitude.npy"):
+    for name in (
+        "report.html",
+        "components.npy",
+        "phase.npy",
+        "amplitude.npy",
+        "events.csv",
+        "stages.csv",
+    ):
         if not (partial / name).exists():
             (folder / name).unlink(missing_ok=True)
     for path in sorted(partial.iterdir(), key=lambda path: path.name == FINGERPRINT):

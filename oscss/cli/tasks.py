@@ -12,6 +12,7 @@ import numpy as np
 
 from oscss import datasets
 from oscss.cli import outputs
+from oscss.cli.experiment import FLAGS, Design
 from oscss.common.checks import Array
 from oscss.common.lazy import lazy
 from oscss.common.units import Units, spelled
@@ -62,6 +63,7 @@ class Task:
     labels: Labels = field(default_factory=Labels)
     target: outputs.Target | None = None
     named: bool = False  # whether the user chose the channels, so that none is left out by its name
+    design: Design | None = None
 
     @lazy
     def fingerprint(self) -> str:
@@ -69,8 +71,11 @@ class Task:
         channels, passband, start, mne_epochs, cautions, *_ = self.labels
         about = self.fs and [self.fs, [channels, passband, start, mne_epochs, cautions]]
         epochs = [[each.shape[-1] for each in self.arrays]] * bool(self.fs and len(self.arrays) > 1)
+        asked = [self.design.flags] if self.design and self.design.flags else []
         digest = hashlib.sha256(
-            json.dumps([self.command, self.options, about, *epochs], sort_keys=True).encode()
+            json.dumps(
+                [self.command, self.options, about, *epochs, *asked], sort_keys=True
+            ).encode()
         )
         for array in self.arrays:
             for first in range(0, array.shape[-1], 2**18):
@@ -109,6 +114,10 @@ def tasks_in(
     if signals[0].fs is None and command != "separate":
         raise ValueError(f"{file}: gives no sampling rate; pass --fs")
 
+    flags = {name: options[name] for name in FLAGS if name in options}
+    options = {name: value for name, value in options.items() if name not in flags}
+    design = Design.of(signals[0], flags) if command == "rhythms" else None
+
     def task(name: str, group: list[Signal]) -> Task:
         y, fs, labels = from_signals(group)
         if joint:
@@ -124,6 +133,7 @@ def tasks_in(
             fs or 1.0,
             labels,
             named=bool(reading.channels),
+            design=design,
         )
 
     groups = (
@@ -143,14 +153,25 @@ def run(task: Task) -> Report:
     done = target is not None and target.is_done(task.fingerprint)
     fit = load(target.folder / outputs.FIT) if target and done else task.fit()
     report = _of_bursts(fit) if isinstance(fit, Bursts) else _of_fit(fit)
+    asked = bool(task.design and task.design.flags)
+    measures = {}
+    if task.design and isinstance(fit, Rhythms) and (asked or (target and not done)):
+        with silenced():
+            measures = dict(task.design.results(fit))
     if target and done:
         target.complete(fit)
     elif target:
-        target.write(fit, task.file, task.channel, task.fingerprint)
+        target.write(fit, task.file, task.channel, task.fingerprint, measures)
+    summaries = [fit.summary()]
+    for name, own in measures.items() if asked else ():
+        summaries.append(
+            f"No {name} were measured: {own}." if isinstance(own, str) else own.summary()
+        )
+        report[name] = [] if isinstance(own, str) else own.table()
     return report | {
         "out": target and str(target.folder),
         "resumed": done,
-        "summary": fit.summary(),
+        "summary": "\n\n".join(summaries),
     }
 
 

@@ -1,11 +1,12 @@
 """The report of one fit."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from html import escape
 from importlib.util import find_spec
 from pathlib import Path
 
+from oscss.cli.experiment import Measure
 from oscss.cli.report import checks, figures, findings
 from oscss.cli.report.page import page, tag
 from oscss.common.progress import working
@@ -20,6 +21,10 @@ from oscss.rhythms.results.summary import of_the_background
 FEWEST_WINDOWS, MOST_WINDOWS = 8, 1000  # for the figure over time
 CYCLES = 50  # of the slowest rhythm, in one of them
 ROUND_WINDOWS = (1, 2, 5, 10, 30, 60, 120, 300, 600)
+MEASURES = {
+    "events": ("Around the events", "The bands are 95% intervals, and bars mark where p < 0.05."),
+    "stages": ("By stage", "The lines are 95% intervals."),
+}
 COLUMNS = {
     "kind": "A rhythm has a narrow peak in the data's spectrum. Background is broad, or has none. "
     "A source is one of the independent signals that the channels mix.",
@@ -42,7 +47,9 @@ def can_plot() -> bool:
 
 
 @working("Drawing the report")
-def report(result: Fit | Bursts, path: str, channel: str) -> str:
+def report(
+    result: Fit | Bursts, path: str, channel: str, measures: Mapping[str, Measure] = {}
+) -> str:
     import matplotlib.pyplot as plt
 
     plt.switch_backend("agg")
@@ -76,9 +83,22 @@ def report(result: Fit | Bursts, path: str, channel: str) -> str:
         *(tag("p", note, "caption") for note in notes),
         flags and f'<p class="flag"><a href="#checks">The checks</a> found: {escape(flags)}.</p>',
         *(section.html() for section in sections),
+        *(part for name, own in measures.items() for part in _measured(name, own)),
         *_checks(checked),
     ]
     return page(f"{Path(path).name}: {channel if m < 4 else f'{m} channels'}", body, flags)
+
+
+def _measured(name: str, measure: Measure) -> Iterable[str]:
+    heading, caption = MEASURES[name]
+    yield tag("h2", heading)
+    if isinstance(measure, str):
+        yield tag("p", f"These could not be measured: {measure}.", "caption")
+        return
+    summary = summary_of(measure)
+    yield from (f'<div class="scroll">{table.html()}</div>' for table in summary.tables)
+    yield from (tag("p", note, "caption") for note in summary.notes)
+    yield figures.Section("", caption, measure.plot()).html()
 
 
 def _tables(summary: Summary) -> Iterable[str]:
