@@ -1,7 +1,9 @@
 """The recordings of a BIDS folder, which mne-bids reads with their sidecars."""
 
 import csv
+import io
 import json
+import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -28,13 +30,15 @@ NO_RECORDING = re.compile(r"_acq-(calibration|crosstalk)_|_split-(?!0*1_)")
 SHORTFALL = 1.0  # seconds by which a stated duration may be rounded
 _IRRELEVANT = (
     "naming conventions|head radius|[Cc]oordinate|[Mm]ontage|position|[Ff]iducial|electrodes"
-    "|coordsystem|Unable to map|participants.tsv|any events.tsv|expanding outside the data range"
+    "|coordsystem|Unable to map|tsv file not found|any events.tsv|expanding outside the data range"
     "|unit for channel|without locations"
 )
 
 
 def is_bids(path: Path) -> bool:
-    return (path / "dataset_description.json").is_file() or any(_folders(path))
+    """Unlike Path's, the tests of os.path raise nothing for a path that cannot be read."""
+    described = os.path.isfile(path / "dataset_description.json")
+    return described or (os.path.isdir(path) and any(_folders(path)))
 
 
 def _folders(root: Path) -> Iterator[Path]:
@@ -90,7 +94,9 @@ def _rows(path: Path) -> list[dict[str, str]]:
         text = path.read_text("utf-8-sig")
     except UnicodeDecodeError:
         text = path.read_text("latin-1")
-    return list(csv.DictReader(text.splitlines(), delimiter="\t", restval=""))
+    rows = csv.DictReader(io.StringIO(text), delimiter="\t", restval="")
+    stripped = ({k.strip(): v.strip() for k, v in row.items() if k} for row in rows)
+    return [row for row in stripped if any(row.values())]
 
 
 def _participants(root: Path) -> dict[str, dict[str, Cell]]:
@@ -99,8 +105,8 @@ def _participants(root: Path) -> dict[str, dict[str, Cell]]:
     if rows and "participant_id" not in rows[0]:
         raise ValueError(f"{path} has no column participant_id; add it, and part columns by tabs")
     people = {
-        row.pop("participant_id").strip().removeprefix("sub-"): {
-            name: _cell(text.strip()) for name, text in row.items() if name
+        row.pop("participant_id").removeprefix("sub-"): {
+            name: _cell(text) for name, text in row.items()
         }
         for row in rows
     }

@@ -133,9 +133,10 @@ def study_of(recordings: Recordings, selection: bids.Selection, reading: Reading
     pairs = recordings.items() if isinstance(recordings, Mapping) else enumerate(recordings)
     sources, described, is_named = list[Source](), Columns(), isinstance(recordings, Mapping)
     for key, item in pairs:
+        # Paths are absolute, as a worker may be in another folder.
         if not isinstance(item, str | os.PathLike):
             sources.append(InMemory(str(key), None, reading, recording=item))
-        elif bids.is_bids(path := Path(item).expanduser()):
+        elif bids.is_bids(path := Path(item).expanduser().absolute()):
             sources += bids.recordings_in(path, selection, reading)
             described |= bids.participant_columns(path)
         else:
@@ -174,8 +175,7 @@ def tabulate(
     ):
         for source, outcome in zip(sources, outcomes, strict=True):
             if isinstance(outcome, str):
-                is_named = source.path and outcome.startswith((f"{source.path}: ", source.name))
-                error = outcome if is_named else f"{source.name}: {outcome}"
+                error = f"{source.name}: {outcome.removeprefix(f'{source.path}: ')}"
                 outcome = Record(source.name, source.entities, source.about, error=error)
             records.append(outcome)
             saved += [store.save(source, outcome)] if store else []

@@ -65,7 +65,7 @@ class Source:
         """One at a time. The names of those that are bad, or not of the brain, join `left_out`."""
         signals = open_signals(self.path or self.name, self.reading.options, lazy=True)
         if signals[0].fs is None:
-            raise ValueError(f"{self.name}: gives no sampling rate; pass fs (--fs)")
+            raise ValueError("gives no sampling rate; pass fs (--fs)")
         names = [signal.name for signal in signals]
         left_out += self._unwanted(names)
         for name in names:

@@ -24,10 +24,10 @@ class Store:
         self.out, self.folder = out, out / RECORDS
         stamp, wanted = self.folder / "settings", json.dumps(settings)
         ours = stamp.is_file()
-        if not overwrite and not ours and any((out / name).exists() for name in (TABLE, SIDECAR)):
+        if not ours and any((out / name).exists() for name in (TABLE, SIDECAR)):
             raise FileExistsError(
-                f"{out} holds a {TABLE} or {SIDECAR} that oscss did not write; move it, choose "
-                "another out (--out), or pass overwrite=True (--overwrite)"
+                f"{out} holds a {TABLE} or {SIDECAR} that oscss did not write; move it, or "
+                "choose another out (--out)"
             )
         if ours and stamp.read_text() != wanted:
             if not overwrite:

@@ -21,22 +21,33 @@ def test_a_bids_folder_gives_a_table_and_a_report_that_names_what_deserves_a_loo
     root = study(Path("bids"), ["01", "02", "03", "04"], names=CAP)
     write(root, raw_of(1, CAP, exponent=2.8), "odd", "open")
     write(root, raw_of(2), "lost").write_text("damaged")
+    write(root, raw_of(4, CAP, seconds=10), "tiny", "open")
     flat = raw_of(3, ["Cz", "<b>x"]).apply_function(lambda y: 0 * y, ["<b>x"])
     write(root, flat, "flat", "closed")
     assert main(["rhythms", "bids", "--out=out", "--bands=sigma=11,16"]) == 1
-    assert capsys.readouterr().err.count("oscss: error: bids/sub-lost") == 1
+    assert capsys.readouterr().err.count("oscss: error: sub-lost") == 1
     rows, page = rows_of("out/channels.csv"), Path("out/cohort.html").read_text("utf-8")
-    assert len(rows) == 9 * len(CAP) + 2
+    assert len(rows) == 10 * len(CAP) + 2
     assert all(row["sigma_power"] for row in rows if row["channel"] in CAP)
     looks = page.partition('id="look"')[2]
     assert [each[:8] for each in looks.split("<strong>")[1:]] == [
         "sub-lost",
         "sub-odd/",
+        "sub-tiny",
         "sub-flat",
     ]
     assert page.count("<img") == 2
     assert "&lt;b&gt;x" in page
     assert "<b>" not in page
+
+
+def test_a_cluster_makes_the_same_table():
+    distributed, _ = pytest.importorskip("distributed"), study(Path("bids").absolute(), ["01"])
+    with distributed.LocalCluster(1, processes=False, dashboard_address=None) as cluster:
+        flags = ["--table-only", f"--scheduler={cluster.scheduler_address}"]
+        assert main(["rhythms", "bids", "--out=there", *flags]) == 0
+    assert main(["rhythms", "bids", "--out=here", "--table-only"]) == 0
+    assert rows_of("there/channels.csv") == rows_of("here/channels.csv") != []
 
 
 def test_a_selection_can_be_printed_as_json(capsys):

@@ -92,7 +92,7 @@ def test_meg_and_ieeg_are_found(tmp_path):
 
 def test_participants_are_joined_and_stay_text(tmp_path):
     (study(tmp_path) / "participants.tsv").write_text(
-        "participant_id\tscore\tcode\ttask\t=a\nsub-02\t-3\t007\tn/a\t=1+1\n"
+        "participant_id\tscore\tcode\ttask\t=a\nsub-02\t-3\t007\tn/a\t=1+1\n\t\t\t\t\n\t\t\t\t\n"
     )
     (tmp_path / "participants.json").write_text('{"score": {"Description": "Of a test."}}')
     cohort = oscss.describe_cohort(tmp_path, out=tmp_path / "out")

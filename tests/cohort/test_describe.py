@@ -30,11 +30,12 @@ def test_a_run_resumes_and_measures_only_what_is_new_or_changed(tmp_path, measur
     assert float(rows_of(table)[0]["alpha_frequency"]) == pytest.approx(12, abs=0.2)
 
 
-def test_other_settings_and_a_users_own_table_are_not_overwritten_unasked(tmp_path):
+def test_other_settings_and_a_users_own_table_are_not_overwritten(tmp_path):
     (tmp_path / "channels.csv").write_text("mine")
     with pytest.raises(FileExistsError, match="did not write"):
-        oscss.describe_cohort([eeg(0)], FS, out=tmp_path)
-    oscss.describe_cohort({"a": eeg(0)}, FS, out=tmp_path, overwrite=True)
+        oscss.describe_cohort([eeg(0)], FS, out=tmp_path, overwrite=True)
+    (tmp_path / "channels.csv").unlink()
+    oscss.describe_cohort({"a": eeg(0)}, FS, out=tmp_path)
     with pytest.raises(FileExistsError, match="other settings"):
         oscss.describe_cohort([eeg(0)], FS, out=tmp_path, min_height=5)
     oscss.describe_cohort({"b": eeg(0)}, FS, out=tmp_path, min_height=5, overwrite=True)

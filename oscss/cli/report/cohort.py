@@ -18,6 +18,7 @@ from oscss.results.text import counted
 FEWEST_PEERS = 5  # recordings of a condition, among which one can stand out
 OUTLYING = 3.5  # robust standard deviations: Iglewicz and Hoaglin's usual limit
 LEAST_SPREAD = 0.2  # of an exponent or an offset: about their error in a minute of data
+BRIEF = 0.5  # of the usual duration, at which the errors are half as large again
 MOST_NAMED = 6  # channels in a remark
 
 
@@ -28,7 +29,7 @@ def cohort_page(table: Table, name: str) -> str:
     subjects = counted(len({table.subject_of(record) for record in read}), "subject")
     sentence = f"The table holds {counted(len(read), 'recording')} of {subjects}."
     if table.errors:
-        sentence += f" Another {len(table.errors)} could not be read."
+        sentence += f" It lacks {len(table.errors)} that could not be read."
     body = [
         tag("p", sentence, "findings"),
         f'<p>All the numbers are in <a href="{TABLE}">{TABLE}</a>, and '
@@ -38,15 +39,15 @@ def cohort_page(table: Table, name: str) -> str:
         link = f'<a href="#look">{counted(len(remarks), "recording")}</a>'
         body.append(f'<p class="flag">The checks ask for a look at {link}.</p>')
     for kind, conditions in kinds.items():
-        prefix = f"{kind}: " * (len(kinds) > 1)
-        body += [tag("h2", f"{prefix}The conditions"), *_summary(conditions)]
+        suffix = f" ({kind})" * (len(kinds) > 1)
+        body += [tag("h2", f"The conditions{suffix}"), *_summary(conditions)]
         if fits.can_plot():
-            body += [section.html() for section in groups.figures(conditions, prefix)]
+            body += [section.html() for section in groups.figures(conditions, suffix)]
     return page(f"The cohort in {name}", [*body, *_looks(remarks, shared)])
 
 
 def _summary(conditions: Sequence[Group]) -> Iterator[str]:
-    header = "condition", "recordings", "exponent", "alpha frequency (Hz)", "alpha power (dB)"
+    header = "condition", "n", "exponent", "alpha frequency (Hz)", "alpha power (dB)"
     yield '<div class="scroll"><table class="groups"><thead><tr>'
     yield "".join(tag("th", name) for name in header) + "</tr></thead><tbody>"
     for group in conditions:
@@ -61,8 +62,8 @@ def _summary(conditions: Sequence[Group]) -> Iterator[str]:
     yield "</tbody></table></div>"
     yield tag(
         "p",
-        "Each recording counts once, by the median of its channels. A cell has the median of the "
-        "recordings, and the range of their middle half.",
+        "Each of the n recordings counts once, by the median of its channels. A cell has their "
+        "median, and the range of their middle half.",
         "caption",
     )
 
@@ -74,7 +75,7 @@ def _remarks(table: Table, conditions: Iterable[Group]) -> tuple[dict[str, list[
     shared = [text for text, n in uses.items() if n == len(said) > 1]
     remarks = defaultdict[str, list[str]](list)
     for name, error in table.errors.items():
-        remarks[name].append(f"It could not be read: {error.partition(': ')[2] or error}")
+        remarks[name].append(f"Failed: {error.removeprefix(f'{name}: ')}")
     for group in conditions:
         for name, text in (*_outliers(group), *_losses(group)):
             remarks[name].append(text)
@@ -104,8 +105,11 @@ def _outliers(group: Group) -> Iterator[tuple[str, str]]:
 
 
 def _losses(group: Group) -> Iterator[tuple[str, str]]:
-    column = group.columns.index("share_used")
-    for name, rows in group.members:
+    column, seconds = group.columns.index("share_used"), group.typical("seconds_used")
+    usual = groups.quartiles(seconds)[1]
+    for (name, rows), own in zip(group.members, seconds, strict=True):
+        if 0 < own < BRIEF * usual:
+            yield name, f"It has {own:.0f} s of data, against its condition's {usual:.0f} s"
         if lost := [row.channel for row in rows if 0 < row.values[column] < 1 - MUCH_LOST]:
             yield name, f"{_some(lost)}: over {MUCH_LOST:.0%} of the data was left out"
 

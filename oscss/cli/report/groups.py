@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 MOST_CONDITIONS = 10  # in a figure, which has as many colours
 MOST_LINES = 60  # of single recordings, behind the conditions' own
-LONGEST_NAME = 24  # letters of a condition's name in a figure
+LONGEST_NAME = 20  # letters of a condition's name in a figure
 AT_THE_SCALP = ("", "eeg", "csd", "mag", "grad")
 MAPPED = {
     "exponent": ("exponent", "viridis"),
@@ -43,7 +43,8 @@ class Group(NamedTuple):
 
     @property
     def label(self) -> str:
-        return canvas.plain(self.name[:LONGEST_NAME] + "…" * (len(self.name) > LONGEST_NAME))
+        name, half = self.name, LONGEST_NAME // 2
+        return canvas.plain(name if len(name) <= LONGEST_NAME else f"{name[:half]}…{name[-half:]}")
 
     @property
     def rows(self) -> list[Row]:
@@ -90,7 +91,7 @@ def by_kind(table: Table) -> dict[str, list[Group]]:
     return {kind: [each[name] for name in sorted(each)] for kind, each in found.items()}
 
 
-def figures(conditions: Sequence[Group], prefix: str) -> Iterator[Section]:
+def figures(conditions: Sequence[Group], suffix: str) -> Iterator[Section]:
     import matplotlib.pyplot as plt
 
     plt.switch_backend("agg")
@@ -101,13 +102,13 @@ def figures(conditions: Sequence[Group], prefix: str) -> Iterator[Section]:
             "A thick line is a condition's median, and its shade holds the middle half of the "
             "recordings. A thin line is one recording, by the median of its channels."
         )
-        yield Section(f"{prefix}The spectra", caption + rest, _spectra(shown))
+        yield Section(f"The spectra{suffix}", caption + rest, _spectra(shown))
     if places := _places([row for group in shown for row in group.rows]):
         caption = (
             "Each channel's median over the recordings, with the nose at the top. The frequency is "
             "of those that have an alpha rhythm there."
         )
-        yield Section(f"{prefix}The maps", caption + rest, _maps(shown, *places))
+        yield Section(f"The maps{suffix}", caption + rest, _maps(shown, *places))
 
 
 def _spectra(conditions: Sequence[Group]) -> Figure:
