@@ -1,4 +1,4 @@
-"""The jackknife of a description to first order, which is ten times quicker than refitting it.
+"""The jackknife of a description to first order, which is several times quicker than refitting it.
 
 Turning one stretch of time down changes a spectrum little. So the peaks' poles move little, and one
 step of Gauss and Newton finds by how much, for all the stretches at once.
@@ -55,10 +55,10 @@ class Replicates:
         cells = own.rebinned(edges)
         kept = cells.counts / (spectrum.rebinned(edges).counts + 1e-300)
         kept *= background.cells.counts > 0
-        bins = spectrum.frequencies
+        places = np.log(spectrum.frequencies)
         curves = [background.fit(cells=Spectrum(edges, row, kept)) for row in cells.power]
-        fitted = np.array([curve.at(bins) for curve in curves])
-        return under * (fitted / fitted[0])
+        changes = [np.interp(places, each.places, each.logs - curves[0].logs) for each in curves]
+        return under * np.exp(changes)
 
     def remainder(self) -> Spectrum:
         """The spectrum less its sharp peaks, through which a slope is fitted."""
@@ -97,15 +97,17 @@ class _Step:
 
 def _slopes(peaks: Peaks, frequencies: Array) -> Array:
     """Of each peak's log density in its parameters: (n_peaks, 1 + 2 N_POLES, n_frequencies)."""
-    shared = np.broadcast_to(np.pi / peaks.fs * frequencies, (len(peaks.levels), len(frequencies)))
-    angles = np.column_stack([peaks.references, shared])[:, None]
-    sine, cosine = np.sin(angles), np.cos(angles)
     centres, squares = peaks.centres[..., None], peaks.widths[..., None] ** 2
-    across = sine * np.cos(centres) - cosine * np.sin(centres)
-    along = cosine * np.cos(centres) + sine * np.sin(centres)
-    twice = 2 / (squares + across**2)
-    both = np.hstack([across * along * twice, -squares * twice])
-    return np.hstack([np.ones_like(shared)[:, None], both[..., 1:] - both[..., :1]])
+
+    def at(angles: Array) -> Array:
+        sine, cosine = np.sin(angles), np.cos(angles)
+        across = sine * np.cos(centres) - cosine * np.sin(centres)
+        along = cosine * np.cos(centres) + sine * np.sin(centres)
+        twice = 2 / (squares + across**2)
+        return np.hstack([across * along * twice, -squares * twice])
+
+    poles = at(np.pi / peaks.fs * frequencies) - at(peaks.references[:, None, None])
+    return np.hstack([np.ones_like(poles[:, :1]), poles])
 
 
 def _stacked(peaks: Peaks, parameters: Array) -> Peaks:

@@ -98,7 +98,7 @@ def screen_channels(dataset: Dataset, rule: str | None, unwanted: Sequence[int] 
             else f"no channel of y has more than {FEWEST_SAMPLES} samples that vary, and are "
             "not missing, flat or clipped: give more data, or pass reject=None"
         )
-    if bad := ", ".join(repr(names[c]) for c in np.setdiff1d(range(m), [*used, *unwanted])):
+    if bad := ", ".join(repr(names[c]) for c in sorted({*range(m)} - {*used, *unwanted})):
         cautions.append(f"left out as flat or nearly all missing: {bad}")
     if unwanted:
         cautions.append(

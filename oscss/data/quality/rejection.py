@@ -28,7 +28,7 @@ def without_artefacts(
     dataset, (low,), (high,) = screening.dataset, screening.low, screening.high
     stride = max(dataset.n_times // SAMPLE, 1)
     pairs = np.hstack([[block[0, :-1:stride], block[0, 1::stride]] for block in dataset.blocks()])
-    pairs = pairs[:, np.abs(pairs[0] - pairs[1]) > 0]  # neither missing nor flat
+    pairs = pairs.compress(np.abs(pairs[0] - pairs[1]) > 0, axis=1)  # neither missing nor flat
     (centre, spread), (_, jump) = _usual(pairs[0]), _usual(pairs[1] - pairs[0])
     margin = max(int(min(MARGIN * dataset.fs, MOST_MARGIN * dataset.n_times)), 1)
     clipped, counts, epochs = screening.is_clipped()[0], Counter[str](), []
