@@ -30,9 +30,9 @@ class Background:
         self.places = np.log(centres)
         self.weights = counts / (unevenness.at(centres) + counts * MODEL_ERROR**2)
         self.caps = CAP / np.sqrt(self.weights + 1e-9)
-        self.bias = _bias(counts)
-        seen = counts > 0
-        self.logs = np.interp(self.places, self.places[seen], np.log(self.cells.power[seen]))
+        self.bias, logs, seen = _bias(counts), np.log(self.cells.power), counts > 0
+        self.data = logs + self.bias
+        self.logs = np.interp(self.places, self.places[seen], logs[seen])
         self.converged = False
 
     def fit(self, upwards: float = 1, downwards: float = 1, cells: Spectrum | None = None) -> Curve:
@@ -40,12 +40,12 @@ class Background:
 
         Their counts are then the shares of the weights that they keep.
         """
-        power, weights = (cells or self.cells).power, self.weights * (cells.counts if cells else 1)
+        data, weights = self.data, self.weights
+        if cells:
+            data, weights = np.log(cells.power) + self.bias, weights * cells.counts
         penalties = UPWARDS * upwards / CELL**3, DOWNWARDS * downwards / CELL**3
         self.logs = self.logs.copy()
-        self.converged = _fits.fit_curve(
-            self.logs, np.log(power) + self.bias, weights, self.caps, *penalties
-        )
+        self.converged = _fits.fit_curve(self.logs, data, weights, self.caps, *penalties)
         return Curve(self.places, self.logs)
 
 

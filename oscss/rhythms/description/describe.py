@@ -45,7 +45,7 @@ class Description(NamedTuple):
     def shares(self, frequencies: Array, weights: Array | float = 1.0) -> Array:
         """Of the background in the density, counting each peak by its weight."""
         background, peaks = self.background.at(frequencies), self.peaks.density(frequencies)
-        return background / (background + np.sum(peaks.T * weights, axis=1))
+        return background / (background + (peaks.T * weights).sum(axis=1))
 
     def slope_shares(self, frequencies: Array) -> Array:
         """What is kept of the density for a slope."""
@@ -156,7 +156,7 @@ class Describer:
                     faintest = FAINTEST_INCLUDED * float(under.at(np.array(candidates[k][0])))
                     narrowest = max(limits[k].narrowest, (high - low) / 8)
                     limits[k] = limits[k]._replace(narrowest=narrowest, faintest=faintest)
-            self.peak_fit = PeakFit(candidates, limits, self.fs)
+            self.peak_fit = PeakFit(candidates, limits, self.fine, self.fs)
         return self._alternate(self.fine.power, under)
 
     def finely(self, ordinates: Spectrum) -> Spectrum:
@@ -175,19 +175,19 @@ class Describer:
         found, background = Description(self.passband, under, none, True), self.background
         fine = self.fine._replace(power=power)
         frequencies, whole = fine.frequencies, fine.rebinned(background.cells.edges).counts
-        found = self._with_peaks(found, fine)
+        found = self._with_peaks(found, power)
         shares = found.shares(frequencies)
         own = Spectrum(fine.edges, power * shares, fine.counts * shares**4)
         cells = own.rebinned(background.cells.edges)
         kept = cells._replace(counts=cells.counts / (whole + 1e-300))
-        found = self._with_peaks(found._replace(background=background.fit(cells=kept)), fine)
+        found = self._with_peaks(found._replace(background=background.fit(cells=kept)), power)
         measures = found.peaks.measure(found.background) if self.peak_fit else found.measures
         return found._replace(converged=found.converged and background.converged, measures=measures)
 
-    def _with_peaks(self, found: Description, fine: Spectrum) -> Description:
+    def _with_peaks(self, found: Description, power: Array) -> Description:
         if not self.peak_fit:
             return found
-        peaks = self.peak_fit.fit(fine, found.background)
+        peaks = self.peak_fit.fit(power, found.background)
         return found._replace(peaks=peaks, converged=self.peak_fit.converged)
 
     def redescribe(self, found: Description, powers: Array) -> list[Description]:

@@ -7,9 +7,9 @@ rhythm is what stands above the better one's flat top.
 from collections.abc import Callable
 
 import numpy as np
-from scipy.ndimage import minimum_filter1d
 
 from oscss.common.checks import Array
+from oscss.rhythms.description._fits import least
 from oscss.rhythms.description.spectrum import DECIBEL, Spectrum
 
 STOPPED = 55 * DECIBEL  # below the top, on both sides: no rhythm stands so far above a background
@@ -24,8 +24,8 @@ ABOVE, BELOW = 0.1, 1.0  # log power at which the loss turns linear, on each sid
 
 def narrow_gain(spectrum: Spectrum, levels: Array) -> Array | None:
     """The log of its gain in each bin, if there is one. `levels` are smoothed logs of power."""
-    floors = minimum_filter1d(levels, TOP, mode="nearest")
-    top = int(np.argmax(floors))
+    floors = least(levels, TOP // 2, TOP // 2)
+    top = int(floors.argmax())
     below, above = floors[top] - levels[top::-1], floors[top] - levels[top:]
     if min(below.max(), above.max()) < STOPPED:
         return None

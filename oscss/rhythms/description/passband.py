@@ -10,9 +10,9 @@ A model of oscillators can follow less steep a fall, so `spectral/filters.py` fi
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from oscss.common.checks import Array
+from oscss.rhythms.description import _fits
 from oscss.rhythms.description.background import Background
 from oscss.rhythms.description.narrow import narrow_gain
 from oscss.rhythms.description.spectrum import DECIBEL, ONE, STEP, Curve, Spectrum
@@ -31,6 +31,9 @@ FLANK = 10 * DECIBEL  # the most of that fall which may be a peak's
 HALF, CORNER = 3 * DECIBEL, 1 * DECIBEL
 RISING = 0.3  # the slope under which a high-pass is left behind
 NOTCH, NOTCH_SIDES, NOTCH_MARGIN = 5 * DECIBEL, (0.15, 0.3), 1.4  # depth; in log f; of its width
+HARMONICS = [k * mains for k in (1, 2, 3) for mains in MAINS]
+# In log frequency, for each: the ends of the side below it, of its bottom, and of the side above.
+ABOUT_MAINS = np.log(HARMONICS)[:, None] + np.sort(np.outer([-1, 1], [0.03, *NOTCH_SIDES]), None)
 NARROW_GAIN = 6 * DECIBEL  # the loss at which a narrow band-pass is cut
 DEEPEST = 100 * DECIBEL  # no gain is taken as lower, since the spectrum is divided by it
 
@@ -49,15 +52,8 @@ class Levels:
     """The log of the power about each bin, and the most that its expectation could well be."""
 
     def __init__(self, spectrum: Spectrum) -> None:
-        counts, bins = spectrum.counts, np.arange(len(spectrum.counts))
-        reach = np.ceil(FEWEST_VALUES / 2 / (counts + 1e-9)).clip(1, WIDEST).astype(int)
-        ends = np.column_stack([bins - reach, bins + reach + 1]).clip(0, len(bins)).ravel()
-        sums, values = np.add.reduceat(
-            np.column_stack([[spectrum.power * counts, counts], [0, 0]]), ends, axis=1
-        )[:, ::2]
-        seen, self.places = counts > 0, np.log(spectrum.frequencies)
-        self.logs = np.interp(bins, bins[seen], np.log(sums[seen] / values[seen]))
-        self.slack = np.interp(bins, bins[seen], CHANCE / np.sqrt(values[seen]))
+        self.logs, errors = _fits.levels(spectrum.power, spectrum.counts, FEWEST_VALUES, WIDEST)
+        self.places, self.slack = np.log(spectrum.frequencies), CHANCE * errors
 
 
 def find_passband(spectrum: Spectrum, nyquist: float, given: Band | None = None) -> Passband:
@@ -66,15 +62,15 @@ def find_passband(spectrum: Spectrum, nyquist: float, given: Band | None = None)
     if notches := _notches(levels):  # bridged, or their sides would pass for cliffs
         spectrum = spectrum.without(notches)
         levels = Levels(spectrum)
-    frequencies, edges = spectrum.frequencies, spectrum.edges
+    n, edges = len(spectrum.counts), spectrum.edges
     if (logs := narrow_gain(spectrum, levels.logs)) is not None:
         first, last = np.flatnonzero(logs > -NARROW_GAIN)[[0, -1]].tolist()
         last += 1
     else:
         first = _high_pass(spectrum, levels)
-        last, logs = _low_pass(levels, first), np.zeros(len(frequencies))
+        last, logs = _low_pass(levels, first), np.zeros(n)
     low, high = float(edges[first]) * (first > 0), float(edges[last])
-    high = high if last < len(frequencies) else nyquist
+    high = high if last < n else nyquist
     filters: list[Filter] = []
     filters += ["high-pass"] * (low > (given.low if given else 0))
     filters += ["low-pass"] * (high < (given.high if given else nyquist))
@@ -87,15 +83,16 @@ def find_passband(spectrum: Spectrum, nyquist: float, given: Band | None = None)
 
 
 def _opened(logs: Array) -> Array:
-    return maximum_filter1d(minimum_filter1d(logs, OCTAVE, mode="nearest"), OCTAVE, mode="nearest")
+    reach = OCTAVE // 2
+    return -_fits.least(-_fits.least(logs, reach, reach), reach, reach)
 
 
 def _notches(levels: Levels) -> list[tuple[float, float]]:
     """At mains frequencies. Any other dip is a valley between peaks, or too narrow to matter."""
     places, logs, found = levels.places, levels.logs, list[tuple[float, float]]()
-    offsets = np.array([-NOTCH_SIDES[1], -NOTCH_SIDES[0], -0.03, 0.03, *NOTCH_SIDES])
-    for mains in np.outer([1, 2, 3], MAINS).ravel().tolist():
-        a, b, c, d, e, f = np.searchsorted(places, np.log(mains) + offsets).tolist()
+    for mains, (a, b, c, d, e, f) in zip(
+        HARMONICS, places.searchsorted(ABOUT_MAINS).tolist(), strict=True
+    ):
         if a == b or c == d or any(low < mains < high for low, high in found):
             continue
         bottom = c + int(np.argmin(logs[c:d]))
@@ -115,13 +112,14 @@ def _high_pass(spectrum: Spectrum, levels: Levels) -> int:
 
     def kept(length: int) -> Array:
         """The highest level that the spectrum keeps to for so many bins, anywhere farther up."""
-        floors = minimum_filter1d(logs, length, mode="constant", cval=logs.min())
+        floors = _fits.least(logs, length // 2, reach := (length - 1) // 2)
+        floors[: length // 2] = floors[-reach:] = logs.min()
         return np.maximum.accumulate(floors[::-1])[::-1]
 
     implied = kept(3 * OCTAVE // 2)
     # Drift may outlast the filter in the lowest bins. Over a valley, all the lower bins do.
-    mostly = np.cumsum((implied - logs - 2 * HIGH_PASS / 3) * counts) > 0
-    cut = np.flatnonzero((logs + levels.slack + HIGH_PASS < implied) & mostly)
+    mostly = ((implied - logs - 2 * HIGH_PASS / 3) * counts).cumsum() > 0
+    (cut,) = ((logs + levels.slack + HIGH_PASS < implied) & mostly).nonzero()
     if not len(cut):
         return 0
     first = int(cut[-1] + np.argmax(logs[cut[-1] :] > kept(OCTAVE)[cut[-1]] - HALF))
@@ -137,12 +135,13 @@ def _low_pass(levels: Levels, first: int) -> int:
     """The first bin that it has taken."""
     # A high peak may be wider than an octave at its foot, but then the spectrum rose towards it.
     most = (levels.logs + levels.slack)[first:]
-    before = minimum_filter1d(most, 2 * OCTAVE + 1, mode="nearest", origin=OCTAVE)
+    before = _fits.least(most, 2 * OCTAVE, 0)
     opened = np.minimum(_opened(levels.logs[first:]), before + HIGH_PASS)
     tilted = opened + STEEPEST * levels.places[first:]
     highest = np.maximum.accumulate(tilted)
     fall = highest - tilted - levels.slack[first:]
-    for start in np.flatnonzero(np.diff(fall > LOW_PASS, prepend=False))[::2].tolist():
+    fallen = fall > LOW_PASS  # never in the first bin
+    for start in (1 + (fallen[1:] > fallen[:-1]).nonzero()[0]).tolist():
         stop = start + int(np.argmax(np.append(fall[start:], 0) <= 0))
         foot = start + int(np.argmax(fall[start:stop]))
         near, far = np.array_split(opened[foot:], 2)

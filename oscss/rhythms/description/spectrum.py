@@ -1,6 +1,7 @@
 """Power in bins of frequency, and curves over frequency."""
 
 from collections.abc import Iterable
+from math import floor, log
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -19,7 +20,8 @@ class Curve(NamedTuple):
     logs: Array
 
     def at(self, frequencies: Array) -> Array:
-        return np.exp(np.interp(np.log(frequencies), self.places, self.logs))
+        given = np.asarray(frequencies, float)
+        return _fits.curve_at(self.places, self.logs, given.ravel()).reshape(given.shape)
 
 
 ONE = Curve(np.zeros(1), np.zeros(1))
@@ -51,19 +53,19 @@ class Spectrum(NamedTuple):
 
     def logarithmic(self, step: float = STEP) -> "Spectrum":
         """Over all that is not left out, between multiples of `step`, which no data can move."""
-        first, last = np.log(self.span) / step
-        return self.rebinned(np.exp(step * np.arange(np.floor(first + 1e-6), last + 1 - 1e-6)))
+        first, last = (log(end) / step for end in self.span)
+        return self.rebinned(np.exp(step * np.arange(floor(first + 1e-6), last + 1 - 1e-6)))
 
     @property
     def span(self) -> tuple[float, float]:
         """From the first bin that counts to the last."""
         kept = self.counts > 0
         first, last = int(kept.argmax()), len(kept) - int(kept[::-1].argmax())
-        return float(self.edges[first]), float(self.edges[last])
+        return self.edges.item(first), self.edges.item(last)
 
     def between(self, low: float, high: float) -> "Spectrum":
         """The bins whose centres lie in this range."""
-        first, last = np.searchsorted(self.frequencies, [low, high])
+        first, last = self.frequencies.searchsorted((low, high)).tolist()
         bins = slice(first, last)
         return Spectrum(self.edges[first : last + 1], self.power[..., bins], self.counts[bins])
 

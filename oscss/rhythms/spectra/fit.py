@@ -117,8 +117,7 @@ def _described(
     passband = Passband(Band(0, top)) if band is None else find_passband(spectrum, top, chosen)
     if np.count_nonzero(seen & passband.band.covers(grid.frequencies)) < FEWEST_BINS:
         passband = find_passband(spectrum, top, Band(0, top))
-    resolution = float(np.diff(grid.frequencies).min())
-    describer = Describer(ordinates, spectrum, ONE, passband, RATE * top, resolution)
+    describer = Describer(ordinates, spectrum, ONE, passband, RATE * top, grid.resolution)
     return describer.describe(min_height, _within(include, passband.band, ordinates.span))
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from oscss.common.checks import Array
+from oscss.rhythms.description._fits import subdivide
 from oscss.rhythms.description.spectrum import STEP, Spectrum
 from oscss.spectral.lines import MAINS
 
@@ -25,7 +26,8 @@ class Subdivision:
         cuts = np.r_[0, np.cumsum(self.parts)]
         self.edges = np.exp(np.interp(np.arange(cuts[-1] + 1), cuts, edges))
         self.centres = np.sqrt(self.edges[1:] * self.edges[:-1])
-        self.places = np.log(frequencies) - np.log(frequencies).mean()
+        self.coarse, self.fine = (np.array([f, np.log(f)]) for f in (frequencies, self.centres))
+        self.resolution = float(np.diff(frequencies).min())
 
         harmonics = np.outer(MAINS, np.arange(1, MOST_HARMONICS + 1)).reshape(-1, 1)
         reach = np.maximum(MAINS_BINS * widths, MAINS_SHARE * frequencies)
@@ -33,9 +35,5 @@ class Subdivision:
         self.usable &= frequencies > LEAKY * widths
 
     def spectrum(self, power: Array, counts: Array) -> Spectrum:
-        seen = counts > 0
-        places = self.places[seen] - self.places[seen].mean()
-        slope, known = places @ np.log(power[seen]) / (places @ places), self.frequencies[seen]
-        level = np.interp(self.centres, known, power[seen] / known**slope)
-        shares = np.repeat(counts / self.parts, self.parts)
-        return Spectrum(self.edges, level * self.centres**slope, shares)
+        fine = subdivide(self.coarse, power, counts, self.fine)
+        return Spectrum(self.edges, fine, (counts / self.parts).repeat(self.parts))
