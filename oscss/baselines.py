@@ -9,8 +9,8 @@ from oscss.common.progress import working
 from oscss.data.arrays import as_dataset
 from oscss.data.inputs import Recording, read_input
 from oscss.data.quality.screening import Screening
-from oscss.estimation.autoregression import autocovariances, most_likely
 from oscss.estimation.problem import measured
+from oscss.estimation.starts.autoregression import autocovariances, most_likely
 from oscss.model.model import Model
 from oscss.model.phase import angle
 from oscss.results.fit import Fit, fit_of

@@ -9,8 +9,8 @@ from oscss.common.progress import steps
 from oscss.decomposition import proposals
 from oscss.decomposition.search import ROUGH, SearchResult, grown, successive_halving
 from oscss.decomposition.space import SearchSpace
-from oscss.estimation import autoregression as ar
 from oscss.estimation.problem import Problem
+from oscss.estimation.starts import autoregression as ar
 
 
 class Fitted(NamedTuple):

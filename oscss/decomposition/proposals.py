@@ -5,9 +5,9 @@ import numpy as np
 from oscss.common.checks import Array
 from oscss.components.domains import SLOWEST_DECAY
 from oscss.decomposition.space import SearchSpace
-from oscss.estimation.autoregression import Roots
 from oscss.estimation.oscillators import rows as osc
 from oscss.estimation.oscillators.rows import ANGLE, DAMP, DRIVE
+from oscss.estimation.starts.autoregression import Roots
 from oscss.spectral.leakage import OFFSET_WIDTH
 from oscss.spectral.peaks import local_maxima
 from oscss.spectral.periodogram import Periodogram

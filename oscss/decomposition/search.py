@@ -10,9 +10,9 @@ from oscss.common.progress import steps
 from oscss.decomposition import proposals
 from oscss.decomposition.proposals import is_offset
 from oscss.decomposition.space import SearchSpace
-from oscss.estimation import autoregression as ar
 from oscss.estimation.optimise import QuasiNewton
 from oscss.estimation.oscillators import rows as osc
+from oscss.estimation.starts import autoregression as ar
 
 SHORT = 600  # samples; up to here the exact likelihood is as cheap as Whittle's, and safer
 MODERATE = 2500  # up to here it is still affordable, should Whittle's prove too blunt

@@ -205,7 +205,7 @@ class Bursts(Summarised, Saveable, Generic[Series]):
         -------
         matplotlib.figure.Figure
         """
-        from oscss.plot import events
+        from oscss.plot.measures import events
 
         return events.bursts(
             self._problem, self._events, self._by_frame, self._hop, span, channel, epoch

@@ -52,7 +52,7 @@ class CouplingOverTime:
 
     def plot(self) -> Figure:
         """The strength, and the phase where it is known, with their limits."""
-        from oscss.plot import events
+        from oscss.plot.measures import events
 
         return events.coupling_over_time(self, self._units)
 
@@ -78,7 +78,7 @@ class Comodulogram:
 
     def plot(self) -> Figure:
         """The strengths, with a dot in each cell that is significant, by Bonferroni's rule."""
-        from oscss.plot import events
+        from oscss.plot.measures import events
 
         return events.comodulogram(self, self._units.frequency)
 

@@ -13,7 +13,7 @@ from oscss.data.quality.screening import Screening
 from oscss.estimation.constraints import Fixed, NamedBounds, constrained
 from oscss.estimation.maximise import maximise
 from oscss.estimation.problem import Problem
-from oscss.estimation.rough_start import maximise_from_rough
+from oscss.estimation.starts.rough_start import maximise_from_rough
 from oscss.model.model import BandOption, Method, Model
 from oscss.results.fit import Fit, fit_of
 from oscss.statespace.system import explained

@@ -17,9 +17,9 @@ from oscss.model.densities import Bins
 from oscss.model.extraction import Indices, chosen_among
 from oscss.model.readout import Quantity, Rows
 from oscss.results import table
+from oscss.results.demodulation import Demodulated
 from oscss.results.diagnostics import Diagnostics
 from oscss.results.records import Header
-from oscss.results.resets.demodulation import Demodulated, of_component
 from oscss.results.table import Row
 from oscss.results.text import Summary
 from oscss.spectral.periodogram import Periodogram
@@ -112,6 +112,9 @@ class View(ABC):
     def diagnostics(self, n_lags: int) -> Diagnostics: ...
 
     @abstractmethod
+    def demodulated(self, k: int) -> Demodulated: ...
+
+    @abstractmethod
     def summary(self) -> Summary: ...
 
     @abstractmethod
@@ -168,9 +171,6 @@ class View(ABC):
         out: Array | None = None,
     ) -> Array:
         return self.waveforms.extract(dataset, quantity, chosen_among(self.n_rows, rows), span, out)
-
-    def demodulated(self, k: int) -> Demodulated:
-        return of_component(self.solution, k)
 
     @property
     def names(self) -> list[str]:

@@ -7,8 +7,8 @@ import numpy as np
 
 from oscss.common.checks import Array
 from oscss.components.arma import ARMA
-from oscss.estimation.autoregression import autocovariances, noise_ceiling, yule_walker
 from oscss.estimation.problem import Problem
+from oscss.estimation.starts.autoregression import autocovariances, noise_ceiling, yule_walker
 from oscss.model.model import Model
 
 LAGS = (1, 2, 4, 8, 16)

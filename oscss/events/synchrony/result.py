@@ -171,6 +171,6 @@ class Synchrony(Tabulated):
 
     def plot(self) -> Figure:
         """The coherence, the imaginary part and the lag, the last two where p < 0.05."""
-        from oscss.plot import synchrony
+        from oscss.plot.measures import synchrony
 
         return synchrony.pairs(self, self._summary().heading)

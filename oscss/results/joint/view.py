@@ -15,6 +15,7 @@ from oscss.estimation.problem import Problem
 from oscss.estimation.solution import Solution
 from oscss.model.densities import Bins
 from oscss.results import summary, table
+from oscss.results.demodulation import Demodulated, of_component
 from oscss.results.diagnostics import Diagnostics, diagnose
 from oscss.results.joint.indices import by_frequency, component_index
 from oscss.results.joint.smoother import Smoother
@@ -96,6 +97,9 @@ class ModelView(View):
 
     def diagnostics(self, n_lags: int) -> Diagnostics:
         return diagnose(self.solution, n_lags)
+
+    def demodulated(self, k: int) -> Demodulated:
+        return of_component(self.solution, k)
 
     def summary(self) -> Summary:
         return summary.summarise(self, self.notes())

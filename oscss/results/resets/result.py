@@ -121,7 +121,7 @@ class Resets(Tabulated):
 
     def plot(self) -> Figure:
         """Each reset's size at its time, with the 95% limits of both."""
-        from oscss.plot import synchrony
+        from oscss.plot.measures import synchrony
 
         span = self._spans[:, 0].min(), self._spans[:, 1].max()
         return synchrony.resets(self, span, self._summary().heading, Units(self._time_unit, (), ()))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from oscss.common.checks import Array
-from oscss.results.resets.demodulation import Demodulated
+from oscss.results.demodulation import Demodulated
 
 CYCLES = (1, 2, 3, 5, 8, 13, 21, 34)  # in a window; longer ones gain little, as frequencies wander
 LOOKS = 8  # moments at which the drive is taken, in the length of a window

@@ -137,7 +137,7 @@ class Locking(Tabulated):
 
     def plot(self) -> Figure:
         """For each rhythm, a circular histogram of its phases at the events, with their mean."""
-        from oscss.plot import experiment
+        from oscss.plot.measures import experiment
 
         return experiment.locking(self, self._captions)
 

@@ -182,7 +182,7 @@ class Change(Tabulated):
 
     def plot(self) -> Figure:
         """Each rhythm's change with its 95% band and the background's, and where p < 0.05."""
-        from oscss.plot import experiment
+        from oscss.plot.measures import experiment
 
         return experiment.changes([self], [], self._captions, self._time_unit)
 
@@ -261,7 +261,7 @@ class Response(Change):
 
     def plot(self) -> Figure:
         """Each rhythm's change with its 95% band and the background's, beside its locking."""
-        from oscss.plot import experiment
+        from oscss.plot.measures import experiment
 
         return experiment.changes([self], [self], self._captions, self._time_unit)
 
@@ -332,7 +332,7 @@ class Responses(Tabulated, Mapping[Name, Response]):
 
     def plot(self) -> Figure:
         """Each rhythm's change in each condition with its 95% band, beside its locking."""
-        from oscss.plot import experiment
+        from oscss.plot.measures import experiment
 
         first, contrasts = self._responses[0], [*self.contrasts.values()]
         each = self._responses

@@ -185,7 +185,7 @@ class ByStage(Tabulated):
 
     def plot(self) -> Figure:
         """Each rhythm's power and frequency, and the exponent, by stage with 95% intervals."""
-        from oscss.plot import experiment
+        from oscss.plot.measures import experiment
 
         units = Unit(*self._power_unit), Unit(*self._frequency_unit)
         return experiment.stages(self, self._captions, *units)

@@ -4,7 +4,7 @@ import numpy as np
 
 from oscss.common.checks import Array
 from oscss.data.dataset import Dataset
-from oscss.results.resets.demodulation import Demodulated, in_cells
+from oscss.results.demodulation import Demodulated, in_cells
 from oscss.rhythms.realisation.densities import Densities
 from oscss.spectral.analytic import Transform
 

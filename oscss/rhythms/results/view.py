@@ -19,8 +19,8 @@ from oscss.estimation.problem import Problem
 from oscss.estimation.solution import Solution
 from oscss.model.densities import Bins
 from oscss.model.model import Model
+from oscss.results.demodulation import Demodulated
 from oscss.results.records import Header
-from oscss.results.resets.demodulation import Demodulated
 from oscss.results.table import Row
 from oscss.results.view import View
 from oscss.rhythms.description.spectrum import Spectrum

@@ -211,7 +211,7 @@ class SpectrumFit(Tabulated):
 
     def plot(self) -> Figure:
         """The spectrum with its model and background. For many, their geometric means."""
-        from oscss.plot import given_spectra
+        from oscss.plot.measures import given_spectra
 
         curves = self._power, self._curves[1], self._curves[0]
         low, high = np.nanmedian(self._bands, axis=0)

@@ -120,7 +120,7 @@ class RhythmsOverTime:
         matplotlib.figure.Figure
             A new figure, whose axes share the time.
         """
-        from oscss.plot.over_time import rhythms_over_time
+        from oscss.plot.measures.over_time import rhythms_over_time
 
         return rhythms_over_time(self, self._backdrop)
 

@@ -116,7 +116,7 @@ class PlainSystem(NamedTuple):
         self, kind: type[Kind], again: Callable[..., object], epoch: Epoch
     ) -> tuple[Kind, float]:
         states = kind(self.passes(Dataset.of(epoch)), epoch, len(self.mean0))
-        states.recipe = again, (states.epoch, False)
+        states.pickle_as(again)
         return states, states.end.cancellation
 
     def forecast(self, epoch: Epoch, n_times: int) -> tuple[Array, Array] | None:

@@ -45,12 +45,11 @@ class States:
 
     loglik: float
     end: kernels.ForwardMessage
-    recipe: Recipe  # kernels do not pickle, so the call that made this does
 
     def __init__(self, passes: Passes, epoch: Epoch, n_states: int) -> None:
         self._passes, self._shape = passes, (n_states, epoch.n_times)
         # The kernels have buffers of their own, so take one caller at a time.
-        self.epoch, self._lock = epoch.detached(), Lock()
+        self._epoch, self._lock = epoch.detached(), Lock()
 
     def means_of(self, states: Array) -> Array:
         """The means of some states."""
@@ -82,8 +81,12 @@ class States:
         states = np.arange(self._shape[0])
         return self.covariances_of(states[:, None], states)
 
+    def pickle_as(self, again: Callable[[Epoch, bool], object]) -> None:
+        """Kernels do not pickle, so the call that made this does."""
+        self._recipe: Recipe = again, (self._epoch, False)
+
     def __reduce__(self) -> Recipe:
-        return self.recipe
+        return self._recipe
 
     def __repr__(self) -> str:
         n_states, n_times = self._shape
@@ -122,7 +125,7 @@ class Filtered(States):
 
     def _covariances(self, entries: Array) -> Covariances:
         with self._lock:
-            return self._passes.filtered_covariances(self.epoch, entries)
+            return self._passes.filtered_covariances(self._epoch, entries)
 
 
 class Smoothed(States):
@@ -136,7 +139,7 @@ class Smoothed(States):
 
     def __init__(self, passes: Passes, epoch: Epoch, n_states: int) -> None:
         super().__init__(passes, epoch, n_states)
-        self._pieces = passes.pieces(self.epoch, room=16 * epoch.n_times)
+        self._pieces = passes.pieces(self._epoch, room=16 * epoch.n_times)
         self.end = self._pieces.end
         self.loglik = epoch_loglik(epoch, self.end)
 
@@ -144,7 +147,7 @@ class Smoothed(States):
     def means_of(self, states: Array) -> Array:
         means = result_array((len(states), self._shape[1]), CHEAPER)
         with self._lock:
-            for _ in self._passes.smooth(self.epoch, self._pieces, states, means):
+            for _ in self._passes.smooth(self._epoch, self._pieces, states, means):
                 pass
         return means
 
@@ -152,14 +155,14 @@ class Smoothed(States):
     def fill(self, out: Array, formula: Formula, states: Array, entries: Array) -> None:
         with self._lock:
             for start, stop, *point in self._passes.moments(
-                self.epoch, self._pieces, states, entries
+                self._epoch, self._pieces, states, entries
             ):
                 out[..., start:stop] = formula(*point)
 
     @working("Smoothing")
     def _covariances(self, entries: Array, lag_one: bool = False) -> Covariances:
         with self._lock:
-            return self._passes.smoothed_covariances(self.epoch, entries, lag_one)
+            return self._passes.smoothed_covariances(self._epoch, entries, lag_one)
 
     @lazy
     def lag_one_cov(self) -> Array:

@@ -1,0 +1,1 @@
+"""Figures of the results that are not fits, which their `plot` methods draw."""
