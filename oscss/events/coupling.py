@@ -84,9 +84,18 @@ class Coupling(Summarised, Saveable):
         return self._fitted.p_value
 
     def confint(self, level: float = 0.95) -> Intervals:
-        """Of ``"strength"`` and ``"phase"``, each ``(low, high)``.
+        """Confidence intervals of the strength and the phase.
 
-        The phase's are not wrapped, and span a whole turn if there may be no coupling.
+        Parameters
+        ----------
+        level : float, default 0.95
+            The probability that the confidence limits cover.
+
+        Returns
+        -------
+        Intervals
+            ``(low, high)`` for "strength" and for "phase". The phase's are in radians and not
+            wrapped, and span a whole turn if there may be no coupling.
         """
         fitted = self._fitted
         weakest, strongest, earliest, latest = fitted.limits(checks.probability("level", level))
@@ -108,9 +117,23 @@ class Coupling(Summarised, Saveable):
     def over_time(
         self, window: float, step: float | None = None, level: float = 0.95
     ) -> CouplingOverTime:
-        """The same fit in windows of this length, by default half a window apart.
+        """The same fit in sliding windows.
 
         With epochs, time is that within an epoch, and each window takes from all of them.
+
+        Parameters
+        ----------
+        window : float
+            Each window's length, in units of time.
+        step : float, optional
+            The time from one window to the next. By default it is half their length.
+        level : float, default 0.95
+            The probability that the confidence limits cover.
+
+        Returns
+        -------
+        CouplingOverTime
+            With ``times``, ``strength``, ``phase``, ``p_value`` and the limits, each (n_windows,).
         """
         window = checks.positive("window", window)
         step = window / 2 if step is None else checks.positive("step", step)
@@ -120,7 +143,18 @@ class Coupling(Summarised, Saveable):
     def comodulogram(
         self, slow: ArrayLike | None = None, fast: ArrayLike | None = None
     ) -> Comodulogram:
-        """The coupling at each pair of these frequencies, by default a grid around the bands."""
+        """The coupling at each pair of a slow and a fast frequency.
+
+        Parameters
+        ----------
+        slow, fast : (n_slow,) and (n_fast,), optional
+            The frequencies, in the units of ``fs``. By default they are a grid around the bands.
+
+        Returns
+        -------
+        Comodulogram
+            With ``strength``, ``phase`` and ``p_value``, each (n_fast, n_slow).
+        """
         dataset = self._problem.dataset
         if slow is None:
             slow = np.geomspace(self.slow[0] / 2, self.slow[1] * 1.6, 16)
@@ -164,7 +198,7 @@ class Coupling(Summarised, Saveable):
 
     def plot(self) -> Figure:
         """The fast band's mean amplitude at each slow phase, with the fit."""
-        from oscss.plot import events
+        from oscss.plot.measures import events
 
         pair = self._pair()
         return events.coupling(
