@@ -11,7 +11,7 @@ fs = import('fs')
 python = import('python').find_installation(pure: false)
 compiler = meson.get_compiler('c')
 if compiler.get_id() not in ['gcc', 'clang']
-  error('oscss uses the vector types of GCC and Clang: set CC to one of them')
+  error('oscss uses the vector types of GCC and Clang: set CC=gcc or CC=clang')
 endif
 
 instruction_sets = {'portable': []}

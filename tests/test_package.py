@@ -81,11 +81,11 @@ def test_an_unbuilt_source_tree_says_what_to_do(tmp_path):
 )
 def test_ctrl_c_stops_work_that_would_take_hours(work):
     code = f"""if True:
-        import numpy as np, oscss, os, signal, threading
+        import numpy as np, oscss, signal, threading
         y = np.random.default_rng(0).standard_normal(10**7)
         y[::9] = np.nan
         signal.signal(signal.SIGINT, signal.default_int_handler)
-        threading.Timer(1.5, os.kill, (os.getpid(), signal.SIGINT)).start()
+        threading.Timer(1.5, signal.raise_signal, [signal.SIGINT]).start()
         {work}"""
     assert python(code).stderr.strip().endswith("KeyboardInterrupt")
 

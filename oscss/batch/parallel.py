@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import sys
 import threading
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -75,8 +76,14 @@ def _end_with(parent: int) -> None:
     """Have this process end when its parent does, however that comes about."""
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(ORPHAN_CHECK)
+        if sys.platform == "win32":  # where an orphan keeps its parent's number
+            import _winapi
+
+            handle = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent)
+            _winapi.WaitForSingleObject(handle, _winapi.INFINITE)
+        else:
+            while os.getppid() == parent:
+                time.sleep(ORPHAN_CHECK)
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()

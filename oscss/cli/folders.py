@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 from oscss.cli.report.page import GENERATOR
-from oscss.common.files import atomic
+from oscss.common.files import DEVICE_NAME, atomic
 from oscss.common.lazy import lazy
 
 FINGERPRINT, SOURCE = ".fingerprint", ".source"
@@ -48,7 +48,7 @@ def fingerprint_of(folder: Path) -> str | None:
 def folder_name(name: str, distinct_by: str | None = None) -> str:
     """A name that is safe on any file system; a digest stands for whatever had to be dropped."""
     safe = re.sub(r"[^\w.-]", "_", name, flags=re.ASCII).strip("._-")[:60]
-    reserved = re.match(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", safe, re.IGNORECASE)
+    reserved = DEVICE_NAME.match(safe)
     if safe == name.replace(" ", "_") and safe and not reserved and distinct_by is None:
         return safe
     digest = hashlib.sha256((distinct_by or name).encode(errors="backslashreplace")).hexdigest()

@@ -1,6 +1,7 @@
 """Run a command over its files, going on past any that fail."""
 
 import errno
+import io
 import json
 import os
 import signal
@@ -25,12 +26,15 @@ from oscss.cli.overview import write_overview
 from oscss.cli.report import fits
 from oscss.cli.tasks import METHODS, Report, Task, run, tasks_in
 from oscss.cohort.store import TABLE
+from oscss.common.files import expand_wildcards
 from oscss.common.optional import require
 from oscss.common.progress import Work, cleared
 from oscss.events.bursts import check_burst_options
 from oscss.io.options import Options
 
 RUNNING = ("command", "files", "joint", "out", "arrays", "overwrite", "json", "jobs", "scheduler")
+# How a write to a closed pipe fails. Windows has a second way.
+CLOSED_PIPE = (os.strerror(errno.EPIPE), *[os.strerror(errno.EINVAL)] * (os.name == "nt"))
 
 
 class _Terminated(KeyboardInterrupt):
@@ -39,6 +43,8 @@ class _Terminated(KeyboardInterrupt):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns 0, or 1 if anything failed."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # on Windows, its code page lacks most letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     options = arguments.parser().parse_args(argv)
     for message in idle.idle_flags(sys.argv[1:] if argv is None else argv, options):
         _tell("warning", message)
@@ -52,7 +58,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         except KeyboardInterrupt as stop:
             _tell("error", "interrupted" + "; run the same command to resume" * bool(options.out))
             return 128 + (signal.SIGTERM if isinstance(stop, _Terminated) else signal.SIGINT)
-    if isinstance(outcome, str) and outcome.endswith(os.strerror(errno.EPIPE)):
+    if isinstance(outcome, str) and outcome.endswith(CLOSED_PIPE):
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # the reader has left
     elif isinstance(outcome, str):
         _tell("error", outcome)
@@ -72,9 +78,7 @@ def _stoppable() -> Iterator[None]:
 
 def _printable(text: str) -> str:
     """Names come from files, and must not be able to steer a terminal."""
-    encoding = sys.stdout.encoding or "utf-8"
-    text = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
-    return text.encode(encoding, "backslashreplace").decode(encoding)
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
 def _tell(kind: str, message: object) -> None:
@@ -92,7 +96,7 @@ class _Batch:
         }
         self.joint = options.command == "separate" or "joint" in options
         by_path: dict[str, str] = {}
-        for file in given.get("files", ["demo"]):
+        for file in expand_wildcards(given.get("files", ["demo"])):
             by_path.setdefault(os.path.abspath(file), file)
         self.files = list(by_path.values())
         self.folders = Folders(options.out, self.files) if options.out else None

@@ -11,7 +11,7 @@ import numpy as np
 from oscss.cli.experiment import Measure
 from oscss.cli.folders import FINGERPRINT, Source, fingerprint_of
 from oscss.cli.report import fits
-from oscss.common.files import atomic
+from oscss.common.files import atomic, cure_for
 from oscss.common.tables import write_table
 from oscss.events.burst_result import Bursts, columns_of
 from oscss.model.readout import Quantity
@@ -86,7 +86,7 @@ class Target(NamedTuple):
         except OSError as error:
             cause = error.strerror or error
             raise OSError(
-                f"cannot write {folder}: {cause}; free some space, or choose another --out"
+                f"cannot write {folder}: {cause}; {cure_for(error)}, or choose another --out"
             ) from error
         finally:
             shutil.rmtree(partial, ignore_errors=True)

@@ -9,7 +9,7 @@ from oscss.cli.folders import Folders
 from oscss.cli.outputs import REFUSAL, TEXT
 from oscss.cli.report.index import index
 from oscss.cli.tasks import Report
-from oscss.common.files import atomic
+from oscss.common.files import atomic, cure_for
 from oscss.common.tables import write_table
 
 FIRST = ("path", "channel", "folder")
@@ -46,7 +46,7 @@ def write_overview(folders: Folders, results: Sequence[Report]) -> None:
             file.write(page.encode("utf-8", "replace"))
     except OSError as error:
         raise OSError(
-            f"cannot write {path}: {error.strerror}; free some space, and run again"
+            f"cannot write {path}: {error.strerror}; {cure_for(error)}, and run again"
         ) from error
 
 

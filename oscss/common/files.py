@@ -1,16 +1,27 @@
-"""Writing a file so that it is either whole or absent."""
+"""Writing a file so that it is either whole or absent, and what Windows asks of file names."""
 
+import glob
 import os
+import re
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
+
+# Windows takes these for devices, whatever their extension.
+DEVICE_NAME = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\.|$)", re.IGNORECASE)
+NOT_ON_WINDOWS = '<>:"|?*'  # after a colon, it would write to a hidden stream of another file
 
 
 @contextmanager
 def atomic(path: str | os.PathLike[str], overwrite: bool) -> Iterator[BinaryIO]:
     path = Path(path).expanduser()
+    if os.name == "nt" and (DEVICE_NAME.match(path.name) or set(path.name) & set(NOT_ON_WINDOWS)):
+        raise ValueError(
+            f"Windows cannot name a file {path.name!r}: choose a name that has none of "
+            f"{NOT_ON_WINDOWS} and is not that of a device, such as CON, AUX or COM1"
+        )
     taken = FileExistsError(f"{path} exists: choose another name, or pass overwrite=True")
     if not overwrite and os.path.lexists(path):
         raise taken
@@ -25,5 +36,22 @@ def atomic(path: str | os.PathLike[str], overwrite: bool) -> Iterator[BinaryIO]:
         if not overwrite and os.path.lexists(path):
             raise taken
         partial.replace(path)
+    except PermissionError as error:
+        error.add_note(f"Cannot write {path}: {cure_for(error)}")
+        raise
     finally:
         partial.unlink(missing_ok=True)
+
+
+def cure_for(error: OSError) -> str:
+    """What to do about a failed write. Windows replaces no file that is open or mapped anywhere."""
+    if isinstance(error, PermissionError):
+        return "close any program that has it open, or get permission to write there"
+    return "free some space"
+
+
+def expand_wildcards(names: Iterable[str]) -> Iterator[str]:
+    """What a Unix shell does before a command starts, and those of Windows leave to it."""
+    for name in names:
+        is_pattern = os.name == "nt" and ("*" in name or "?" in name)
+        yield from (is_pattern and sorted(glob.glob(name.replace("[", "[[]")))) or [name]

@@ -2,7 +2,6 @@
 
 import logging
 import os
-import signal
 import time
 from contextlib import contextmanager
 from functools import partial
@@ -68,7 +67,7 @@ def test_dask_with_a_worker_killed_mid_run():
         def transition(self, key, start, finish, **_):
             self.finished += finish == "memory"
             if finish == "executing" and self.finished and os.getpid() == victim:
-                os.kill(victim, signal.SIGKILL)
+                os._exit(1)
 
     recordings = np.array([TWO.simulate(3000, rng=seed) for seed in range(16)])
     options = {

@@ -4,7 +4,6 @@ import csv
 import errno
 import json
 import os
-import resource
 import shutil
 import subprocess
 import sys
@@ -97,6 +96,7 @@ def test_a_project_that_is_moved_resumes(run, tmp_path, monkeypatch):
 
 
 def test_more_files_than_descriptors(run):
+    resource = pytest.importorskip("resource", reason="Windows has no limit that can be lowered")
     files = [recording(f"s{i}.npy", 0) for i in range(40)]
     limits = resource.getrlimit(resource.RLIMIT_NOFILE)
     run(files[0])
