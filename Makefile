@@ -13,7 +13,7 @@ SANITIZED_PYTEST := import sys, pytest; from oscss.statespace._kernels.core.loop
 	assert path.startswith('$(CURDIR)/build/sanitized/'), path + ' is not the sanitised build'; \
 	sys.exit(pytest.main())
 
-.PHONY: demo test pytest lint docs examples sanitize bench repeats realise rhythms montage transients questions synchrony resets spectra experiments cohort annotate
+.PHONY: demo test pytest lint docs examples sanitize windows arm bench repeats realise rhythms montage transients questions synchrony resets spectra experiments cohort annotate
 
 demo: .venv/.built
 	.venv/bin/oscss demo
@@ -53,6 +53,10 @@ sanitize: .venv/.test
 		ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1:malloc_context_size=4 \
 		UBSAN_OPTIONS=print_stacktrace=1 OPENBLAS_NUM_THREADS=1 \
 		.venv/bin/python -S -P -c "$(SANITIZED_PYTEST)" -q --capture=sys $(or $(ONLY),$(KERNEL_TESTS))
+
+# A wheel for another system, tested under Wine or QEMU. Needs Debian on x86-64, and micromamba.
+windows arm:
+	PYTHON=$(PYTHON) ports/$@.sh $(ONLY)
 
 bench: .venv/.bench
 	$(BENCH) bench/speed.py $(ONLY)
