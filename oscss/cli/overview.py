@@ -61,7 +61,8 @@ def _rows(folders: Folders, result: Report) -> Iterator[Mapping[str, object]]:
         "path": result["file"],
         "source": folders.source(result["file"]).relative,
         "channel": result["channel"],
-        "folder": result.get("out") and os.path.relpath(result["out"], folders.out),
+        "folder": result.get("out")
+        and Path(os.path.relpath(result["out"], folders.out)).as_posix(),
         "warning": "; ".join(result.get("warnings", ())),
         "error": result.get("error"),
     }

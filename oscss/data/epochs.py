@@ -38,7 +38,8 @@ class Epoch:
         self.data, self.private = data, private
         self.n_channels, self.n_times = data.shape
         self._direct = (
-            data.dtype == np.float64
+            data.dtype.type is np.float64  # on Windows a long double equals it, but not to Cython
+            and data.dtype.isnative
             and data.strides[1] == 8
             and data.flags.aligned
             and not np.ma.isMaskedArray(data)
@@ -56,7 +57,7 @@ class Epoch:
         block = self.data[:, start:stop]
         if self._direct:
             return block
-        values = np.array(block, dtype=float, order="C")
+        values = np.array(block, dtype=float, order="C").view(np.float64)
         if np.ma.is_masked(block):
             values[np.ma.getmaskarray(block)] = np.nan
         return values

@@ -90,7 +90,9 @@ def test_a_project_that_is_moved_resumes(run, tmp_path, monkeypatch):
     monkeypatch.chdir("old")
     files = recording("sub1/eeg.npy", 0), recording("sub2/eeg.npy", 1)
     run(*files, "--out=out")
-    (tmp_path / "old").rename(tmp_path / "new")
+    monkeypatch.chdir(tmp_path)  # Windows moves no folder that a process is in
+    Path("old").rename("new")
+    monkeypatch.chdir("new")
     assert [each["resumed"] for each in run(*files, "--out=out")] == [True, True]
     assert [row["path"] for row in rows_of("out/fits.csv")] == list(files)
 

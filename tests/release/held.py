@@ -33,7 +33,8 @@ def held():
     rhythms_tracker = found["rhythms"].tracker()
     rhythms_tracker.update(y)
     found["montage_tracker"].update(JOINT.simulate(50, rng=1))
-    with tempfile.TemporaryDirectory() as folder:
+    # Windows deletes no file that is mapped, as `read` keeps this one.
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         np.savetxt(path := Path(folder, "a.csv"), np.c_[t, y[:60]], header="t,y", delimiter=",")
         irregular = oscss.io.read_irregular(path)
         np.save(path := Path(folder, "a.npy"), y)

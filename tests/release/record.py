@@ -149,7 +149,7 @@ def outputs(prefix, y, *arguments):
         written = Path(result["out"])
         names = [
             *(f"json key {key}" for key in result),
-            *(f"file {path.relative_to(Path.cwd())}" for path in written.iterdir()),
+            *(f"file {path.relative_to(Path.cwd()).as_posix()}" for path in written.iterdir()),
             f"fingerprint {(written / '.fingerprint').read_text()}",
         ]
         for table in (written / "table.csv", *Path("out").glob("*.csv")):
