@@ -12,6 +12,7 @@ from oscss import baselines, compat, datasets, io, plot
 from oscss.batch.many import decompose_many
 from oscss.cohort.describe import describe_cohort
 from oscss.common.moved import redirect as _redirect
+from oscss.common.version import VERSION as _VERSION
 from oscss.common.warnings import DataWarning
 from oscss.components.aperiodic import Aperiodic
 from oscss.components.arma import ARMA
@@ -43,7 +44,7 @@ from oscss.tracking import PhaseTracker
 
 _redirect()
 
-__version__ = "0.1.0"
+__version__ = _VERSION
 __all__ = [
     "ARMA",
     "Aperiodic",

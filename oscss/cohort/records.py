@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-import oscss
 from oscss.cohort import columns
 from oscss.cohort.measures import SHOWN_EDGES, measure
 from oscss.cohort.settings import Settings
 from oscss.cohort.sources import Cell, Channel, Source
 from oscss.common.checks import Array
 from oscss.common.units import in_si
+from oscss.common.version import VERSION
 from oscss.common.warnings import silenced
 
 _catching = threading.Lock()  # a process's threads share its warning filters
@@ -63,7 +63,7 @@ def _row(channel: Channel, settings: Settings, done: Mapping[str, Row]) -> Row:
     name, dataset, kind, lines, place = channel
     labels, lengths = dataset.labels, [epoch.n_times for epoch in dataset.epochs]
     about = dataset.fs, labels.passband, labels.units, labels.time_unit, labels.cautions, lengths
-    digest = hashlib.sha256(ascii((oscss.__version__, settings, name, lines, about)).encode())
+    digest = hashlib.sha256(ascii((VERSION, settings, name, lines, about)).encode())
     for block in dataset.blocks():
         digest.update(np.ascontiguousarray(block, float).data)
     if row := done.get(fingerprint := digest.hexdigest()):

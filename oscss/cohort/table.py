@@ -7,7 +7,6 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path, PurePath
 from typing import TYPE_CHECKING
 
-import oscss
 from oscss.cohort import columns
 from oscss.cohort.columns import ENTITIES, Columns
 from oscss.cohort.records import Record
@@ -17,6 +16,7 @@ from oscss.cohort.store import SIDECAR, TABLE
 from oscss.common.files import atomic
 from oscss.common.optional import require
 from oscss.common.tables import write_table
+from oscss.common.version import VERSION
 from oscss.results.text import counted
 
 if TYPE_CHECKING:
@@ -74,7 +74,7 @@ class Table:
 
     def write(self, out: Path) -> None:
         sidecar = self.columns | {
-            "GeneratedBy": [{"Name": "oscss", "Version": oscss.__version__}],
+            "GeneratedBy": [{"Name": "oscss", "Version": VERSION}],
             "Settings": self.settings._asdict(),
             "ChannelsLeftOut": {each.name: each.left_out for each in self.records if each.left_out},
             "Errors": self.errors,
