@@ -193,7 +193,7 @@ class Jackknife:
         )
         fine = analysis.describer.finely(ordinates)
         descriptions: list[Description] = [analysis.description, *self.descriptions]
-        shares = np.array([each.slope_shares(fine.frequencies) for each in descriptions])
+        shares = np.array([each.shares(fine.frequencies, each.sharpness) for each in descriptions])
         remainder = Spectrum(fine.edges, fine.power * shares, fine.counts * shares[0])
         return remainder.logarithmic(REMAINDER_STEP)
 

@@ -1,6 +1,7 @@
-# The fit of the background.
+# The fits of the background: a smooth curve, and a straight line.
 
 cdef double CURVE_TOLERANCE = 1e-5  # a gain in log-likelihood
+cdef double LINE_TOLERANCE = 1e-10  # a step in log power
 
 
 @cython.final
@@ -122,3 +123,35 @@ def fit_curve(double[::1] curve, const double[::1] logs, const double[::1] weigh
             for i in range(n):
                 curve[i] = trial[i]
     return promise < 100 * CURVE_TOLERANCE
+
+
+def fit_lines(const double[::1] places, const double[:, :] logs, const double[:, :] counts,
+              double cap):
+    """The slope and the offset of a line through each row of `logs`: (2, n_rows).
+
+    Its loss is quadratic up to `cap` above it, and linear beyond. So least squares are repeated,
+    with the weights count × cap / max(log - line, cap). `logs` and `counts` are (n_rows, n).
+    """
+    cdef Py_ssize_t row, step, i, n = places.shape[0]
+    cdef double weight, x, y, total, sx, sy, sxx, sxy, slope, level, turn, lift
+    cdef double middle = (places[0] + places[n - 1]) / 2
+    result = np.empty((2, logs.shape[0]))
+    cdef double[:, ::1] out = result
+    with nogil:
+        for row in range(logs.shape[0]):
+            slope = level = 0
+            for step in range(MOST_STEPS):
+                total = sx = sy = sxx = sxy = 0
+                for i in range(n):
+                    x = places[i] - middle
+                    y = logs[row, i] - level - slope * x
+                    weight = counts[row, i] * (cap / max(y, cap) if step else 1)
+                    total, sx, sy = total + weight, sx + weight * x, sy + weight * y
+                    sxx, sxy = sxx + weight * x * x, sxy + weight * x * y
+                turn = (total * sxy - sx * sy) / (total * sxx - sx * sx)
+                lift = (sy - turn * sx) / total
+                slope, level = slope + turn, level + lift
+                if step and not fabs(turn) + fabs(lift) > LINE_TOLERANCE:
+                    break
+            out[0, row], out[1, row] = slope, level - slope * middle
+    return result

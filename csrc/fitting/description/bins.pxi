@@ -1,20 +1,19 @@
 # Averages and extremes of neighbouring bins.
 
-cdef enum:
-    BLOCK = 8  # sums of a convolution that are kept in registers together
-
 cdef double SLIVER = 1e-9  # of a bin: what rounding leaves between edges that are meant to be one
 
 
 def rebin(const double[::1] old, const double[:, :] power, const double[::1] counts,
-          const double[::1] new, double[:, ::1] means, double[::1] totals):
+          const double[::1] new):
     """Share each old bin's count among the new bins that it overlaps, and average its power.
 
-    old, new       in   (n + 1,) and (m + 1,): the edges
-    power, counts  in   (n_rows, n) and (n,)
-    means, totals  out  (n_rows, m) and (m,). A bin with no count gets 1e-30 of the largest mean.
+    The edges are (n + 1,) and (m + 1,), and `power` is (n_rows, n). The result is the means,
+    (n_rows, m), and the counts, (m,). A bin with no count gets 1e-30 of the largest mean.
     """
-    cdef Py_ssize_t i, j, row, first, n = counts.shape[0], m = totals.shape[0]
+    cdef Py_ssize_t i, j, row, first, n = counts.shape[0], m = new.shape[0] - 1
+    result = np.empty((power.shape[0], m)), np.empty(m)
+    cdef double[:, ::1] means = result[0]
+    cdef double[::1] totals = result[1]
     cdef double share, total, weighted, largest = 0
     with nogil:
         for row in range(power.shape[0]):
@@ -37,6 +36,7 @@ def rebin(const double[::1] old, const double[:, :] power, const double[::1] cou
         for row in range(power.shape[0]):
             for j in range(m):
                 means[row, j] = max(means[row, j], 1e-30 * largest)
+    return result
 
 
 cdef void bridge(double *values, const double[::1] counts) noexcept nogil:
@@ -91,41 +91,36 @@ def least(const double[:] values, Py_ssize_t before, Py_ssize_t after):
     return result[:n]
 
 
-cdef void convolve(const double *x, const double *kernel, Py_ssize_t reach, Py_ssize_t n,
+cdef void convolve(const double *x, const double *kernel, int reach, int n,
                    double *out) noexcept nogil:
-    """out[i] = Σ kernel[|j|] x[i + j] for |j| ≤ reach, with n rounded up to whole blocks."""
-    cdef Py_ssize_t block, i, j, k
-    cdef double sums[BLOCK]
-    for block in range((n + BLOCK - 1) // BLOCK):
-        i = BLOCK * block
-        for k in range(BLOCK):
-            sums[k] = kernel[0] * x[i + k]
-        for j in range(1, reach + 1):
-            for k in range(BLOCK):
-                sums[k] += kernel[j] * (x[i + k - j] + x[i + k + j])
-        for k in range(BLOCK):
-            out[i + k] = sums[k]
+    """out[i] = Σ kernel[j] x[i + j], for i up to n padded, with a kernel that is even in j.
+
+    It is zero for PAD places beyond ±reach, so each PAD sums are a row times one Toeplitz matrix.
+    """
+    loops.matmul(padded(n) // PAD, 2 * reach + PAD, PAD, x - reach, PAD, 1, kernel + reach, -1,
+                 out, PAD, False)
 
 
-def smooth(const double[:] power, const double[::1] counts, const double[:, ::1] kernel,
-           double error):
+def smooth(const double[:] power, const double[::1] counts, const double[::1] kernel, double error):
     """The weighted mean of the power about each bin, and the independent values in it: each (n,).
 
-    `kernel` is (2, reach + 1): the weight k at each distance, and k². With counts c, the mean is
+    `kernel` is the weight k at each distance from zero. With counts c, the mean is
     Σ k c power / Σ k c, and 1 / values = Σ k² c / (Σ k c)² + error². Gaps are bridged.
     """
-    cdef Py_ssize_t i, n = counts.shape[0], reach = kernel.shape[1] - 1
-    result = np.zeros((5, n + 2 * reach + BLOCK))
+    cdef int i, n = counts.shape[0], reach = kernel.shape[0] - 1, margin = reach + PAD
+    result = np.zeros((7, n + 2 * margin))
     cdef double[:, ::1] work = result
     cdef double *means = &work[0, 0]
     cdef double *values = &work[1, 0]
     cdef double *totals = &work[2, 0]
     with nogil:
         for i in range(n):
-            work[3, reach + i], work[4, reach + i] = counts[i], counts[i] * power[i]
-        convolve(&work[3, reach], &kernel[0, 0], reach, n, totals)
-        convolve(&work[3, reach], &kernel[1, 0], reach, n, values)
-        convolve(&work[4, reach], &kernel[0, 0], reach, n, means)
+            work[3, margin + i], work[4, margin + i] = counts[i], counts[i] * power[i]
+        for i in range(-reach, reach + 1):
+            work[5, margin + i], work[6, margin + i] = kernel[abs(i)], kernel[abs(i)] ** 2
+        convolve(&work[3, margin], &work[5, margin], reach, n, totals)
+        convolve(&work[3, margin], &work[6, margin], reach, n, values)
+        convolve(&work[4, margin], &work[5, margin], reach, n, means)
         for i in range(n):
             means[i] /= totals[i]
             values[i] = totals[i] ** 2 / (values[i] + (error * totals[i]) ** 2)

@@ -48,7 +48,7 @@ def find_tops(const double[::1] ratio, const double[::1] values, double height, 
     """
     cdef int i, k, first, last, start = 0, stop, count = 0, n = ratio.shape[0]
     cdef double r, v, depth, base
-    result = np.empty((n, 6), np.intc)
+    result = np.empty((n // 2, 6), np.intc)
     cdef int[:, ::1] tops = result
     with nogil:
         for i in range(1, n - 1):

@@ -12,7 +12,7 @@ from oscss.rhythms.description.detection import ABOVE_VALLEY, Candidate, find_pe
 from oscss.rhythms.description.line import sharpness
 from oscss.rhythms.description.passband import Passband
 from oscss.rhythms.description.peaks import N_POLES, Limits, Measures, PeakFit, Peaks, fine_edges
-from oscss.rhythms.description.spectrum import Curve, Spectrum
+from oscss.rhythms.description.spectrum import ONE, Curve, Spectrum
 
 FAINTEST_INCLUDED = 0.1  # of the background: the height of a rhythm that must be there, but is not
 
@@ -34,7 +34,7 @@ class Description(NamedTuple):
 
     def measure(self) -> Array:
         """Each rhythm's frequency, bandwidth and height: (n_rhythms, 3)."""
-        return np.transpose(self.measures)[list(self.rows)]
+        return np.array(self.measures).T.take(self.rows, axis=0)
 
     def unfiltered(self, frequencies: Array) -> Array:
         return self.background.at(frequencies) + self.peaks.density(frequencies).sum(axis=0)
@@ -42,14 +42,17 @@ class Description(NamedTuple):
     def density(self, frequencies: Array) -> Array:
         return self.passband.gain.at(frequencies) * self.unfiltered(frequencies)
 
-    def shares(self, frequencies: Array, weights: Array | float = 1.0) -> Array:
-        """Of the background in the density, counting each peak by its weight."""
-        background, peaks = self.background.at(frequencies), self.peaks.density(frequencies)
-        return background / (background + (peaks.T * weights).sum(axis=1))
+    @property
+    def sharpness(self) -> Array:
+        """How much of each peak is taken out for a slope."""
+        return sharpness(self.measures.frequencies, self.measures.bandwidths)
 
-    def slope_shares(self, frequencies: Array) -> Array:
-        """What is kept of the density for a slope."""
-        return self.shares(frequencies, sharpness(*self.measures[:2]))
+    def shares(self, frequencies: Array, weights: Array | None = None) -> Array:
+        """Of the background in the density, perhaps counting each peak by a weight."""
+        background, peaks = self.background.at(frequencies), self.peaks.density(frequencies)
+        return background / (
+            background + (peaks.sum(axis=0) if weights is None else weights @ peaks)
+        )
 
 
 class Describer:
@@ -71,12 +74,15 @@ class Describer:
         self.fs, self.resolution = fs, resolution
         self.all_edges = spectrum.edges
         self.spectrum = self._unfiltered(spectrum.between(*passband.band[:2]))
+        self.ends = self.spectrum.edges[0], self.spectrum.edges[-1]
         self.background = Background(self.spectrum, unevenness)
         self.candidates = find_peaks(self.spectrum, self.background, unevenness)
 
     def _unfiltered(self, spectrum: Spectrum) -> Spectrum:
-        power = spectrum.power / self.passband.gain.at(spectrum.frequencies)
-        return spectrum._replace(power=power).without(self.passband.band.notches)
+        band, _, gain = self.passband
+        if gain is not ONE:
+            spectrum = spectrum._replace(power=spectrum.power / gain.at(spectrum.frequencies))
+        return spectrum.without(band.notches) if band.notches else spectrum
 
     def describe(self, min_height: float, include: Bands = ()) -> Description:
         """Each band of `include` gets a rhythm: a peak that would not count, or else a new one."""
@@ -87,20 +93,20 @@ class Describer:
             found = self._fitted(self.candidates, held)
         candidates = list(self.candidates)
         while True:
-            frequencies, _, heights = found.measures
-            counts = (heights >= min_height) & np.array([each.rises for each in candidates], bool)
-            counts[list(held)], lacking = True, []
+            frequencies, _, heights = (each.tolist() for each in found.measures)
+            peaks, lacking = range(len(candidates)), []
+            rows = {k for k in peaks if candidates[k].rises and heights[k] >= min_height}.union(
+                held
+            )
             for low, high in include:
-                inside = np.flatnonzero((frequencies >= low) & (frequencies <= high))
-                if len(inside):
-                    best = int(inside[np.lexsort([heights[inside], counts[inside]])[-1]])
-                    counts[best] = True
+                if inside := [k for k in peaks if low <= frequencies[k] <= high]:
+                    *_, best = max((k in rows, heights[k], k) for k in inside)
+                    rows.add(best)
                     held.setdefault(best, (low, high))
                 else:
                     lacking.append((low, high))
             if not lacking or len(candidates) >= len(self.candidates) + len(include):
-                rows = np.flatnonzero(counts)
-                return found._replace(rows=tuple(rows[np.argsort(frequencies[rows])].tolist()))
+                return found._replace(rows=tuple(sorted(rows, key=frequencies.__getitem__)))
             held[len(candidates)] = lacking[0]
             candidates.append(self._forced(*lacking[0], found))
             found = self._fitted(candidates, held)
@@ -145,8 +151,8 @@ class Describer:
         under = self.background.fit()
         self.peak_fit = None
         self.fine_edges = fine_edges(self.all_edges, candidates)
-        fine = self.finely(self.ordinates).between(*self.spectrum.edges[[0, -1]])
-        self.fine = fine._replace(counts=fine.counts / self.unevenness.at(fine.frequencies))
+        fine = self.finely(self.ordinates).between(*self.ends)
+        self.fine = fine.discounted(self.unevenness)
         if candidates:
             limits = [Limits(0, self.fs / 2, self._narrowest(each)) for each in candidates]
             for k, (low, high) in held.items():
@@ -171,29 +177,27 @@ class Describer:
 
         With further rounds, a broad peak would slowly take the place of the background under it.
         """
-        none = Peaks(self.fs, *np.empty((2, 0)), *np.empty((2, 0, N_POLES)))
-        found, background = Description(self.passband, under, none, True), self.background
-        fine = self.fine._replace(power=power)
-        frequencies, whole = fine.frequencies, fine.rebinned(background.cells.edges).counts
-        found = self._with_peaks(found, power)
-        shares = found.shares(frequencies)
-        own = Spectrum(fine.edges, power * shares, fine.counts * shares**4)
-        cells = own.rebinned(background.cells.edges)
-        kept = cells._replace(counts=cells.counts / (whole + 1e-300))
-        found = self._with_peaks(found._replace(background=background.fit(cells=kept)), power)
-        measures = found.peaks.measure(found.background) if self.peak_fit else found.measures
-        return found._replace(converged=found.converged and background.converged, measures=measures)
+        background, (edges, _, counts) = self.background, self.fine
+        cells, found = background.cells.edges, self._over(under, power)
+        shares = found.shares(self.fine.frequencies)
+        own = Spectrum(edges, power * shares, counts * np.square(shares**2)).rebinned(cells)
+        kept = own.counts / (self.fine.rebinned(cells).counts + 1e-300)
+        found = self._over(background.fit(cells=Spectrum(cells, own.power, kept)), power)
+        return found._replace(measures=found.peaks.measure(found.background))
 
-    def _with_peaks(self, found: Description, power: Array) -> Description:
+    def _over(self, under: Curve, power: Array) -> Description:
+        """The peaks that fit this power over this background."""
         if not self.peak_fit:
-            return found
-        peaks = self.peak_fit.fit(power, found.background)
-        return found._replace(peaks=peaks, converged=self.peak_fit.converged)
+            none = Peaks(self.fs, *np.empty((2, 0)), *np.empty((2, 0, N_POLES)))
+            return Description(self.passband, under, none, self.background.converged)
+        peaks = self.peak_fit.fit(power, under)
+        converged = self.peak_fit.converged and self.background.converged
+        return Description(self.passband, under, peaks, converged)
 
     def redescribe(self, found: Description, powers: Array) -> list[Description]:
         """The same peaks, refitted to each row of other powers at the same ordinates."""
         fine = self.finely(self.ordinates._replace(power=powers))
-        powers = fine.between(*self.spectrum.edges[[0, -1]]).power
+        powers = fine.between(*self.ends).power
         return [copy.copy(self).refitted(power)._replace(rows=found.rows) for power in powers]
 
     def refitted(self, power: Array) -> Description:

@@ -43,7 +43,7 @@ class Candidate(NamedTuple):
 def find_peaks(spectrum: Spectrum, background: Background, unevenness: Curve) -> list[Candidate]:
     """In a logarithmic spectrum, lowest first."""
     frequencies = spectrum.frequencies
-    counts, found = spectrum.counts / unevenness.at(frequencies), dict[int, Candidate]()
+    counts, found = spectrum.discounted(unevenness).counts, dict[int, Candidate]()
     for width in WIDTHS:
         stiffness = (width / USUAL_WIDTH) ** 2
         under = background.fit(stiffness, stiffness).at(frequencies)
@@ -68,6 +68,5 @@ def find_peaks(spectrum: Spectrum, background: Background, unevenness: Curve) ->
 
 @cache
 def _kernel(width: int) -> Array:
-    """One side of a Gaussian, and its square."""
-    weights = 0.5 ** ((2 * np.arange(width * 4 // 3 + 1) / width) ** 2)
-    return np.array([weights, weights**2])
+    """One side of a Gaussian."""
+    return 0.5 ** ((2 * np.arange(width * 4 // 3 + 1) / width) ** 2)

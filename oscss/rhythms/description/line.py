@@ -9,13 +9,13 @@ from functools import cache
 import numpy as np
 
 from oscss.common.checks import Array
+from oscss.rhythms.description import _fits
 from oscss.rhythms.description.spectrum import DECIBEL, Spectrum
 
 CAP = 0.7 * DECIBEL
 SHARP = 0.15  # of its frequency: the bandwidth of a peak that is half taken out
 BIN_WIDTH, BINS = 0.25, (16, 400)  # of the band's lowest frequency; the fewest and the most
 FEWEST_VALUES, FEWEST_BINS = 4, 4  # in a bin, unless that leaves fewer bins than these
-TOLERANCE, MOST_STEPS = 1e-8, 200
 
 
 def sharpness(frequencies: Array, bandwidths: Array) -> Array:
@@ -41,18 +41,10 @@ def fit_lines(bins: Spectrum) -> tuple[Array, Array]:
     """
     places, scatter = np.log(bins.frequencies), np.maximum(bins.counts, 1) ** -0.5
     logs = np.log(bins.power) - np.interp(scatter, *_biases())
-    weights = whole = np.broadcast_to(bins.counts, logs.shape)
-    line = np.zeros(logs.shape)
-    for _ in range(MOST_STEPS):
-        totals = weights.sum(axis=-1, keepdims=True)
-        x = places - (weights @ places)[..., None] / totals
-        pulls = weights * x
-        slopes = np.vecdot(pulls, logs) / np.vecdot(pulls, x)
-        before, line = line, np.vecdot(weights, logs)[..., None] / totals + slopes[..., None] * x
-        if np.abs(line - before).max() < TOLERANCE:
-            break
-        weights = whole * CAP / np.maximum(logs - line, CAP)
-    return -slopes, line[..., 0] - slopes * places[0]
+    rows = logs.reshape(-1, len(places))
+    counts = np.broadcast_to(bins.counts, logs.shape).reshape(rows.shape)
+    slopes, offsets = _fits.fit_lines(places, rows, counts, CAP).reshape(2, *logs.shape[:-1])
+    return -slopes, offsets
 
 
 def steady_errors(bins: Spectrum) -> Array:

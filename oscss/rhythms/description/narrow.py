@@ -24,6 +24,8 @@ ABOVE, BELOW = 0.1, 1.0  # log power at which the loss turns linear, on each sid
 
 def narrow_gain(spectrum: Spectrum, levels: Array) -> Array | None:
     """The log of its gain in each bin, if there is one. `levels` are smoothed logs of power."""
+    if levels.max() - levels.min() < STOPPED:  # most spectra, and quick to tell
+        return None
     floors = least(levels, TOP // 2, TOP // 2)
     top = int(floors.argmax())
     below, above = floors[top] - levels[top::-1], floors[top] - levels[top:]

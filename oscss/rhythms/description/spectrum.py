@@ -47,8 +47,7 @@ class Spectrum(NamedTuple):
         `power` may have further axes in front.
         """
         rows = self.power.reshape(-1, len(self.counts))
-        power, counts = np.empty((len(rows), len(edges) - 1)), np.empty(len(edges) - 1)
-        _fits.rebin(self.edges, rows, self.counts, edges, power, counts)
+        power, counts = _fits.rebin(self.edges, rows, self.counts, edges)
         return Spectrum(edges, power.reshape(*self.power.shape[:-1], -1), counts)
 
     def logarithmic(self, step: float = STEP) -> "Spectrum":
@@ -68,6 +67,12 @@ class Spectrum(NamedTuple):
         first, last = self.frequencies.searchsorted((low, high)).tolist()
         bins = slice(first, last)
         return Spectrum(self.edges[first : last + 1], self.power[..., bins], self.counts[bins])
+
+    def discounted(self, unevenness: Curve) -> Self:
+        """With the counts of steady noise that would scatter so many times more."""
+        if unevenness is ONE:
+            return self
+        return self._replace(counts=self.counts / unevenness.at(self.frequencies))
 
     def without(self, ranges: Iterable[tuple[float, float]]) -> Self:
         """With the bins that reach into these ranges left out."""

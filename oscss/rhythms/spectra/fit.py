@@ -1,7 +1,5 @@
 """Describing spectra that come without their recordings."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -12,7 +10,7 @@ from oscss.common.warnings import warn
 from oscss.model.model import BandOption
 from oscss.rhythms.description.describe import Bands, Describer, Description
 from oscss.rhythms.description.passband import Passband, find_passband
-from oscss.rhythms.description.spectrum import ONE
+from oscss.rhythms.description.spectrum import ONE, Spectrum
 from oscss.rhythms.find import check_rhythm_options
 from oscss.rhythms.spectra.given import FEWEST_BINS, independent_values, read_spectra
 from oscss.rhythms.spectra.result import SpectrumFit
@@ -79,10 +77,7 @@ def fit_spectrum(
         except ValueError as error:
             failures[i] = error
             continue
-        gain, f = found.passband.gain.at(given.frequencies), given.frequencies
-        kept = grid.usable & found.passband.band._replace(low=0, high=np.inf).covers(f)
-        background, shares = gain * found.background.at(f), kept * found.slope_shares(f)
-        curves[:, i], bands[i] = (background, found.density(f), shares), found.passband.band[:2]
+        curves[:, i], bands[i] = _curves(found, grid), found.passband.band[:2]
         peaks += [(i, *each) for each in found.measure().tolist()]
     if len(failures) == n:
         raise failures[0]
@@ -118,10 +113,22 @@ def _described(
     if np.count_nonzero(seen & passband.band.covers(grid.frequencies)) < FEWEST_BINS:
         passband = find_passband(spectrum, top, Band(0, top))
     describer = Describer(ordinates, spectrum, ONE, passband, RATE * top, grid.resolution)
-    return describer.describe(min_height, _within(include, passband.band, ordinates.span))
+    return describer.describe(min_height, _within(include, passband.band, ordinates))
 
 
-def _within(include: Bands, band: Band, span: Sequence[float]) -> Bands:
+def _curves(found: Description, grid: Subdivision) -> tuple[Array, Array, Array]:
+    """The background, the model, and the share of the power that a slope keeps."""
+    f, (band, _, gain) = grid.frequencies, found.passband
+    passed, background, peaks = gain.at(f), found.background.at(f), found.peaks.density(f)
+    kept = grid.usable & Band(0, np.inf, band.notches).covers(f)
+    shares = kept * background / (background + found.sharpness @ peaks)
+    return passed * background, passed * (background + peaks.sum(axis=0)), shares
+
+
+def _within(include: Bands, band: Band, spectrum: Spectrum) -> Bands:
+    if not len(include):
+        return ()
+    span = spectrum.span
     first, last = max(band.low, span[0]), min(band.high, span[1])
     if any(low >= last or high <= first for low, high in include):
         raise ValueError(f"each band of include must reach into {first:g} to {last:g}")

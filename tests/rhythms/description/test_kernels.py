@@ -50,7 +50,7 @@ def test_smoothing_is_a_weighted_mean(rng, n, reach):
     kernel = np.r_[side, np.zeros(n)][abs(np.flatnonzero(counts)[:, None] - np.arange(n))]
     totals = kernel @ counts
     means, values = kernel @ (counts * power) / totals, 1 / (kernel**2 @ counts / totals**2 + 0.01)
-    found = _fits.smooth(power, counts, np.array([side, side**2]), 0.1)
+    found = _fits.smooth(power, counts, side, 0.1)
     assert_allclose(found, [bridged(means, counts), bridged(values, counts)], 1e-10)
 
 
@@ -102,6 +102,15 @@ def test_fine_edges_join_the_coarse_ones_and_those_about_each_top(rng, n):
     candidates = [Candidate(np.exp(FINE * top), 0, 0, 0, True) for top in tops]
     found = fine_edges(np.exp(FINE * coarse), candidates)
     assert_allclose(found, np.exp(FINE * np.union1d(coarse, about)))
+
+
+@given(rngs, st.integers(8, 70))
+def test_each_line_balances_its_capped_residuals(rng, n):
+    places, counts = np.log(np.linspace(2, 30, n)), rng.uniform(1, 9, (3, n))
+    logs = 20 - places + rng.normal(0, 0.2, (3, n))
+    slopes, offsets = _fits.fit_lines(places, logs, counts, 0.16)[..., None]
+    pulls = counts * np.minimum(logs - offsets - slopes * places, 0.16)
+    assert_allclose(pulls @ np.vander(places, 2), 0, atol=1e-5)
 
 
 def some_peaks(rng, n):
