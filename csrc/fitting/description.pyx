@@ -5,6 +5,7 @@ is w (r - 1 - log r), its derivative in log(expected) is -w (r - 1), and the inf
 """
 
 cimport cython
+from cython cimport view
 from libc.math cimport INFINITY, M_PI, ceil, cos, exp, fabs, isfinite, log, log1p, sin, sqrt
 from libc.string cimport memcpy
 from scipy.linalg.cython_lapack cimport dposv

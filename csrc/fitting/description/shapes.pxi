@@ -33,8 +33,8 @@ cdef inline double density_at(const Shape *shape, double sine, double cosine) no
 
 
 def densities(double fs, const double[:] references, const double[:] levels,
-              const double[:, ::1] centres, const double[:, ::1] widths,
-              const double[:, :] frequencies):
+              const double[:, ::view.contiguous] centres,
+              const double[:, ::view.contiguous] widths, const double[:, :] frequencies):
     """Each peak's: (n_peaks, n). `frequencies` is (1, n), or has a row for each."""
     cdef Py_ssize_t i, k, n = frequencies.shape[1]
     cdef double angle
@@ -78,8 +78,8 @@ cdef double crossing(const double *grid, const double *power, int n, int way,
 
 
 def measure(double fs, const double[:] references, const double[:] levels,
-            const double[:, ::1] centres, const double[:, ::1] widths,
-            const double[:, ::1] nodes):
+            const double[:, ::view.contiguous] centres,
+            const double[:, ::view.contiguous] widths, const double[:, ::1] nodes):
     """Each peak's centre of power above a quarter of its top, width at half, and top: (3, n_peaks).
 
     `nodes` is (2, n): places about a peak in units of its `extent`, and their weights.

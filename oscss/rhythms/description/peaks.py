@@ -94,7 +94,8 @@ class PeakFit:
         self.fs, half = fs, np.pi / fs
         tops = [each.frequency for each in candidates]
         self.references, frequencies = half * np.array(tops), spectrum.frequencies
-        self.near = slice(*frequencies.searchsorted([min(tops) / REACH, max(tops) * REACH]))
+        self.reach = min(tops) / REACH, max(tops) * REACH
+        self.near = slice(*frequencies.searchsorted(self.reach))
         self.frequencies, counts = frequencies[self.near], spectrum.counts[self.near]
         places, angles = np.log(spectrum.edges), half * self.frequencies
         widths = (places[1:] - places[:-1])[self.near]
@@ -102,14 +103,15 @@ class PeakFit:
         self.bins = np.sin(angles), np.cos(angles), roots
         priors = [_prior(*each, half) for each in zip(candidates, limits, strict=True)]
         self.prior = np.array(list(zip(*priors, strict=True)))
-        self.x, self.converged = self.prior[0].clip(self.prior[2], self.prior[3]), False
+        usual, self.scatter, self.lower, self.upper = self.prior
+        self.x, self.converged = usual.clip(self.lower, self.upper), False
 
     def fit(self, power: Array, background: Curve) -> Peaks:
         """To this power in all the bins, from where the last fit ended."""
         bins = np.array([*self.bins, power[self.near], background.at(self.frequencies)])
         self.x = x = self.x.copy()
         self.converged = _fits.fit_peaks(x, self.references, self.prior, bins)
-        centres, widths = x[:, 1:-N_POLES].copy(), np.exp(x[:, -N_POLES:])
+        centres, widths = x[:, 1:-N_POLES], np.exp(x[:, -N_POLES:])
         return Peaks(self.fs, self.references, x[:, 0], centres, widths)
 
 

@@ -95,7 +95,7 @@ def test_the_peaks_minimise_their_loss_within_their_limits(seed):
     assert _fits.fit_peaks(x, np.array(tops), np.array([usual, scatter, lower, upper]), bins)
     assert np.all((lower <= x) & (x <= upper))
     assert_no_better_nearby(loss, ((x - usual) / scatter).ravel(), 0.1, [(-1, 0.5)] * 18)
-    peaks = Peaks(np.pi, np.array(tops), x[:, 0], x[:, 1:5].copy(), np.exp(x[:, 5:]))
+    peaks = Peaks(np.pi, np.array(tops), x[:, 0], x[:, 1:5], np.exp(x[:, 5:]))
     np.testing.assert_allclose(peaks.density(angles).sum(axis=0) + 0.1 / angles, expected(x))
 
 
