@@ -17,16 +17,17 @@ cdef inline double interpolate(double x, const double *xs, const double *ys, Py_
     return ys[i] + (ys[i + 1] - ys[i]) / (xs[i + 1] - xs[i]) * (x - xs[i])
 
 
-def curve_at(const double[::1] places, const double[::1] logs, const double[::1] frequencies):
-    """exp(y(log f)) at each frequency, where y interpolates `logs` at `places`."""
-    cdef Py_ssize_t i, near = 0, n = places.shape[0]
-    cdef double level = exp(logs[0])
-    result = np.empty(frequencies.shape[0])
-    cdef double[::1] out = result
+def curves_at(const double[::1] places, const double[:, ::1] logs, const double[::1] frequencies):
+    """exp(y(log f)), where y interpolates a row of `logs` at `places`: (n_rows, n_frequencies)."""
+    cdef Py_ssize_t i, row, near = 0, n = places.shape[0]
+    cdef double place
+    result = np.empty((logs.shape[0], frequencies.shape[0]))
+    cdef double[:, ::1] out = result
     with nogil:
         for i in range(frequencies.shape[0]):
-            out[i] = level if n == 1 else exp(
-                interpolate(log(frequencies[i]), &places[0], &logs[0], n, &near))
+            place = log(frequencies[i]) if n > 1 else 0
+            for row in range(logs.shape[0]):
+                out[row, i] = exp(interpolate(place, &places[0], &logs[row, 0], n, &near))
     return result
 
 

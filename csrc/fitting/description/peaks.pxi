@@ -79,8 +79,8 @@ cdef class PeakLoss:
             self.differentiate(j, x + SIZE * j, scales)
         for i in range(padded(size) // PAD):
             j = PAD * i
-            loops.matmul(size + 1 - j, n, PAD, &self.slopes[0, j], 1, pitch, &self.slopes[0, j],
-                         pitch, &products[j, j], pitch, False)
+            loops.matmul(size + 1 - j, n, min(size - j, PAD), &self.slopes[0, j], 1, pitch,
+                         &self.slopes[0, j], pitch, &products[j, j], pitch, False)
         for j in range(size):
             for i in range(j + 1):
                 products[j, i] *= self.scatter[j] * self.scatter[i]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from oscss.common.checks import Array
-from oscss.rhythms.description._fits import exceeds, find_tops, smooth
+from oscss.rhythms.description._fits import curves_at, exceeds, find_tops, smooth
 from oscss.rhythms.description.background import MODEL_ERROR, Background
 from oscss.rhythms.description.spectrum import DECIBEL, Curve, Spectrum
 
@@ -44,9 +44,9 @@ def find_peaks(spectrum: Spectrum, background: Background, unevenness: Curve) ->
     """In a logarithmic spectrum, lowest first."""
     frequencies = spectrum.frequencies
     counts, found = spectrum.discounted(unevenness).counts, dict[int, Candidate]()
-    for width in WIDTHS:
-        stiffness = (width / USUAL_WIDTH) ** 2
-        under = background.fit(stiffness, stiffness).at(frequencies)
+    stiffnesses = [(width / USUAL_WIDTH) ** 2 for width in WIDTHS]
+    logs = np.array([background.fit(each, each).logs for each in stiffnesses])
+    for width, under in zip(WIDTHS, curves_at(background.places, logs, frequencies), strict=True):
         ratio, values = smooth(spectrum.power / under, counts, _kernel(width), MODEL_ERROR)
         depth, finer = (ABOVE_VALLEY, width < WIDTHS[-1], FEWEST), list(found)
         tops = find_tops(ratio, values, LEAST_RATIO, ABOVE_BACKGROUND, FEW, *depth)

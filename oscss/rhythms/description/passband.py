@@ -112,8 +112,9 @@ def _high_pass(spectrum: Spectrum, levels: Levels) -> int:
 
     def kept(length: int) -> Array:
         """The highest level that the spectrum keeps to for so many bins, anywhere farther up."""
-        floors = _fits.least(logs, length // 2, reach := (length - 1) // 2)
-        floors[: length // 2] = floors[-reach:] = logs.min()
+        before, after = length // 2, (length - 1) // 2
+        floors = _fits.least(logs, before, after)
+        floors[:before] = floors[-after:] = logs.min()
         return np.maximum.accumulate(floors[::-1])[::-1]
 
     implied = kept(3 * OCTAVE // 2)

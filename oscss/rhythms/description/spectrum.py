@@ -21,7 +21,7 @@ class Curve(NamedTuple):
 
     def at(self, frequencies: Array) -> Array:
         given = np.asarray(frequencies, float)
-        return _fits.curve_at(self.places, self.logs, given.ravel()).reshape(given.shape)
+        return _fits.curves_at(self.places, self.logs[None], given.ravel()).reshape(given.shape)
 
 
 ONE = Curve(np.zeros(1), np.zeros(1))

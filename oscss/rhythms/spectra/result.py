@@ -152,14 +152,12 @@ class SpectrumFit(Tabulated):
         if not len(fitted):
             raise ValueError("this spectrum could not be fitted, so it has no slope")
         first, last = np.median(self._bands[fitted], axis=0).tolist()
-        limits, each = band_within(band, first, last, float(grid.edges[-1]), True), []
+        limits = band_within(band, first, last, float(grid.edges[-1]), True)
         whole = Spectrum(grid.edges, np.ones(len(grid.centres)), np.diff(grid.edges))
         edges = even_bins(whole._replace(counts=np.repeat(4 / grid.parts, grid.parts)), *limits)
-        for i in fitted:
-            shares = self._curves[2, i] * np.isfinite(self._power[i])
-            each.append(
-                grid.spectrum(self._power[i] * shares, self._values[i] * shares).rebinned(edges)
-            )
+        shares = self._curves[2] * np.isfinite(self._power)
+        power, counts = self._power * shares, self._values[:, None] * shares
+        each = [grid.spectrum(power[i], counts[i]).rebinned(edges) for i in fitted.tolist()]
         bins = Spectrum(edges, *(np.array([own[k] for own in each]) for k in (1, 2)))
         if np.count_nonzero(bins.counts, axis=1).min() < 3:
             raise ValueError(f"the band {limits} holds too few frequencies for a slope: widen it")

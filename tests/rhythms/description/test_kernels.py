@@ -80,6 +80,8 @@ def test_a_curve_is_interpolated_on_logarithmic_axes(rng, n, shape):
     found = Curve(places, logs).at(np.exp(wanted))
     assert found.shape == shape
     assert_allclose(found, np.exp(np.interp(wanted, places, logs)))
+    both = _fits.curves_at(places, np.array([logs, -logs]), np.exp(wanted).ravel())
+    assert_allclose(both, [found.ravel(), 1 / found.ravel()])
 
 
 @given(rngs, st.integers(3, 70))
