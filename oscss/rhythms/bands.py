@@ -64,5 +64,7 @@ def _above_background(
     frequencies: Array = parts.frequencies
     excess = parts.power / description.passband.gain.at(frequencies)
     excess -= description.background.at(frequencies)
+    centres = description.measures.frequencies  # the flanks of peaks beyond it are not its own
+    excess -= description.peaks.density(frequencies)[(centres < low) | (centres > high)].sum(axis=0)
     total = parts.counts.sum()
     return float((high - low) * (parts.counts @ excess) / total) if total else np.nan

@@ -75,6 +75,11 @@ class Stages:
 def read_stages(staging: Staging, dataset: Dataset, argument: str) -> Stages:
     """`argument` is its name in the caller's call. Times run through the epochs, end to end."""
     duration = dataset.n_times / dataset.fs
+    if hasattr(staging, "event_id") and hasattr(staging, "events"):  # MNE's Epochs
+        names = {code: name for name, code in staging.event_id.items()}
+        staging = [names[code] for code in staging.events[:, 2]]
+        if len(staging) != len(dataset.epochs):
+            raise ValueError(f"{argument} can be Epochs only if those are what was fitted")
     if are_annotations(staging):
         if dataset.labels.mne_epochs:
             raise ValueError(f"for Epochs, {argument} is a label for each epoch, not Annotations")

@@ -53,5 +53,7 @@ def pairs(found: Synchrony, title: str) -> Figure:
         ax.set_xticks(ticks, labels, rotation=90, fontsize="small")
         ax.set_yticks(ticks, labels, fontsize="small")
     bar.set_ticks(list(TURN[0]), labels=TURN[1])
-    figure.suptitle(f"{title}. Grey: not measured, or p ≥ {SIGNIFICANT}", fontsize="medium")
+    figure.suptitle(
+        f"{title}. Grey: not measured, or for lags p ≥ {SIGNIFICANT}", fontsize="medium"
+    )
     return figure

@@ -55,6 +55,8 @@ def around(
     window: float | None,
 ) -> Response | Responses:
     dataset = view.require_rhythms()
+    if isinstance(events, list | tuple) and events and all(isinstance(x, str) for x in events):
+        events = {str(name): str(name) for name in events}
     conditions = events if isinstance(events, Mapping) else {"": events}
     if not conditions:
         raise ValueError("events names no condition: pass times, or a dictionary of them")

@@ -39,7 +39,8 @@ class Consistency(NamedTuple):
         error = np.maximum(self.along, np.hypot(self.along, self.across) / 2**0.5)
         length, margin = np.sqrt(self.value.clip(0)), reach(level, freedom) * error
         plain = np.sqrt((self.value + self.along**2 + self.across**2).clip(0))  # with its bias
-        return (length - margin).clip(0) ** 2, (plain + margin).clip(0, 1) ** 2
+        low = np.minimum((length - margin).clip(0) ** 2, self.value)
+        return low, (plain + margin).clip(0, 1) ** 2
 
     def angle_limits(self, level: float, freedom: float | Array) -> tuple[Array, Array]:
         """A whole turn, where the phases may not agree at all."""

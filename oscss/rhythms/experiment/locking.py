@@ -156,7 +156,9 @@ def at(view: RhythmView, timing: Timing | None) -> Locking:
     given = read_events(timing, dataset, "times")
     kept = _observed(view, given)
     events = given.chosen(kept)
-    if len(events.times) < 1:
+    if not len(kept):
+        raise ValueError("times holds no event, so there is no phase to read")
+    if not len(events.times):
         raise ValueError(
             f"none of the {len(kept)} times lies in the data, which lasts "
             f"{dataset.longest_epoch / dataset.fs:g}: they count in time from its first sample"

@@ -285,6 +285,21 @@ class Responses(Tabulated, Mapping[Name, Response]):
     def __len__(self) -> int:
         return len(self._names)
 
+    def confint(self, level: float = 0.95) -> dict[Name, dict[str, tuple[Array, Array]]]:
+        """:meth:`Change.confint` of each condition.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            Their probability.
+
+        Returns
+        -------
+        dict
+            By the condition's name.
+        """
+        return {name: each.confint(level) for name, each in self.items()}
+
     def contrast(self, first: Name, second: Name) -> Change:
         """The changes in one condition less those in another.
 

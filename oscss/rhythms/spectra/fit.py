@@ -37,7 +37,7 @@ def fit_spectrum(
     ----------
     frequencies : (n_frequencies,) array, or MNE's Spectrum
         Ascending, in Hz, and evenly spaced or not. A Spectrum comes alone, and gives its good
-        channels. The bins at 50 and 60 Hz and their multiples are left out.
+        channels. A line at 50 or 60 Hz, or at a multiple, is left out.
     power : (n_frequencies,) or (..., n_frequencies) array
         One spectrum or many, as power in any unit. Bins that are NaN or zero are left out.
     n_averages : float, optional
@@ -70,14 +70,14 @@ def fit_spectrum(
     grid, n = Subdivision(given.frequencies), len(given.power)
     values = independent_values(given.frequencies, given.power, averages)
     curves, bands = np.full((3, n, len(given.frequencies)), np.nan), np.full((n, 2), np.nan)
-    peaks, failures = [], {}
+    peaks, failures, power = [], {}, np.where(grid.usable(given.power), given.power, np.nan)
     for i in steps("Spectra", range(n)):
         try:
-            found = _described(grid, given.power[i], values[i], band, include, min_height)
+            found = _described(grid, power[i], values[i], band, include, min_height)
         except ValueError as error:
             failures[i] = error
             continue
-        curves[:, i], bands[i] = _curves(found, grid), found.passband.band[:2]
+        curves[:, i], bands[i] = _curves(found, grid, power[i]), found.passband.band[:2]
         peaks += [(i, *each) for each in found.measure().tolist()]
     if len(failures) == n:
         raise failures[0]
@@ -99,7 +99,7 @@ def _described(
     include: Bands,
     min_height: float,
 ) -> Description:
-    seen = np.isfinite(power) & grid.usable
+    seen = np.isfinite(power)
     chosen = None if band is None or isinstance(band, str) else Band(float(band[0]), float(band[1]))
     inside = seen if chosen is None else seen & chosen.covers(grid.frequencies)
     if np.count_nonzero(inside) < FEWEST_BINS:
@@ -116,11 +116,11 @@ def _described(
     return describer.describe(min_height, _within(include, passband.band, ordinates))
 
 
-def _curves(found: Description, grid: Subdivision) -> tuple[Array, Array, Array]:
+def _curves(found: Description, grid: Subdivision, power: Array) -> tuple[Array, Array, Array]:
     """The background, the model, and the share of the power that a slope keeps."""
     f, (band, _, gain) = grid.frequencies, found.passband
     passed, background, peaks = gain.at(f), found.background.at(f), found.peaks.density(f)
-    kept = grid.usable & Band(0, np.inf, band.notches).covers(f)
+    kept = np.isfinite(power) & Band(0, np.inf, band.notches).covers(f)
     shares = kept * background / (background + found.sharpness @ peaks)
     return passed * background, passed * (background + peaks.sum(axis=0)), shares
 

@@ -9,13 +9,16 @@ from oscss.common import checks
 from oscss.common.checks import Array
 
 FEWEST_BINS = 14
-DECIBELS = "power is in decibels or logarithms{}: pass 10 ** (power / 10), or decibels=True"
+DECIBELS = (
+    "power is in decibels or logarithms{}: pass the power itself, or decibels with decibels=True"
+)
 LEAST_FALL, MOST_DECIBELS = 3.0, 200.0  # of positive values that might be decibels
 DOUBT = 0.4  # people's and simulated spectra score above this as power, and below it in decibels
 FEWEST_LAGS = 12  # that fit into a spectrum, for scatter at that lag to be told from its peaks
 LEVELLED = 1.5  # the most that scatter grows with twice the lag, once bins are independent
 HALFWAY = 0.45  # of the variance: the lag that reaches it is half of the bins that move together
 LOW = 0.6  # the share of a spectrum that is taken to be free of peaks
+STOPPED = 1 / 30  # of the usual power, once a fall as 1/f² is allowed for
 MOST_AVERAGES = 1e4
 
 
@@ -68,7 +71,8 @@ def _look_logarithmic(frequencies: Array, rows: Array) -> bool:
     """Decibels scatter by as much at any level, and fall in a line against log frequency."""
     rows = rows[(rows > 0).all(axis=1)][:50]
     low, *_, high = np.array_split(rows, 5, axis=1)
-    if not len(rows) or rows.max() > MOST_DECIBELS or low.mean() - high.mean() < LEAST_FALL:
+    least_fall = LEAST_FALL / (10 if rows.max(initial=0) < MOST_DECIBELS / 10 else 1)  # in log10
+    if not len(rows) or rows.max() > MOST_DECIBELS or low.mean() - high.mean() < least_fall:
         return False
 
     def roughness(values: Array) -> float:
@@ -89,7 +93,7 @@ def independent_values(frequencies: Array, power: Array, n_averages: float | Non
     """
     from scipy.special import polygamma
 
-    logs = _detrended(frequencies, np.log(power))
+    logs = _detrended(frequencies, np.log(_passed(frequencies, power)))
     lags = 2 ** np.arange(max(power.shape[1] // FEWEST_LAGS, 2).bit_length())
     variances = np.array([_variance(logs, lag) for lag in lags.tolist()])
     usual = np.median(variances, axis=1)
@@ -103,6 +107,16 @@ def independent_values(frequencies: Array, power: Array, n_averages: float | Non
     reached = np.maximum.accumulate(np.r_[0, usual[: last + 1]])
     together = 2 * np.interp(HALFWAY * min(whole, reached[-1]), reached, np.r_[0, lags[: last + 1]])
     return averages / max(together, 1)
+
+
+def _passed(frequencies: Array, power: Array) -> Array:
+    """Less a filter's stopband, whose leakage is smooth and would hide the scatter."""
+    tilted, octaves = power * frequencies**2, np.geomspace(frequencies[0], frequencies[-1], 50)
+    usual = _quantile(
+        tilted[:, frequencies.searchsorted(octaves).clip(max=len(frequencies) - 1)], 0.6
+    )
+    stopped = (tilted < STOPPED * usual[:, None]) & (frequencies > octaves[len(octaves) // 2])
+    return np.where(stopped, np.nan, power)
 
 
 def _variance(logs: Array, lag: int) -> Array:

@@ -169,6 +169,21 @@ class SpectrumFit(Tabulated):
             exponent, offset = exponent.item(), offset.item()
         return Slope(exponent, offset, limits, _errors=np.array(both), _freedom=np.array(FREEDOM))
 
+    def confint(self, level: float = 0.95) -> dict[str, tuple[Array, Array]]:
+        """Those of :meth:`slope`. A spectrum alone gives none for its rhythms.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            Their probability.
+
+        Returns
+        -------
+        dict
+            ``(low, high)`` for "exponent" and for "offset".
+        """
+        return self._usual.confint(level)
+
     def _names(self) -> list[str]:
         names = self.channels or range(self.shape[-1] if self.shape else 1)
         return [" ".join(map(str, (*at[:-1], names[at[-1]]))) for at in np.ndindex(self.shape or 1)]

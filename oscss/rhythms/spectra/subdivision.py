@@ -8,7 +8,7 @@ from oscss.rhythms.description.spectrum import STEP, Spectrum
 from oscss.spectral.lines import MAINS
 
 MAINS_BINS, MAINS_SHARE = 2.5, 0.015  # to each side of a harmonic: in bins, or of its frequency
-MOST_HARMONICS = 5
+MOST_HARMONICS, LINE = 5, 1.8  # times the power beside it, which the top of a broad peak is not
 LEAKY = 1.2  # bins from zero, within which a taper mixes in the mean and the drift
 
 
@@ -31,8 +31,20 @@ class Subdivision:
 
         harmonics = np.outer(MAINS, np.arange(1, MOST_HARMONICS + 1)).reshape(-1, 1)
         reach = np.maximum(MAINS_BINS * widths, MAINS_SHARE * frequencies)
-        self.usable = (np.abs(frequencies - harmonics) > reach).all(axis=0)
-        self.usable &= frequencies > LEAKY * widths
+        self.from_mains, self.resolved = (
+            np.abs(frequencies - harmonics) / reach,
+            frequencies > LEAKY * widths,
+        )
+
+    def usable(self, power: Array) -> Array:
+        """For each spectrum, the bins that have power and lie clear of zero and of any mains."""
+        usable = np.isfinite(power) & self.resolved
+        for distances in self.from_mains:
+            near, beside = distances <= 1, (distances > 1) & (distances <= 2)
+            if near.any() and beside.any():
+                floor = np.nan_to_num(power[:, beside]).mean(axis=1)
+                usable[np.ix_(np.fmax.reduce(power[:, near], axis=1) > LINE * floor, near)] = False
+        return usable
 
     def spectrum(self, power: Array, counts: Array) -> Spectrum:
         fine = subdivide(self.coarse, power, counts, self.fine)

@@ -34,6 +34,13 @@ def test_a_rhythm_of_one_stage_is_not_lost(tmp_path):
     assert len(by.plot().axes) == 6
 
 
+def test_a_neighbours_flank_is_not_a_rhythms_power():
+    rng, n = np.random.default_rng(1), 40_000
+    rhythms = np.r_[trials.rhythm(rng, n, 10, 20), trials.rhythm(rng, n, 13.5, 10)]
+    by = oscss.find_rhythms(rhythms + trials.background(rng, 2 * n), FS).by(["a", "b"])
+    assert by.power[1, 0] < 0.1 * by.power[1, 1]
+
+
 def test_a_montage():
     y = np.outer([1, 0.5, -0.3, 0], RHYTHMS) + [background() for _ in range(4)]
     by = oscss.find_rhythms(y, FS).by(LABELS)

@@ -64,9 +64,22 @@ def test_mnes_spectra(tmp_path):
     assert each[2]["Oz"].frequencies == pytest.approx([10], 0.03)
 
 
+def test_a_stopband_does_not_hide_the_scatter():
+    rng, info = np.random.default_rng(2), mne.create_info(5, FS, "eeg")
+    y = np.array([trials.background(rng, 15_000) for _ in range(5)])
+    raw = mne.io.RawArray(1e-6 * y, info, verbose="error").filter(1, 25, verbose="error")
+    assert sum(map(len, oscss.fit_spectrum(raw.compute_psd(verbose="error")).frequencies)) <= 1
+
+
+def test_a_broad_rhythm_at_the_frequency_of_the_mains():
+    f = np.arange(1, 200) / 2
+    fit = oscss.fit_spectrum(f, f**-1.5 * (1 + 9 * np.exp(-0.5 * ((f - 50) / 3) ** 2)))
+    assert fit.frequencies == pytest.approx([50], 0.02)
+
+
 def test_decibels():
     decibels = 10 * np.log10(POWER)
-    for values in (decibels, decibels + 45):
+    for values in (decibels, decibels + 45, decibels / 10 + 4.5):
         with pytest.raises(ValueError, match="in decibels"):
             oscss.fit_spectrum(F[2:-2], values[:, 2:-2])
     expected = oscss.fit_spectrum(F, POWER).exponent
