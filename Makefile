@@ -29,7 +29,7 @@ pytest: .venv/.test
 lint: .venv/.test
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
-	.venv/bin/cython-lint csrc/*/*.pyx csrc/*/*.pxd
+	.venv/bin/cython-lint $$(find csrc -name '*.pyx' -o -name '*.px[di]')
 	.venv/bin/mypy
 	MESONPY_EDITABLE_SKIP=$$(echo $(CURDIR)/build/cp*) .venv/bin/lint-imports --no-cache --no-logo
 
