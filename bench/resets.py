@@ -16,7 +16,8 @@ FIRST_SEED = 1000  # the constants were chosen on lower seeds
 FS, FREQUENCY, SECONDS = 200.0, 10.0, 60
 T = np.arange(int(FS * SECONDS)) / FS
 STEADY = ("tone", "wandering", "diffusing")
-UNSTEADY = ("oscillator", "band-limited", "bursts", "sparse bursts", "modes", "drift")
+OSCILLATORS = {f"oscillator of {width:g} Hz": width for width in (0.05, 0.15, 0.4, 1)}
+UNSTEADY = ("band-limited", "bursts", "sparse bursts", "switched", "modes", "drift")
 
 
 def rhythm(rng, kind):
@@ -29,9 +30,11 @@ def rhythm(rng, kind):
         z = carrier * np.exp(0.2 * size + 2j * np.pi * 0.15 * np.cumsum(drift) / FS)
     elif kind == "diffusing":  # by half a radian in a second
         z = carrier * np.exp(0.5j * np.cumsum(rng.standard_normal(len(T))) / FS**0.5)
-    elif kind == "oscillator":  # 1 Hz wide
+    elif kind in OSCILLATORS:
         drive = rng.standard_normal((len(T), 2)) @ [1, 1j]
-        z = carrier * signal.lfilter([1], [1, -np.exp(-np.pi / FS)], drive)
+        z = carrier * signal.lfilter([1], [1, -np.exp(-np.pi * OSCILLATORS[kind] / FS)], drive)
+    elif kind == "switched":  # on and off at once, twelve times
+        z = carrier * (np.searchsorted(np.sort(rng.uniform(0, SECONDS, 12)), T) % 2)
     elif kind in ("band-limited", "bursts"):
         z = signals.rhythm(rng, kind, FREQUENCY, len(T), FS)
     else:
@@ -39,10 +42,10 @@ def rhythm(rng, kind):
     return z / np.sqrt(np.mean(np.abs(z) ** 2) / 2)
 
 
-def recording(seed, kind, n_resets, level=15.0):
-    """The rhythm's power is `level` dB over that of a 1/f background within 2 Hz of it."""
+def recording(seed, kind, n_resets, level=15.0, exponent=1):
+    """The rhythm's power is `level` dB over that of the background within 2 Hz of it."""
     rng, f = np.random.default_rng(seed), np.fft.rfftfreq(len(T), 1 / FS)
-    density = 1 / np.hypot(f, 1) / (4 / FREQUENCY)
+    density = (FREQUENCY / np.hypot(f, 1)) ** exponent / 4
     white = np.fft.rfft(rng.standard_normal(len(T)))
     background = np.fft.irfft(white * np.sqrt(density * FS / 2), len(T))
     times = (np.arange(n_resets) + rng.uniform(0.2, 0.8, n_resets)) * SECONDS / max(n_resets, 1)
@@ -66,9 +69,9 @@ def scored(found, times, sizes, cycle):
     return len(set(true)), len(found) - len(set(true)), timely.sum(), sized.sum()
 
 
-def one_run(seed, kind, n_resets, how, level=15.0):
+def one_run(seed, kind, n_resets, how, *background):
     warnings.simplefilter("ignore")
-    y, times, sizes = recording(seed, kind, n_resets, level)
+    y, times, sizes = recording(seed, kind, n_resets, *background)
     fit = fitted(y, how)
     return scored(fit.resets(fit.nearest(FREQUENCY)), times, sizes, 1 / FREQUENCY)
 
@@ -90,17 +93,19 @@ COLUMNS = "found within a cycle", "others a recording", "cover of times", "cover
 def found(n=20):
     h.heading(f"Twelve resets of a quarter cycle or more in a minute, {n} runs", "rhythm", *COLUMNS)
     for how in ("find_rhythms", "decompose"):
-        for kind in (*STEADY, "oscillator"):
+        for kind in (*STEADY, *OSCILLATORS):
             report(f"{kind}, 15 dB, {how}", runs(n, kind, 12, how), 12)
+    for kind in ("wandering", *OSCILLATORS):
+        report(f"{kind}, 15 dB over white noise", runs(n, kind, 12, "find_rhythms", 15, 0), 12)
     for level in (10, 5, 0):
         report(f"tone, {level} dB, find_rhythms", runs(n, "tone", 12, "find_rhythms", level), 12)
 
 
 def false(n=120):
     h.heading(f"No resets, at a false rate of 0.05, {n} runs", "rhythm", "false ones a recording")
-    for kind in (*STEADY, *UNSTEADY):
+    for kind in (*STEADY, *OSCILLATORS, *UNSTEADY):
         h.row(kind, f"{runs(n, kind, 0, 'find_rhythms')[:, 1].mean():.3f}")
-    for kind in ("tone", "oscillator", "bursts"):
+    for kind in ("tone", "oscillator of 1 Hz", "bursts"):
         h.row(
             f"{kind}, decompose, {n // 5}", f"{runs(n // 5, kind, 0, 'decompose')[:, 1].mean():.3f}"
         )

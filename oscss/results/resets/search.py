@@ -1,8 +1,8 @@
 """Jumps of phase, as outliers of the drive: the mean after a moment less the mean before it.
 
-Only the part that turns the phase counts, so the onset of a burst is no jump. Its usual size is
-measured from the recording, for windows of each length. A fitted model would not do for that, as
-its drive has grown to cover the jumps themselves.
+A jump moves the mean along a chord of its circle, and a change of amplitude counts against it, so
+the onset of a burst is none. The usual drive is measured from the recording, for windows of each
+length. A fitted model would not do for that, as its drive has grown to cover the jumps themselves.
 """
 
 from typing import NamedTuple
@@ -20,6 +20,11 @@ LEAST_FREEDOM = 2.0  # with less, the usual size is too unsure for any jump to s
 LOUD = 0.9  # the quantile of power beyond which a moment gains no more say in what is usual
 EMPTY = 1e-6  # the weight of a window with no data
 LEAST_WANDER = 0.1  # radians: filters' ringing and a wave's own shape move a phase that far
+# These three were chosen to keep the bursts and pauses of bench/resets.py to the false rate.
+SWELL = 2.0  # how much a change of amplitude counts against a jump
+FAINT = 0.3  # the share of the usual power under which a jump's evidence fades
+ROUGH = 1.5  # times the usual scatter, beyond which the drive grows with it
+APART = 3  # cycles between jumps, at least: a click turns the phase and back in less
 LIKELY = 2.0  # usual deviations: as little as this is left of a clear jump among many others
 SUSPECT = 0.3  # false jumps: one that chance gives more rarely is kept out of what is usual
 
@@ -53,19 +58,22 @@ class Sides(NamedTuple):
         return np.angle(self.means[1] * self.means[0].conj())
 
     @property
-    def sizes(self) -> Array:
-        """The amplitudes, scaled so that noise has the same size in any window."""
-        return np.sqrt(self.weights) * np.abs(self.means) + np.finfo(float).tiny ** 0.25
-
-    @property
     def leverage(self) -> Array:
         """The drive that turns the phase by a radian."""
-        return 1 / np.hypot(*1 / self.sizes)
+        sizes = np.sqrt(self.weights) * np.abs(self.means) + np.finfo(float).tiny ** 0.25
+        return 1 / np.hypot(*1 / sizes)
 
     @property
     def swell(self) -> Array:
         """The drive that changes the amplitude."""
         return np.subtract(*np.abs(self.means)) / np.sqrt(np.sum(1 / self.weights, axis=0))
+
+    @property
+    def jump(self) -> Array:
+        """The drive along the chord from one phase to the other, less what a swell explains."""
+        squared = 2 * np.abs(self.means).prod(axis=0) * (1 - np.cos(self.turn))
+        squared /= np.sum(1 / self.weights, axis=0)
+        return np.sqrt(np.maximum(squared - SWELL * self.swell**2, 0))
 
 
 class Usual(NamedTuple):
@@ -78,17 +86,17 @@ class Usual(NamedTuple):
     freedom: float
     crossings: int  # of zero by the drive, from which Rice's formula gives those of any level
 
-    def excess(self, sides: Sides) -> Array:
-        """Where the rhythm is louder or the data rougher than usual, so is the drive."""
-        ratios = np.maximum(sides.power / self.power, sides.scatter / self.scatter)
-        return np.sqrt(np.maximum(ratios, 1))
+    def deviation(self, sides: Sides) -> Array:
+        """Noise drives both ways alike. The rest is a wander of phase, which grows with power."""
+        wander = max(self.turning**2 - self.swelling**2, 0)
+        variance = self.swelling**2 + wander * sides.power / self.power
+        return np.sqrt(variance * np.maximum(sides.scatter / (ROUGH * self.scatter), 1))
 
     def evidence(self, sides: Sides) -> Array:
-        """That the phase turned; but no more than that the rhythm is there on both sides."""
-        turned = np.abs(sides.turn) * sides.leverage / self.turning
-        present = sides.sizes.min(axis=0) / min(self.swelling, self.turning)
+        """That the phase jumped, with the rhythm there on both sides."""
+        present = np.sqrt(np.minimum(sides.power / (FAINT * self.power), 1))
         most = np.abs(sides.turn) / LEAST_WANDER
-        return np.minimum(np.minimum(turned, present) / self.excess(sides), most)
+        return np.minimum(present * sides.jump / self.deviation(sides), most)
 
     def chance(self, evidence: Array) -> Array:
         return self.crossings * (1 + evidence**2 / self.freedom) ** ((1 - self.freedom) / 2)
@@ -177,7 +185,7 @@ class Scale:
             (total * mean.conj()).real - weight * abs(mean) ** 2 / 2
             for total, weight, mean in zip(sums, weights, sides.means[:, 0], strict=True)
         ]
-        logs = (fits[0] + fits[1]) / (usual.turning * usual.excess(sides)) ** 2
+        logs = (fits[0] + fits[1]) / usual.deviation(sides) ** 2
         posterior = np.exp(logs - logs.max())
         centre = np.average(cells, weights=posterior)
         # The filters and the cells themselves blur a jump by about one cell.
@@ -202,14 +210,20 @@ def find_jumps(signal: Demodulated, false_rate: float) -> Jumps:
     cuts, offset = edges, 0.0
     for scale in scales * 2:  # what long windows find lets short ones see more
         scale.retune(offset)
-        cuts = _with_jumps(scale, cuts, max(false_rate, SUSPECT) / len(scales))
+        cuts = _with_jumps(scale, cuts, edges, max(false_rate, SUSPECT) * _share(scale, scales))
         offset = scale.offset
     jumps = _measured(scales, cuts, edges)
-    lasting = np.abs(jumps.size) > LEAST_WANDER  # or else the phase came straight back
+    # Where long windows show no clear turn, the phase came straight back.
+    lasting = np.abs(jumps.size) > np.maximum(LEAST_WANDER, LIKELY * jumps.size_error)
     return Jumps(*(each[lasting & (jumps.chance <= false_rate)] for each in jumps))
 
 
-def _with_jumps(scale: Scale, cuts: Array, most_chance: float) -> Array:
+def _share(scale: Scale, scales: list[Scale]) -> float:
+    """Of the false rate. Short windows get more, as only they see jumps in a restless rhythm."""
+    return scale.length**-0.5 / sum(each.length**-0.5 for each in scales)
+
+
+def _with_jumps(scale: Scale, cuts: Array, edges: Array, most_chance: float) -> Array:
     """With a further cut at each peak of the drive that chance would seldom give.
 
     Frequent jumps would hide one another by raising the usual drive. So every likely peak is cut
@@ -219,10 +233,12 @@ def _with_jumps(scale: Scale, cuts: Array, most_chance: float) -> Array:
 
     if not (usual := scale.usual(cuts)):
         return cuts
-    places = scale.clear(cuts, scale.cycle)
+    apart = APART * scale.cycle
+    jumps = np.r_[-apart, np.setdiff1d(cuts, edges), edges[-1] + apart]
+    places = np.intersect1d(scale.clear(edges, scale.cycle), scale.clear(jumps, apart))
     sides, drive = scale.sides(places, cuts), np.zeros(len(scale.values) // scale.stride + 1)
-    drive[places // scale.stride] = own = np.abs(sides.turn) * sides.leverage
-    highest = maximum_filter1d(drive, 2 * scale.length // scale.stride + 1)
+    drive[places // scale.stride] = own = sides.jump
+    highest = maximum_filter1d(drive, 2 * max(scale.length, apart) // scale.stride + 1)
     evidence = usual.evidence(sides)
     likely = (evidence > LIKELY) | (usual.chance(evidence) <= most_chance)
     peaks = places[(own == highest[places // scale.stride]) & likely]
@@ -245,9 +261,9 @@ def _measured(scales: list[Scale], cuts: Array, edges: Array) -> Jumps:
             continue
         sides = scale.sides(places, cuts)
         evidence = usual.evidence(sides)
-        chance = usual.chance(evidence) * len(scales)
+        chance = usual.chance(evidence) / _share(scale, scales)
         sharp = scale.sides(places, cuts, blurred=False)
-        error = usual.turning * usual.excess(sides) / sharp.leverage
+        error = usual.deviation(sides) / sharp.leverage
         # Student's limits, and the error of a frequency that was tuned on those few windows.
         error *= stdtrit(usual.freedom, 0.975) / 1.96 * np.sqrt(1 + 4 / usual.freedom)
         for j in np.flatnonzero(chance < best[-1]):

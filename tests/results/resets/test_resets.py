@@ -4,6 +4,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import signals
+from scipy.signal import lfilter
 
 import oscss
 
@@ -83,6 +84,38 @@ def test_frequent_jumps_of_one_sign_do_not_hide_each_other():
     times, sizes = np.arange(1, 39.5, 1.13), np.full(35, np.pi / 2)
     y = tone(times=times, sizes=sizes) + 0.6 * noise()
     assert_found(MODEL.fit(y).resets(0), times, sizes)
+
+
+def restless(rng, kind):
+    """A unit envelope: a Gaussian oscillator's, 0.15 Hz wide, or one whose frequency wanders."""
+    if kind == "oscillator":
+        z = lfilter([1], [1, -np.exp(-0.15 * np.pi / FS)], rng.normal(size=(len(T), 2)) @ [1, 1j])
+    else:
+        drift, size = (signals.smooth_noise(rng, len(T), FS, 0.3) for _ in range(2))
+        z = np.exp(0.2 * size + 2j * np.pi * 0.15 * np.cumsum(drift) / FS)
+    return z / np.sqrt(np.mean(np.abs(z) ** 2))
+
+
+@pytest.mark.parametrize(("kind", "least"), [("oscillator", 0.35), ("wandering", 0.85)])
+def test_jumps_are_found_in_a_restless_rhythm(kind, least):
+    rng, times, hits, others = np.random.default_rng(0), np.arange(2.0, 40, 4), 0, 0
+    for _ in range(6):
+        jumps = rng.uniform(np.pi / 2, 3 * np.pi / 2, 10) @ (times[:, None] <= T)
+        z = restless(rng, kind) * np.exp(1j * (2 * np.pi * 10 * T + jumps))
+        fit = rhythms(z.real + 0.6 * rng.standard_normal(len(T)))
+        near = np.abs(fit.resets(fit.nearest(10)).times[:, None] - times) < 0.1
+        hits, others = hits + near.any(axis=0).sum(), others + (~near.any(axis=1)).sum()
+    assert hits >= least * 60
+    assert others <= 1
+
+
+def test_the_click_of_one_rhythms_jump_is_no_reset_of_another():
+    t, times, others = T[:1000], np.array([1.0, 2.25, 3.5]), 0
+    model = oscss.Model([*MODEL.components, oscss.Oscillator(30.0, 0.9999, 1e-5)], 0.09, fs=FS)
+    for seed in range(20):
+        y = tone(t, times=times, sizes=np.full(3, 2.8)) + np.cos(2 * np.pi * 30 * t)
+        others += len(model.fit(y + 0.6 * noise(1000, seed=seed)).resets(1))
+    assert others <= 2
 
 
 def test_bursts_steps_of_amplitude_and_artefacts_are_no_resets():
