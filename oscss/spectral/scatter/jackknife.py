@@ -5,6 +5,7 @@ To cut a stretch out altogether would blur what is sharp in that spectrum.
 """
 
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 
@@ -29,6 +30,7 @@ def of_segments(powers: Iterable[Array], weights: Array) -> Array:
     return ((sum(sums) - DROP * np.array(sums)).T / kept).T
 
 
+@lru_cache(maxsize=2)  # a recording's channels share them
 def fades(length: int, n_stretches: int) -> Array:
     """The factors on a segment's samples that turn each of its stretches down: (n, length)."""
     places = (np.arange(length) + 0.5) * n_stretches / length
