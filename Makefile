@@ -18,8 +18,8 @@ SANITIZED_PYTEST := import sys, pytest; from oscss.statespace._kernels.core.loop
 demo: .venv/.built
 	.venv/bin/oscss demo
 
-test: .venv/.test
-	$(MAKE) --jobs=2 --no-print-directory lint pytest
+test: .venv/.test .venv/.docs
+	$(MAKE) --jobs=2 --no-print-directory pytest lint docs
 
 # The editable install keeps no bytecode, so each of the tests' many processes would compile it all.
 pytest: .venv/.test
