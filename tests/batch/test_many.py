@@ -129,10 +129,8 @@ def test_a_worker_that_dies_costs_only_its_own_job():
 
 
 def with_a_killer(n_jobs):
-    def kill():
-        time.sleep(2)  # a nanny gives up on a worker that dies before it has seen it start
-        os._exit(1)
-
+    # It waits, since a nanny gives up on a worker that dies before it has seen it start.
+    kill = partial(exec, "import os, time; time.sleep(2); os._exit(1)")
     return in_parallel([kill if k == 3 else partial(abs, -k) for k in range(9)], n_jobs)
 
 
