@@ -133,7 +133,7 @@ def power_maps(
     powers = view.loadings[:, placed].real ** 2 + view.loadings[:, placed].imag ** 2
     decibels = 10 * np.log10(np.maximum(powers / powers.max(axis=1, keepdims=True), 1e-9))
     maps = [(f"exponent\n{view.units.frequency.between(*slope.band, 'g')}", slope.exponent[placed])]
-    maps += zip(view.captions, decibels.clip(-DEPTH), strict=True)
+    maps += zip(view.titles, decibels.clip(-DEPTH), strict=True)
     figure = figure or canvas.new_figure(canvas.WIDTH, maps_height(len(maps)))
     axes, shown = _axes(figure, len(maps)), mne.pick_info(whole, placed, verbose="error")
     for ax, (title, values) in zip(axes, maps, strict=False):
