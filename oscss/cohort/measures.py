@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ from oscss.data.dataset import Dataset
 from oscss.data.quality.channels import screen_channels
 from oscss.estimation.problem import Problem
 from oscss.model.model import BandOption
+from oscss.model.readout import student_reach
 from oscss.rhythms.analysis import Analysis
 from oscss.rhythms.description.spectrum import Spectrum
 from oscss.rhythms.slope import SLACK, USUAL_BAND, slope_band, slope_of
@@ -64,7 +64,7 @@ def measure(dataset: Dataset, lines: Sequence[float], settings: Settings) -> Mea
 
     in_bands = np.hstack(list(_in_bands(replicates, usable, settings, cautions)))
     values, errors = np.r_[line, in_bands[0]], np.r_[line_errors, standard_errors(in_bands[1:])]
-    margins = np.outer(errors * _quantile(len(in_bands) - 2), [0, -1, 1])
+    margins = np.outer(errors * student_reach(LEVEL, len(in_bands) - 2), [0, -1, 1])
     used, whole = kept.joined.n_observed, dataset.joined.n_times
     return Measures(
         np.r_[(values[:, None] + margins).ravel(), band, used / dataset.fs, used / whole],
@@ -80,13 +80,6 @@ def _of_the_fit(analysis: Analysis, problem: Problem, settings: Settings) -> lis
     if in_hertz and misfit and not edges.min() / SLACK < misfit[0] < edges.max() * SLACK:
         return []
     return analysis.cautions(problem.units.frequency)
-
-
-@cache
-def _quantile(freedom: int) -> float:
-    from scipy.special import stdtrit
-
-    return float(stdtrit(freedom, (1 + LEVEL) / 2))
 
 
 def _limits(analysis: Analysis, stated: BandOption) -> tuple[float, float]:

@@ -1,5 +1,6 @@
 """The one form in which data goes through the package."""
 
+import json
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
@@ -37,6 +38,10 @@ class Labels(NamedTuple):
     @property
     def may_be_hertz(self) -> bool:
         return self.time_unit in ("", "s")
+
+    @property
+    def details(self) -> dict:
+        return json.loads(self.mne_details or "{}")
 
     def of_channel(self, c: int, name: str) -> Self:
         return self._replace(channels=(name,), mne_sensors=None, units=self.units[c : c + 1])

@@ -7,6 +7,7 @@ import numpy as np
 
 from oscss.common.checks import Array
 from oscss.data.dataset import Dataset
+from oscss.model.readout import student_reach
 from oscss.spectral.analytic import Passed, Transform
 
 FEWEST_CYCLES = 8.0  # of the slow rhythm
@@ -57,9 +58,7 @@ class Modulation(NamedTuple):
 
         The first two hold both the bands' strength and that of the rhythms in them.
         """
-        from scipy.special import stdtrit
-
-        t = stdtrit(self.freedom, (1 + level) / 2)
+        t = float(student_reach(level, self.freedom))
         reach = np.arcsin(t * self.phase_error) if t * self.phase_error < 1 else np.pi
         margin = t * self.strength_error
         return (

@@ -47,6 +47,13 @@ def normal_reach(level: float) -> float:
     return NormalDist().inv_cdf((1 + level) / 2)
 
 
+def student_reach(level: float, freedom: float | Array) -> Array:
+    """As `normal_reach`, in standard errors that have these degrees of `freedom`."""
+    from scipy.special import stdtrit
+
+    return stdtrit(freedom, (1 + level) / 2)
+
+
 class Planes:
     """Where each component's value and quadrature are among the states.
 

@@ -22,25 +22,23 @@ class InBand(NamedTuple):
     height: float
 
 
-def in_band(description: Description, ordinates: Spectrum, low: float, high: float) -> InBand:
-    """Where lines or notches are left out, the rest of the band stands for them."""
-    peak = _highest(description, low, high)
-    power = _above_background(description, ordinates, low, high)
-    return InBand(power, *_measures(description, peak))
-
-
 def with_errors(jackknife: Jackknife, low: float, high: float) -> tuple[InBand, InBand]:
-    """`in_band`, and its standard errors."""
+    """What the band holds, and its standard errors.
+
+    Where lines or notches are left out, the rest of the band stands for them.
+    """
     whole, ordinates = jackknife.analysis.description, jackknife.analysis.ordinates
     peak = _highest(whole, low, high)
+
+    def held(description: Description, spectrum: Spectrum) -> InBand:
+        power = _above_background(description, spectrum, low, high)
+        return InBand(power, *_measures(description, peak))
+
     others = [
-        (
-            _above_background(each, ordinates._replace(power=power), low, high),
-            *_measures(each, peak),
-        )
+        held(each, ordinates._replace(power=power))
         for each, power in zip(jackknife.descriptions, jackknife.powers, strict=True)
     ]
-    return in_band(whole, ordinates, low, high), InBand(*standard_errors(np.array(others)))
+    return held(whole, ordinates), InBand(*standard_errors(np.array(others)))
 
 
 def _highest(description: Description, low: float, high: float) -> int | None:

@@ -9,7 +9,7 @@ from oscss.components.domains import POSITIVE, Domain
 from oscss.data.quality.channels import Rejected
 from oscss.estimation.intervals import Interval
 from oscss.estimation.uncertainty import BOUNDARY
-from oscss.model.readout import normal_reach
+from oscss.model.readout import normal_reach, student_reach
 from oscss.results.records import Header
 from oscss.rhythms.description.passband import Filter
 from oscss.rhythms.description.spectrum import Curve, Spectrum
@@ -24,12 +24,10 @@ class Estimate(NamedTuple):
 
     def interval(self, level: float, domain: Domain, freedom: int | None) -> Interval:
         """Student's, unless the error has no degrees of `freedom`. Even in the log if POSITIVE."""
-        from scipy.special import stdtrit
-
         value, error = self
         if error is None:
             return Interval(domain.low, domain.high, value, np.inf, BOUNDARY)
-        reach = stdtrit(freedom, (1 + level) / 2) if freedom else normal_reach(level)
+        reach = student_reach(level, freedom) if freedom else normal_reach(level)
         margins = reach * error * np.array([-1, 1])
         logarithmic = domain is POSITIVE
         ends = value * np.exp((margins / value).clip(-50, 50)) if logarithmic else value + margins

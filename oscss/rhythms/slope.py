@@ -13,6 +13,7 @@ from oscss.common.warnings import warn
 from oscss.components.domains import real
 from oscss.estimation.intervals import Interval
 from oscss.estimation.problem import Problem
+from oscss.model.readout import student_reach
 from oscss.rhythms.description.line import FEWEST_BINS, even_bins, fit_lines
 from oscss.rhythms.description.spectrum import Spectrum
 from oscss.rhythms.report import Estimate
@@ -63,13 +64,11 @@ class Slope(Generic[Value]):
             ``(low, high)`` for "exponent" and for "offset". For a montage each limit is
             (n_channels,).
         """
-        from scipy.special import stdtrit
-
         level, found = checks.probability("level", level), {}
         for name, error in zip(("exponent", "offset"), self._errors, strict=True):
             value = getattr(self, name)
             if np.ndim(value):
-                margin = error * stdtrit(self._freedom, (1 + level) / 2)
+                margin = error * student_reach(level, self._freedom)
                 found[name] = value - margin, value + margin
             else:
                 found[name] = Estimate(value, error).interval(level, real(), int(self._freedom))

@@ -50,7 +50,11 @@ def from_mne(
     else:
         values = mne_formats.epoch_samples(instance, indices)
         y = Epochs(values[:, 0] if len(indices) == 1 else values)
-        starts = np.rint(instance.events[:, 0] * fs / _event_rate(instance)).astype(int).tolist()
+        starts = (
+            np.rint(instance.events[:, 0] * fs / mne_formats.event_rate(instance))
+            .astype(int)
+            .tolist()
+        )
         labels = labels._replace(start=float(instance.tmin), mne_epochs=True, starts=tuple(starts))
     return y, fs, labels._replace(mne_details=_details(instance, labels.mne_epochs))
 
@@ -73,11 +77,6 @@ def _picked(info: mne.Info, picks: object) -> list[int]:
     return [names.index(name) for name in stand_in.pick(picks, exclude="bads").ch_names]
 
 
-def _event_rate(epochs: mne.BaseEpochs) -> float:
-    """Events count the samples of the Raw, which the epochs may have decimated."""
-    return float(np.ravel(getattr(epochs, "_raw_sfreq", epochs.info["sfreq"]))[0])
-
-
 def _details(instance: mne.io.BaseRaw | mne.BaseEpochs, epoched: bool) -> str:
     """What places the data in its experiment, as JSON, which any saved file can hold."""
     date, notes = instance.info["meas_date"], instance.annotations
@@ -97,7 +96,7 @@ def _details(instance: mne.io.BaseRaw | mne.BaseEpochs, epoched: bool) -> str:
             "event_id": {name: int(code) for name, code in instance.event_id.items()},
             "selection": instance.selection.tolist(),
             "drop_log": instance.drop_log,
-            "raw_sfreq": _event_rate(instance),
+            "raw_sfreq": mne_formats.event_rate(instance),
             "metadata": None if table is None else metadata.from_frame(table),
         }
     return json.dumps(details, default=str)
@@ -111,7 +110,7 @@ def to_mne(
     labels: Labels,
 ) -> mne.io.RawArray | mne.EpochsArray:
     """A Raw, or Epochs for a list, of "misc" channels, converted from these `units` to MNE's."""
-    mne, details = require("mne", "mne"), json.loads(labels.mne_details or "{}")
+    mne, details = require("mne", "mne"), labels.details
     fs, factors = fs / SECONDS.get(cast(TimeUnit, labels.time_unit), 1.0), to_si(units)
     values = [factors * each for each in values] if isinstance(values, list) else factors * values
     info = mne.create_info(list(names), fs, "misc")
@@ -185,7 +184,7 @@ def as_annotations(
     labels: Labels,
 ) -> mne.Annotations:
     """On the clock of the recording that `labels` came with, from onsets after its first sample."""
-    date = json.loads(labels.mne_details or "{}").get("date")
+    date = labels.details.get("date")
     start, origin = (labels.start, datetime.fromisoformat(date)) if date else (0, None)
     return require("mne", "mne").Annotations(
         start + onsets, durations, text, origin, channels or None

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from datetime import datetime
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -27,7 +26,7 @@ def are_annotations(value: object) -> bool:
 
 def notes_of(annotations: mne.Annotations, labels: Labels) -> Notes:
     """Less those that mark bad data or a join, which are no event or stage."""
-    details, onsets = json.loads(labels.mne_details or "{}"), annotations.onset
+    details, onsets = labels.details, annotations.onset
     if annotations.orig_time and details.get("date"):
         lead = (annotations.orig_time - datetime.fromisoformat(details["date"])).total_seconds()
         onsets = onsets + lead - labels.start

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeAlias, cast, runtime_checkable
 
@@ -66,7 +65,7 @@ def read_events(timing: Timing | None, dataset: Dataset, argument: str) -> Event
             raise TypeError(f"{argument} must be {FORMS}: pass this Raw's annotations")
         return _on_mnes_clock(cast(Epoched, timing).events[:, 0] / rate, dataset)
     if _are_mne_events(timing) and (n_epochs == 1 or labels.mne_epochs):
-        rate = _details(dataset).get("epochs", {}).get("raw_sfreq", dataset.fs)
+        rate = dataset.labels.details.get("epochs", {}).get("raw_sfreq", dataset.fs)
         return _on_mnes_clock(np.asarray(timing)[:, 0] / rate, dataset)
     each = _for_each_epoch(timing, n_epochs, argument)
     return Events(np.repeat(np.arange(n_epochs), list(map(len, each))), np.hstack(each) + zero)
@@ -99,13 +98,9 @@ def _are_mne_events(value: object) -> bool:
     return isinstance(value, np.ndarray) and value.dtype.kind in "iu" and value.shape[1:] == (3,)
 
 
-def _details(dataset: Dataset) -> dict:
-    return json.loads(dataset.labels.mne_details or "{}")
-
-
 def _starts(dataset: Dataset) -> Array | None:
     """The time of each epoch's first sample, as MNE counts it."""
-    if own := _details(dataset).get("epochs"):
+    if own := dataset.labels.details.get("epochs"):
         return np.array(own["events"])[:, 0] / own["raw_sfreq"] + dataset.labels.start
     return np.array([dataset.labels.start]) if len(dataset.epochs) == 1 else None
 
@@ -125,7 +120,7 @@ def _on_mnes_clock(times: Array, dataset: Dataset) -> Events:
 
 def _named(name: str, dataset: Dataset) -> Events:
     """The epochs of that condition, with MNE's tags; or else the annotations of that name."""
-    details, tags = _details(dataset), set(name.split("/"))
+    details, tags = dataset.labels.details, set(name.split("/"))
     own, notes = details.get("epochs", {}), details.get("annotations", {})
     codes = [code for key, code in own.get("event_id", {}).items() if tags <= set(key.split("/"))]
     if codes:

@@ -10,6 +10,7 @@ import numpy as np
 from oscss.common import checks
 from oscss.common.checks import Array
 from oscss.common.units import Unit, Units
+from oscss.model.readout import student_reach
 from oscss.results.tabulated import Tabulated
 from oscss.results.text import Summary, Table, chance, counted
 
@@ -91,10 +92,8 @@ class Synchrony(Tabulated):
             ``(low, high)`` for "coherence", "lag" and "imaginary". Those of the lag are not
             wrapped. If there may be no coherence they span a whole turn, and its own start at 0.
         """
-        from scipy.special import stdtrit
-
         level = checks.probability("level", level)
-        along, across, upwards = stdtrit(self.n_independent - 1, (1 + level) / 2) * self._errors
+        along, across, upwards = student_reach(level, self.n_independent - 1) * self._errors
         size, lag = self.coherence.clip(1e-300, 1 - 1e-12), self.lag
         unsure = (self.p_value > 1 - level) & ~np.eye(len(size), dtype=bool)
         low, high = (np.tanh(np.arctanh(size) + sign * along / (1 - size**2)) for sign in (-1, 1))

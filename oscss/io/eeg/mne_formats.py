@@ -193,12 +193,15 @@ def samples(raw: BaseRaw, picks: list[int]) -> Array:
     return values
 
 
+def event_rate(epochs: BaseEpochs) -> float:
+    """Events count the samples of the Raw, which the epochs may have decimated."""
+    return float(np.ravel(getattr(epochs, "_raw_sfreq", epochs.info["sfreq"]))[0])
+
+
 def epoch_samples(epochs: BaseEpochs, picks: list[int]) -> Array:
     """MNE Epochs as (n_epochs, n_channels, n_times), with BAD annotations as NaN."""
     values, fs = epochs.get_data(picks, verbose="error"), epochs.info["sfreq"]
-    # Events count the samples of the Raw, which the epochs may have decimated.
-    event_rate = float(np.ravel(getattr(epochs, "_raw_sfreq", fs))[0])
-    starts = epochs.events[:, 0] / event_rate + epochs.tmin
+    starts = epochs.events[:, 0] / event_rate(epochs) + epochs.tmin
     for note in epochs.annotations or ():
         if BAD.match(note["description"]):
             span = note["onset"] + np.array([0, note["duration"]])

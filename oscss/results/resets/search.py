@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from oscss.common.checks import Array
+from oscss.model.readout import student_reach
 from oscss.results.demodulation import Demodulated
 
 CYCLES = (1, 2, 3, 5, 8, 13, 21, 34)  # in a window; longer ones gain little, as frequencies wander
@@ -252,8 +253,6 @@ def _with_jumps(scale: Scale, cuts: Array, edges: Array, most_chance: float) -> 
 
 def _measured(scales: list[Scale], cuts: Array, edges: Array) -> Jumps:
     """Each jump between its neighbours, in the windows that show it and that size it best."""
-    from scipy.special import stdtrit
-
     places = np.setdiff1d(cuts, edges)
     best = np.full((6, len(places)), np.inf)
     for scale in scales:
@@ -265,7 +264,7 @@ def _measured(scales: list[Scale], cuts: Array, edges: Array) -> Jumps:
         sharp = scale.sides(places, cuts, blurred=False)
         error = usual.deviation(sides) / sharp.leverage
         # Student's limits, and the error of a frequency that was tuned on those few windows.
-        error *= stdtrit(usual.freedom, 0.975) / 1.96 * np.sqrt(1 + 4 / usual.freedom)
+        error *= student_reach(0.95, usual.freedom) / 1.96 * np.sqrt(1 + 4 / usual.freedom)
         for j in np.flatnonzero(chance < best[-1]):
             best[[0, 1, 4, 5], j] = *scale.placed(places[j], cuts, usual), evidence[j], chance[j]
         best[2:4] = np.where(error < best[3], [sharp.turn, error], best[2:4])

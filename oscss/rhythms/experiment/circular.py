@@ -3,9 +3,9 @@
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.special import stdtrit
 
 from oscss.common.checks import Array
+from oscss.model.readout import student_reach
 
 
 class Consistency(NamedTuple):
@@ -37,21 +37,16 @@ class Consistency(NamedTuple):
     def limits(self, level: float, freedom: float | Array) -> tuple[Array, Array]:
         # Phases that agree by luck also scatter too little along their mean, so it is not trusted.
         error = np.maximum(self.along, np.hypot(self.along, self.across) / 2**0.5)
-        length, margin = np.sqrt(self.value.clip(0)), reach(level, freedom) * error
+        length, margin = np.sqrt(self.value.clip(0)), student_reach(level, freedom) * error
         plain = np.sqrt((self.value + self.along**2 + self.across**2).clip(0))  # with its bias
         low = np.minimum((length - margin).clip(0) ** 2, self.value)
         return low, (plain + margin).clip(0, 1) ** 2
 
     def angle_limits(self, level: float, freedom: float | Array) -> tuple[Array, Array]:
         """A whole turn, where the phases may not agree at all."""
-        sine = reach(level, freedom) * self.across / np.sqrt(self.value.clip(1e-300))
+        sine = student_reach(level, freedom) * self.across / np.sqrt(self.value.clip(1e-300))
         margin = np.where(sine < 1, np.arcsin(sine.clip(0, 1)), np.pi)
         return self.angle - margin, self.angle + margin
-
-
-def reach(level: float, freedom: float | Array) -> Array:
-    """Student's: the standard errors to each side of an interval."""
-    return stdtrit(freedom, (1 + level) / 2)
 
 
 def freedom_of(sizes: Array) -> float:

@@ -14,10 +14,11 @@ from oscss.common.checks import Array
 from oscss.common.units import Unit
 from oscss.data.epochs import runs_of
 from oscss.data.experiment.stages import Name
+from oscss.model.readout import student_reach
 from oscss.results.records import Header
 from oscss.results.tabulated import Tabulated
 from oscss.results.text import Summary, Table, chance, counted
-from oscss.rhythms.experiment.circular import Consistency, reach
+from oscss.rhythms.experiment.circular import Consistency
 from oscss.rhythms.experiment.locking import left_out
 
 if TYPE_CHECKING:
@@ -98,7 +99,7 @@ class Change(Tabulated):
 
     def _limits(self, level: float, during: Array | None) -> dict[str, tuple[Array, Array]]:
         values, errors = self._estimates(during)
-        margins = errors * reach(checks.probability("level", level), self._freedom)
+        margins = errors * student_reach(checks.probability("level", level), self._freedom)
         return dict(zip(CHANGES, zip(values - margins, values + margins, strict=True), strict=True))
 
     def confint(self, level: float = 0.95) -> dict[str, tuple[Array, Array]]:

@@ -11,10 +11,10 @@ from oscss.common import checks
 from oscss.common.checks import Array
 from oscss.common.units import Unit
 from oscss.data.experiment.stages import Name
+from oscss.model.readout import student_reach
 from oscss.results.tabulated import Tabulated
 from oscss.results.text import Summary, Table, counted
 from oscss.rhythms.bands import InBand
-from oscss.rhythms.experiment.circular import reach
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -106,7 +106,7 @@ class ByStage(Tabulated):
             ``(low, high)`` for "power", "frequency", "bandwidth", "height", "exponent" and
             "offset", each shaped like that attribute.
         """
-        far, limits = reach(checks.probability("level", level), self._slopes[4]), {}
+        far, limits = student_reach(checks.probability("level", level), self._slopes[4]), {}
         for name, value, error in zip(InBand._fields, *self._rhythms, strict=True):
             margin = far * error
             # A size scatters in proportion to itself, so its interval leans upwards.

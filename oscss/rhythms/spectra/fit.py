@@ -8,11 +8,12 @@ from oscss.common.checks import Array
 from oscss.common.progress import steps, working
 from oscss.common.warnings import warn
 from oscss.model.model import BandOption
+from oscss.rhythms.analysis import FEWEST_BINS
 from oscss.rhythms.description.describe import Bands, Describer, Description
 from oscss.rhythms.description.passband import Passband, find_passband
 from oscss.rhythms.description.spectrum import ONE, Spectrum
 from oscss.rhythms.find import check_rhythm_options
-from oscss.rhythms.spectra.given import FEWEST_BINS, independent_values, read_spectra
+from oscss.rhythms.spectra.given import independent_values, read_spectra
 from oscss.rhythms.spectra.result import SpectrumFit
 from oscss.rhythms.spectra.subdivision import Subdivision
 from oscss.spectral.band import Band

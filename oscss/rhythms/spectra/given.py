@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from oscss.common import checks
 from oscss.common.checks import Array
+from oscss.rhythms.analysis import FEWEST_BINS
 
-FEWEST_BINS = 14
 DECIBELS = (
     "power is in decibels or logarithms{}: pass the power itself, or decibels with decibels=True"
 )

@@ -5,9 +5,9 @@ import numpy as np
 from oscss.common.checks import Array
 from oscss.rhythms.description._fits import subdivide
 from oscss.rhythms.description.spectrum import STEP, Spectrum
-from oscss.spectral.lines import MAINS
+from oscss.spectral.lines import MAINS, MAINS_SKIRT
 
-MAINS_BINS, MAINS_SHARE = 2.5, 0.015  # to each side of a harmonic: in bins, or of its frequency
+MAINS_BINS = 2.5  # to each side of a harmonic
 MOST_HARMONICS, LINE = 5, 1.8  # times the power beside it, which the top of a broad peak is not
 LEAKY = 1.2  # bins from zero, within which a taper mixes in the mean and the drift
 
@@ -30,7 +30,7 @@ class Subdivision:
         self.resolution = float(np.diff(frequencies).min())
 
         harmonics = np.outer(MAINS, np.arange(1, MOST_HARMONICS + 1)).reshape(-1, 1)
-        reach = np.maximum(MAINS_BINS * widths, MAINS_SHARE * frequencies)
+        reach = np.maximum(MAINS_BINS * widths, MAINS_SKIRT * frequencies)
         self.from_mains, self.resolved = (
             np.abs(frequencies - harmonics) / reach,
             frequencies > LEAKY * widths,
