@@ -64,10 +64,10 @@ def test_the_version_is_the_same_everywhere():
 
 def test_the_table_from_damping_to_bandwidth():
     rows = re.findall(
-        r"^\| (0\.9\d*) \| (.*) \|$", (ROOT / "docs/method.md").read_text("utf-8"), re.M
+        r"^\| (0\.9\d*) \| (.*) \|$", (ROOT / "docs/models.md").read_text("utf-8"), re.M
     )
-    assert len(rows) == 5
+    assert len(rows) == 3
     for damping, cells in rows:
         oscillator = oscss.Oscillator(10, float(damping), 1)
         widths = [f"{oscillator.bandwidth(fs):.3g} Hz" for fs in (100, 250, 1000)]
-        assert cells.split(" | ")[:3] == widths
+        assert cells.split(" | ") == widths
