@@ -109,7 +109,8 @@ class PhaseTracker:
             A number or (n_times,) for one channel, and (n_channels,) or (n_channels, n_times) for
             several. An array is taken to have the fitted order and units. The tracker of
             :meth:`Rhythms.tracker` matches other objects' channels by name, and converts their
-            units.
+            units. A table's rows are taken as consecutive samples. A float or a contiguous float64
+            array is quickest.
 
         Returns
         -------
@@ -138,7 +139,8 @@ class PhaseTracker:
         Parameters
         ----------
         delay : float or (n_delays,)
-            In units of time, and not negative.
+            In units of time, and not negative. It need not be whole samples, except for a model of
+            your own that has aperiodic, ARMA or moving-average terms.
 
         Returns
         -------

@@ -145,7 +145,8 @@ def decompose_many(
         Show a progress bar. By default, one appears after two seconds on a terminal
         or in a notebook.
     keep_data : bool
-        Whether each fit keeps a copy of its data, which ``fit.phase`` and the like need.
+        Whether each fit keeps a copy of its data, which ``fit.phase``, the intervals and the like
+        need.
     picks, unit, time_unit, **options
         As for ``method``.
 

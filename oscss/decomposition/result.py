@@ -82,7 +82,10 @@ class Decomposition(Fit[Series]):
 
     @property
     def candidates(self) -> Sequence[Fit]:
-        """The best fit found for each number of oscillators, from 1."""
+        """The best fit found for each number of oscillators, from 1.
+
+        Those that could not win are finished only now, which can take longer than the search.
+        """
         return self._view.candidates
 
     @property

@@ -128,6 +128,9 @@ class Bursts(Summarised, Saveable, Generic[Series]):
     def to_annotations(self, description: str = "burst") -> mne.Annotations:
         """For ``raw.set_annotations(raw.annotations + bursts.to_annotations())``.
 
+        That sum shifts the earlier annotations of a cropped Raw that has no date, so give such a
+        Raw a date first.
+
         Parameters
         ----------
         description : str, default "burst"

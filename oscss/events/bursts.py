@@ -75,7 +75,7 @@ def find_bursts(
 ) -> "Bursts[Array | list[Array]]":
     """Find the times at which a rhythm bursts, such as spindles, beta bursts or ripples.
 
-    A burst has several cycles, and five times the power that is usual in the minutes around it.
+    A burst has several cycles, and 4.5 times the power that is usual in the minutes around it.
 
     Parameters
     ----------

@@ -229,6 +229,9 @@ class Model(Generic[Kind]):
     ) -> Array:
         """The second derivatives of :meth:`loglik`.
 
+        They come from forward recursions for short data on a regular grid, and otherwise from
+        differences of the exact gradient, to about seven digits.
+
         Parameters
         ----------
         y : (n_times,) or (n_channels, n_times), or Epochs
@@ -464,7 +467,7 @@ class Model(Generic[Kind]):
         return spectra.spectrum(self.layout, frequencies, by_component, continuous)
 
     def cross_spectrum(self, frequencies: ArrayLike) -> spectra.CrossSpectrum:
-        """The spectra between each pair of channels.
+        """The spectra between each pair of channels, in the units of ``scipy.signal.csd``.
 
         Parameters
         ----------

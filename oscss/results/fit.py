@@ -184,6 +184,8 @@ class Fit(Summarised, Stored, Generic[Series]):
         -------
         int
             It suits :attr:`frequencies` and :attr:`bandwidths` as well as the arrays over time.
+            Those two leave out any component that has no frequency, so if such a one comes first,
+            do not turn the index into a plain ``int``.
         """
         return self._view.nearest(checks.non_negative("frequency", frequency))
 
@@ -274,6 +276,9 @@ class Fit(Summarised, Stored, Generic[Series]):
         out: Array | None = None,
     ) -> Array:
         """An array with a row for each component, or some rows and samples, in bounded memory.
+
+        For rhythms it reads only the data near the span. For other fits with scattered gaps, ``t``
+        or ``yerr``, the errors also hold three numbers for each component and sample of the span.
 
         Parameters
         ----------

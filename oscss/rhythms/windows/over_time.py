@@ -55,7 +55,8 @@ class RhythmsOverTime:
         is as the rhythm's ``peak_channel`` sees it.
     frequency : (n_rhythms, n_windows)
         Where a rhythm is absent, its ``power_low`` is zero and its frequency means little. One that
-        has moved by over 15% or so cannot be followed, and its limit on that side is the band's.
+        has moved by over 15% or so, or halfway to its neighbour, cannot be followed, and its limit
+        on that side is the band's.
     exponent : (n_windows,)
         That of the background's slope, as :meth:`Rhythms.slope` measures it.
     band : (low, high)
