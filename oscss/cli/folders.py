@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 from oscss.cli.report.page import GENERATOR
-from oscss.common.files import DEVICE_NAME, atomic
+from oscss.common.files import DEVICE_NAME, way_to, write_text
 from oscss.common.lazy import lazy
 
 FINGERPRINT, SOURCE = ".fingerprint", ".source"
@@ -32,8 +32,7 @@ class Source(NamedTuple):
             return None
 
     def write(self, folder: Path) -> None:
-        with atomic(folder / SOURCE, overwrite=True) as file:
-            file.write(json.dumps(self).encode())
+        write_text(folder / SOURCE, json.dumps(self))
 
 
 def _owner(parent: Path) -> Source | None:
@@ -76,16 +75,12 @@ class Folders:
         return folder_name(Path(path).name, path if distinct else None)
 
     def source(self, file: str) -> Source:
-        path = os.path.abspath(file)
-        same_drive = Path(path).drive == self.out.drive
-        return Source(path, os.path.relpath(path, self.out) if same_drive else path)
+        return Source(os.path.abspath(file), way_to(file, self.out))
 
     def of(self, file: str, is_own: Callable[[Path], bool]) -> Path:
         """`is_own` tells by the fingerprint whether a folder holds this file's results."""
-        source, plain, distinct = (
-            self.source(file),
-            *(self._free(self._name(file, d)) for d in (False, True)),
-        )
+        source = self.source(file)
+        plain, distinct = (self._free(self._name(file, digest)) for digest in (False, True))
         alone = self.uses[self._name(file).casefold()] == 1
         if not distinct.exists() and (moved := self._by_source.get(source.relative)):
             chosen = moved
@@ -111,21 +106,18 @@ class Folders:
     def _free(self, name: str) -> Path:
         """--out may be where the file itself lies."""
         path = self.out / name
-        return (
-            path.with_name(name + ".results")
-            if path.is_file() or path in (self.table, self.index)
-            else path
-        )
+        is_taken = path.is_file() or path in (self.table, self.index)
+        return path.with_name(name + ".results") if is_taken else path
 
     @lazy
     def table(self) -> Path:
-        return self._ours(TABLE, "path,channel,folder")
+        return self.ours(TABLE, "path,channel,folder")
 
     @lazy
     def index(self) -> Path:
-        return self._ours(INDEX, GENERATOR)
+        return self.ours(INDEX, GENERATOR)
 
-    def _ours(self, name: str, mark: str) -> Path:
+    def ours(self, name: str, mark: str) -> Path:
         """A file of the batch, clear of a folder or of a user's own file by its usual name."""
         path = self.out / name
         if path.is_file():

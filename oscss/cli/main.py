@@ -15,16 +15,18 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import NoReturn
+from typing import NoReturn, TypeAlias
 
 from oscss.batch.many import check_options
-from oscss.batch.parallel import attempt, in_parallel
-from oscss.cli import arguments, cohorts, idle, outputs
+from oscss.batch.parallel import Outcome, attempt, in_parallel
+from oscss.cli import arguments, cohorts, idle
 from oscss.cli.experiment import FLAGS
 from oscss.cli.folders import Folders, channel_folders, fingerprint_of
+from oscss.cli.outputs import Target
 from oscss.cli.overview import write_overview
 from oscss.cli.report import fits
 from oscss.cli.tasks import METHODS, Report, Task, run, tasks_in
+from oscss.cohort.records import Row
 from oscss.cohort.store import TABLE
 from oscss.common.files import expand_wildcards
 from oscss.common.optional import require
@@ -35,6 +37,8 @@ from oscss.io.options import Options
 RUNNING = ("command", "files", "joint", "out", "arrays", "overwrite", "json", "jobs", "scheduler")
 # How a write to a closed pipe fails. Windows has a second way.
 CLOSED_PIPE = (os.strerror(errno.EPIPE), *[os.strerror(errno.EINVAL)] * (os.name == "nt"))
+
+Result: TypeAlias = Report | tuple[Report | str, Row | None]  # of a job, perhaps for the table too
 
 
 class _Terminated(KeyboardInterrupt):
@@ -101,6 +105,7 @@ class _Batch:
         self.files = list(by_path.values())
         self.folders = Folders(options.out, self.files) if options.out else None
         self.waiting = deque[tuple[str, str | None]]()  # each job's file and channel
+        self.gathering: cohorts.CohortRun | None = None  # if the fits give the table its rows
 
     def run(self) -> bool:
         options, results = self.options, []
@@ -115,10 +120,8 @@ class _Batch:
         if options.out:
             Path(options.out).mkdir(parents=True, exist_ok=True)
             if not (fits.can_plot() or "table_only" in options):
-                _tell(
-                    "warning",
-                    'no reports: matplotlib is not installed; run: pip install "oscss[plot]"',
-                )
+                cure = 'run: pip install "oscss[plot]"'
+                _tell("warning", f"no reports: matplotlib is not installed; {cure}")
         with ExitStack() as stack:
             if options.scheduler:
                 from joblib import parallel_config
@@ -132,6 +135,7 @@ class _Batch:
                 for flag in filter(self.model.__contains__, FLAGS):
                     _tell("warning", f"--{flag} has no effect on the table: name the files instead")
                 return self._table_alone(cohort, n_jobs)
+            self.gathering = cohort if self.folders and not self.joint else None
             work = stack.enter_context(Work("Fitting", len(self.files)))
             for outcome in stack.enter_context(closing(in_parallel(self._jobs(work), n_jobs))):
                 with cleared():
@@ -145,14 +149,15 @@ class _Batch:
         if self.folders:
             write_overview(self.folders, results)
             # Here and not on a cluster, whose workers need not see the files.
-            if cohort and isinstance(failure := attempt(partial(cohort.run, n_jobs)), str):
+            failure = attempt(partial(cohort.run, n_jobs, self.folders)) if cohort else None
+            if isinstance(failure, str):
                 _tell("warning", failure)
             if not options.json:
                 print(_printable(f"To see the results, open {self.folders.index}"), flush=True)
         return not any("error" in each for each in results)
 
     def _table_alone(self, cohort: cohorts.CohortRun, n_jobs: int | None) -> bool:
-        table, report = cohort.run(n_jobs)
+        table, report = cohort.run(n_jobs, self.folders)
         for error in table.errors.values():
             _tell("error", error)
         if self.options.json:
@@ -163,13 +168,12 @@ class _Batch:
             print(_printable("\n".join(lines)), flush=True)
         return not table.errors
 
-    def _jobs(self, work: Work) -> Iterator[Callable[[], Report] | str]:
+    def _jobs(self, work: Work) -> Iterator[Callable[[], Result] | str]:
         """Each channel is read only when a worker is ready. A string says why it cannot be."""
         reading = idle.noting_use(self.reading, self.used)
         for file in self.files:
-            makers = attempt(
-                partial(tasks_in, file, self.options.command, reading, self.model, self.joint)
-            )
+            read = partial(tasks_in, file, self.options.command, reading, self.model, self.joint)
+            makers = self._attempt(file, read)
             if isinstance(makers, str):
                 self.waiting.append((file, None))
                 yield makers
@@ -178,32 +182,37 @@ class _Batch:
             names, parents = channel_folders(makers), list[Path]()
             for channel in names:
                 self.waiting.append((file, channel))
-                yield attempt(partial(self._job, makers.pop(channel), names[channel], parents))
+                make = partial(self._job, makers.pop(channel), names[channel], parents)
+                yield self._attempt(file, make)
+
+    def _attempt(self, file: str, read: Callable[[], Outcome]) -> Outcome | str:
+        return self.gathering.attempt(file, read) if self.gathering else attempt(read)
 
     def _job(
         self, make: Callable[[], Task], name: str, parents: list[Path]
-    ) -> Callable[[], Report]:
+    ) -> Callable[[], Result]:
         """A file's first task settles its folder, which `parents` then holds."""
         task, options = make(), self.options
         if not self.folders:
             return partial(run, task)
         if self.joint:
             name = "sources" if options.command == "separate" else "joint"
-        if not parents:
-            parents.append(
-                self.folders.of(
-                    task.file, lambda parent: fingerprint_of(parent / name) == task.fingerprint
-                )
-            )
-        arrays, source = getattr(options, "arrays", False), self.folders.source(task.file)
-        return partial(
-            run,
-            replace(
-                task, target=outputs.Target(parents[0] / name, source, options.overwrite, arrays)
-            ),
-        )
 
-    def _report(self, file: str, channel: str | None, outcome: Report | str) -> Report:
+        def is_own(parent: Path) -> bool:
+            return fingerprint_of(parent / name) == task.fingerprint
+
+        if not parents:
+            parents.append(self.folders.of(task.file, is_own))
+        arrays, source = getattr(options, "arrays", False), self.folders.source(task.file)
+        task = replace(task, target=Target(parents[0] / name, source, options.overwrite, arrays))
+        if cohort := self.gathering:
+            return partial(cohorts.run_with_row, task, cohort.settings, cohort.reading)
+        return partial(run, task)
+
+    def _report(self, file: str, channel: str | None, result: Result | str) -> Report:
+        outcome, row = result if isinstance(result, tuple) else (result, None)
+        if self.gathering and channel is not None:
+            self.gathering.rows[file][channel] = row
         about = {"file": file, "path": os.path.abspath(file), "channel": channel}
         if isinstance(outcome, str):
             _tell("error", outcome if channel is None else f"{file}: {channel}: {outcome}")

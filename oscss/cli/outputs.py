@@ -18,6 +18,8 @@ from oscss.model.readout import Quantity
 from oscss.results.fit import Fit, view_of
 
 FIT = "fit.oscss"
+ARRAYS: tuple[Quantity, ...] = "components", "phase", "amplitude"
+OPTIONAL = ("report.html", "events.csv", "stages.csv", *(f"{name}.npy" for name in ARRAYS))
 REFUSAL = "holds other results; choose another --out, or pass --overwrite"
 ARRAY_VALUES = 2**24  # held at a time. A memory map would hold none, but dies on a full disk.
 TEXT = ("file", "channel", "path", "folder", "peak_channel", "error", "unit", "source")
@@ -97,14 +99,7 @@ class Target(NamedTuple):
 def _replace_ours(partial: Path, folder: Path) -> None:
     """File by file, so that a user's own files stay. Until the last, the folder matches no task."""
     (folder / FINGERPRINT).write_text("")
-    for name in (
-        "report.html",
-        "components.npy",
-        "phase.npy",
-        "amplitude.npy",
-        "events.csv",
-        "stages.csv",
-    ):
+    for name in OPTIONAL:
         if not (partial / name).exists():
             (folder / name).unlink(missing_ok=True)
     for path in sorted(partial.iterdir(), key=lambda path: path.name == FINGERPRINT):
@@ -115,8 +110,7 @@ def _add_arrays(fit: Fit, folder: Path) -> None:
     """Those that the folder lacks. Epochs follow one another."""
     view, samples = view_of(fit), view_of(fit).solution.samples
     shape, at_once = (view.n_rows, samples.n_times), max(ARRAY_VALUES // samples.n_times, 1)
-    quantities: tuple[Quantity, ...] = "components", "phase", "amplitude"
-    for quantity in quantities[: 3 if len(fit.frequencies) or not view.n_rows else 1]:
+    for quantity in ARRAYS[: 3 if len(fit.frequencies) or not view.n_rows else 1]:
         if (path := folder / f"{quantity}.npy").exists():
             continue
         with atomic(path, overwrite=False) as file:

@@ -9,7 +9,7 @@ from oscss.cli.folders import Folders
 from oscss.cli.outputs import REFUSAL, TEXT
 from oscss.cli.report.index import index
 from oscss.cli.tasks import Report
-from oscss.common.files import atomic, cure_for
+from oscss.common.files import cure_for, write_text
 from oscss.common.tables import write_table
 
 FIRST = ("path", "channel", "folder")
@@ -42,8 +42,7 @@ def write_overview(folders: Folders, results: Sequence[Report]) -> None:
         last = LAST if any(LAST[-1] in row for row in rows) else LAST[:2]
         write_table(path, [*FIRST, *middle, *last, "source"], rows, TEXT)
         page, path = index(path, _read(path)), folders.index
-        with atomic(path, overwrite=True) as file:
-            file.write(page.encode("utf-8", "replace"))
+        write_text(path, page)
     except OSError as error:
         raise OSError(
             f"cannot write {path}: {error.strerror}; {cure_for(error)}, and run again"

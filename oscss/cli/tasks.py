@@ -20,7 +20,7 @@ from oscss.common.warnings import silenced
 from oscss.data.arrays import as_dataset
 from oscss.data.containers import sensors
 from oscss.data.containers.signals import from_signals
-from oscss.data.dataset import Labels
+from oscss.data.dataset import Dataset, Labels
 from oscss.data.epochs import Epochs
 from oscss.data.inputs import stating_units
 from oscss.decomposition.decompose import decompose
@@ -61,9 +61,9 @@ class Task:
     options: Flags
     fs: float | None = None
     labels: Labels = field(default_factory=Labels)
-    target: outputs.Target | None = None
     named: bool = False  # whether the user chose the channels, so that none is left out by its name
     design: Design | None = None
+    target: outputs.Target | None = None
 
     @lazy
     def fingerprint(self) -> str:
@@ -72,24 +72,25 @@ class Task:
         about = self.fs and [self.fs, [channels, passband, start, mne_epochs, cautions]]
         epochs = [[each.shape[-1] for each in self.arrays]] * bool(self.fs and len(self.arrays) > 1)
         asked = [self.design.flags] if self.design and self.design.flags else []
-        digest = hashlib.sha256(
-            json.dumps(
-                [self.command, self.options, about, *epochs, *asked], sort_keys=True
-            ).encode()
-        )
+        text = json.dumps([self.command, self.options, about, *epochs, *asked], sort_keys=True)
+        digest = hashlib.sha256(text.encode())
         for array in self.arrays:
             for first in range(0, array.shape[-1], 2**18):
                 digest.update(np.ascontiguousarray(array[..., first : first + 2**18], float).data)
         return digest.hexdigest()
 
+    @property
+    def dataset(self) -> Dataset:
+        return replace(as_dataset(Epochs(self.arrays)), fs=self.fs or 1.0, labels=self.labels)
+
+    @lazy
     def fit(self) -> Fit | Bursts:
         if self.fs is None:
             own: Flags = {"unit": self.labels.units[0], "time_unit": self.labels.time_unit or None}
             return fit_gp(*self.arrays, **own | self.options)
-        dataset = replace(as_dataset(Epochs(self.arrays)), fs=self.fs, labels=self.labels)
         with silenced():  # the summary repeats them
             picks = {"picks": "all"} if self.named and self.command == "rhythms" else {}
-            return METHODS[self.command](dataset, **self.options, **picks)
+            return METHODS[self.command](self.dataset, **self.options, **picks)
 
 
 def tasks_in(
@@ -98,19 +99,15 @@ def tasks_in(
     """By channel, what reads its samples and makes its task."""
     if command == "gp":
         t, y, yerr, unit, time_unit = open_irregular(file, reading)
-        arrays, name = (
-            (y, t) if yerr is None else (y, t, yerr),
-            (reading.channels or ["value"])[0],
-        )
+        arrays = (y, t) if yerr is None else (y, t, yerr)
+        name = (reading.channels or ["value"])[0]
         labels = Labels(units=(spelled(unit),), time_unit=time_unit)
         labels = stating_units(labels, 1, options.get("unit"), options.get("time_unit"))
         return {name: partial(Task, command, file, name, arrays, options, None, labels)}
-    demo = command == "demo"
-    signals = (
-        [Signal("Fp1", *datasets.eeg(), "µV", time_unit="s")]
-        if demo
-        else open_signals(file, reading, not joint)
-    )
+    if command == "demo":
+        signals = [Signal("Fp1", *datasets.eeg(), "µV", time_unit="s")]
+    else:
+        signals = open_signals(file, reading, not joint)
     if signals[0].fs is None and command != "separate":
         raise ValueError(f"{file}: gives no sampling rate; pass --fs")
 
@@ -124,22 +121,13 @@ def tasks_in(
             labels = labels._replace(mne_sensors=_sensors(file, labels.channels or ()))
         # A copy, since a column of a memory map is slow to read again and again.
         arrays = tuple(map(np.ascontiguousarray, y if isinstance(y, Epochs) else [y]))
-        return Task(
-            command,
-            file,
-            name,
-            arrays,
-            options,
-            fs or 1.0,
-            labels,
-            named=bool(reading.channels),
-            design=design,
-        )
+        named = bool(reading.channels)
+        return Task(command, file, name, arrays, options, fs or 1.0, labels, named, design)
 
-    groups = (
-        {",".join(s.name for s in signals): signals} if joint else {s.name: [s] for s in signals}
-    )
-    return {name: partial(task, name, group) for name, group in groups.items()}
+    if joint:
+        name = ",".join(each.name for each in signals)
+        return {name: partial(task, name, signals)}
+    return {each.name: partial(task, each.name, [each]) for each in signals}
 
 
 def _sensors(file: str, names: tuple[str, ...]) -> str | None:
@@ -151,7 +139,7 @@ def run(task: Task) -> Report:
     """Fit, or pick up a finished fit, and describe it."""
     target = task.target
     done = target is not None and target.is_done(task.fingerprint)
-    fit = load(target.folder / outputs.FIT) if target and done else task.fit()
+    fit = load(target.folder / outputs.FIT) if target and done else task.fit
     report = _of_bursts(fit) if isinstance(fit, Bursts) else _of_fit(fit)
     asked = bool(task.design and task.design.flags)
     measures = {}

@@ -121,11 +121,8 @@ def _listed(names: Names) -> list[str] | None:
 def study_of(recordings: Recordings, selection: bids.Selection, reading: Reading) -> Study:
     if isinstance(recordings, str | os.PathLike):
         recordings = [recordings]
-    if (
-        library_of(recordings)
-        or hasattr(recordings, "shape")
-        or not isinstance(recordings, Iterable)
-    ):
+    is_single = library_of(recordings) or hasattr(recordings, "shape")
+    if is_single or not isinstance(recordings, Iterable):
         raise TypeError(
             "recordings must be a BIDS folder, or a list or dict of files or recordings; pass a "
             "single recording as [recording]"
@@ -161,25 +158,32 @@ def tabulate(
     overwrite: bool,
     n_jobs: int | None,
     progress: bool | None = None,
+    known: Mapping[str, Record] = {},
 ) -> tuple[Table, Table]:
-    """The table of these recordings; and that in `out`, which has those of earlier runs too."""
+    """The table of these recordings; and that in `out`, which has those of earlier runs too.
+
+    Those whose records are `known`, by name, are not read.
+    """
     sources, records, saved = study.sources, list[Record](), list[Record]()
     store = Store(Path(out).expanduser(), settings, overwrite) if out is not None else None
     jobs = (
         partial(record_of, each, settings, store.rows_of(each) if store and not overwrite else ())
         for each in sources
+        if each.name not in known
     )
     with (
         Work("Describing recordings", len(sources), progress) as work,
         closing(in_parallel(jobs, n_jobs)) as outcomes,
     ):
-        for source, outcome in zip(sources, outcomes, strict=True):
+        for source in sources:
+            outcome = known.get(source.name) or next(outcomes)
             if isinstance(outcome, str):
                 error = f"{source.name}: {outcome.removeprefix(f'{source.path}: ')}"
                 outcome = Record(source.name, source.entities, source.about, error=error)
             records.append(outcome)
             saved += [store.save(source, outcome)] if store else []
             work.done += 1
+        next(outcomes, None)  # so that the workers end in good order
     own = Table(records, settings, study.described)
     if not store:
         return own, own

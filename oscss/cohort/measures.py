@@ -1,8 +1,7 @@
 """One channel's row of the table."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -10,16 +9,17 @@ from oscss.cohort.scatter import Replicates
 from oscss.cohort.settings import Settings
 from oscss.common.checks import Array
 from oscss.common.units import in_si
-from oscss.data.dataset import Dataset
-from oscss.data.quality.channels import screen_channels
 from oscss.estimation.problem import Problem
 from oscss.model.model import BandOption
 from oscss.model.readout import student_reach
+from oscss.results.fit import view_of
 from oscss.rhythms.analysis import Analysis
+from oscss.rhythms.bands import highest
 from oscss.rhythms.description.spectrum import Spectrum
+from oscss.rhythms.result import Rhythms
+from oscss.rhythms.results.deferred import Deferred
 from oscss.rhythms.slope import SLACK, USUAL_BAND, slope_band, slope_of
 from oscss.spectral.band import Band
-from oscss.spectral.evoked import find_evoked
 from oscss.spectral.lines import MAINS_SKIRT
 from oscss.spectral.scatter.jackknife import standard_errors
 
@@ -36,20 +36,17 @@ class Measures(NamedTuple):
     cautions: tuple[str, ...]
 
 
-def measure(dataset: Dataset, lines: Sequence[float], settings: Settings) -> Measures:
-    """In SI units. `lines` are stated mains and notches, which are left out even if unseen."""
-    screened = screen_channels(dataset, settings.reject)
-    kept = screened.applied(dataset)
-    if len(kept.epochs) > 1:
-        evoked, steady = find_evoked(kept, screened.used)
-        kept = replace(kept, labels=kept.labels._replace(evoked=evoked, steady=steady))
-    problem, include = Problem.of(kept, screened.centre, screened.variances), settings.include
-    analysis = Analysis(problem.periodogram, settings.band, settings.min_height, include, include)
-    limits = _limits(
-        analysis, dataset.labels.passband if settings.band == "auto" else settings.band
-    )
+def measure(found: Rhythms, lines: Sequence[float], settings: Settings) -> Measures:
+    """In SI units, from what was just found in one channel with these settings.
+
+    `lines` are stated mains and notches, which are left out even if unseen.
+    """
+    findings = cast(Deferred, view_of(found).findings)
+    analysis, problem, dataset = findings.analysis, findings.problem, findings.problem.dataset
+    stated = dataset.labels.passband if settings.band == "auto" else settings.band
+    limits = _limits(analysis, stated)
     usable = _usable(analysis.passband.band, limits, lines)
-    cautions = [*kept.labels.cautions, *_of_the_fit(analysis, problem, settings)]
+    cautions = _cautions(analysis, problem, settings)
     replicates = Replicates(analysis)
 
     band = _slope_band(settings.slope_band, problem.with_band(usable), limits, cautions)
@@ -65,7 +62,7 @@ def measure(dataset: Dataset, lines: Sequence[float], settings: Settings) -> Mea
     in_bands = np.hstack(list(_in_bands(replicates, usable, settings, cautions)))
     values, errors = np.r_[line, in_bands[0]], np.r_[line_errors, standard_errors(in_bands[1:])]
     margins = np.outer(errors * student_reach(LEVEL, len(in_bands) - 2), [0, -1, 1])
-    used, whole = kept.joined.n_observed, dataset.joined.n_times
+    used, whole = dataset.joined.n_observed, dataset.joined.n_times
     return Measures(
         np.r_[(values[:, None] + margins).ravel(), band, used / dataset.fs, used / whole],
         _shown(analysis.ordinates) + decades,
@@ -73,13 +70,13 @@ def measure(dataset: Dataset, lines: Sequence[float], settings: Settings) -> Mea
     )
 
 
-def _of_the_fit(analysis: Analysis, problem: Problem, settings: Settings) -> list[str]:
-    """A misfit outside all the bands, as of slow drift, does not touch the row."""
+def _cautions(analysis: Analysis, problem: Problem, settings: Settings) -> list[str]:
+    """The fit's, less any of a misfit outside all the bands, as of slow drift."""
     edges = np.array([*settings.bands.values(), settings.slope_band or USUAL_BAND])
     in_hertz, misfit = problem.units.time_unit == "s", analysis.misfit
-    if in_hertz and misfit and not edges.min() / SLACK < misfit[0] < edges.max() * SLACK:
-        return []
-    return analysis.cautions(problem.units.frequency)
+    is_far = in_hertz and misfit and not edges.min() / SLACK < misfit[0] < edges.max() * SLACK
+    harmless = analysis.cautions(problem.units.frequency) if is_far else []
+    return [each for each in problem.dataset.labels.cautions if each not in harmless]
 
 
 def _limits(analysis: Analysis, stated: BandOption) -> tuple[float, float]:
@@ -132,17 +129,17 @@ def _in_bands(
     spectrum, frequencies = replicates.spectrum.without(usable.notches), replicates.frequencies
     both = spectrum._replace(power=np.array([spectrum.power, replicates.backgrounds]))
     covered = usable.covers(frequencies[0])
-    rhythms = [k for k in replicates.analysis.description.rows if covered[k]]
+    whole = replicates.analysis.description
+    rhythms = whole._replace(rows=tuple(k for k in whole.rows if covered[k]))
     for name, (low, high) in settings.bands.items():
         found = np.full((len(frequencies), 3), np.nan)
         edges = np.array([max(low, usable.low), min(high, usable.high)])
-        if edges[0] < edges[1] and (whole := both.rebinned(edges)).counts[0]:
-            found[:, 1] = 10 * np.log10(whole.power[0, :, 0] / whole.power[1, :, 0])
+        if edges[0] < edges[1] and (within := both.rebinned(edges)).counts[0]:
+            found[:, 1] = 10 * np.log10(within.power[0, :, 0] / within.power[1, :, 0])
         else:
             cautions.append(f"{name} lies outside what the filters and the sampling rate leave")
-        if inside := [k for k in rhythms if low <= frequencies[0, k] <= high]:
-            highest = max(inside, key=lambda k: replicates.heights[0, k])
-            found[:, 0], found[:, 2] = frequencies[:, highest], replicates.heights[:, highest]
+        if (k := highest(rhythms, low, high)) is not None:
+            found[:, 0], found[:, 2] = frequencies[:, k], replicates.heights[:, k]
         yield found
 
 

@@ -3,8 +3,10 @@
 import hashlib
 import threading
 import warnings
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -16,6 +18,9 @@ from oscss.common.checks import Array
 from oscss.common.units import in_si
 from oscss.common.version import VERSION
 from oscss.common.warnings import silenced
+from oscss.data.inputs import Recording
+from oscss.rhythms.find import find_rhythms
+from oscss.rhythms.result import Rhythms
 
 _catching = threading.Lock()  # a process's threads share its warning filters
 
@@ -45,31 +50,46 @@ class Record(NamedTuple):
     error: str = ""
 
 
-def record_of(source: Source, settings: Settings, earlier: tuple[Row, ...]) -> Record:
+def record_of(source: Source, settings: Settings, earlier: Sequence[Row]) -> Record:
     """A channel is measured unless an `earlier` row rests on the same."""
-    done, left_out = {row.fingerprint: row for row in earlier}, list[str]()
-    with _catching, silenced(), warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        rows = tuple(_row(channel, settings, done) for channel in source.channels(left_out))
-    notes = dict.fromkeys(
-        " ".join(str(each.message).removeprefix(f"{source.path}: ").split())
-        for each in caught
-        if each.category in (UserWarning, RuntimeWarning)
-    )
+    left_out = list[str]()
+    with noting(source.path) as notes:
+        rows = tuple(row_of(each, settings, earlier) for each in source.channels(left_out))
     return Record(source.name, source.entities, source.about, rows, tuple(left_out), tuple(notes))
 
 
-def _row(channel: Channel, settings: Settings, done: Mapping[str, Row]) -> Row:
+@contextmanager
+def noting(path: Path | None) -> Iterator[list[str]]:
+    """Hold back all warnings. Afterwards, the list has those that are about the file."""
+    notes = list[str]()
+    with _catching, silenced(), warnings.catch_warnings(record=True, action="always") as caught:
+        yield notes
+    notes += dict.fromkeys(
+        " ".join(str(each.message).removeprefix(f"{path}: ").split())
+        for each in caught
+        if each.category in (UserWarning, RuntimeWarning)
+    )
+
+
+def row_of(
+    channel: Channel,
+    settings: Settings,
+    earlier: Sequence[Row] = (),
+    find: Callable[[], Rhythms] | None = None,
+) -> Row:
+    """`find` gives its rhythms under these settings, where the caller needs them too."""
     name, dataset, kind, lines, place = channel
     labels, lengths = dataset.labels, [epoch.n_times for epoch in dataset.epochs]
     about = dataset.fs, labels.passband, labels.units, labels.time_unit, labels.cautions, lengths
     digest = hashlib.sha256(ascii((VERSION, settings, name, lines, about)).encode())
     for block in dataset.blocks():
         digest.update(np.ascontiguousarray(block, float).data)
-    if row := done.get(fingerprint := digest.hexdigest()):
+    fingerprint = digest.hexdigest()
+    if row := next((each for each in earlier if each.fingerprint == fingerprint), None):
         return row._replace(kind=kind, place=place)
     try:
-        values, spectrum, cautions = measure(dataset, lines, settings)
+        found = find() if find else find_rhythms(cast(Recording, dataset), **settings.options)
+        values, spectrum, cautions = measure(found, lines, settings)
     except ValueError as error:
         values = np.r_[np.full(len(columns.numeric(settings)) - 2, np.nan), 0, 0]
         spectrum = np.full(len(SHOWN_EDGES) - 1, np.nan, np.float32)

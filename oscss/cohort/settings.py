@@ -27,6 +27,12 @@ class Settings(NamedTuple):
     min_height: float
     reject: Literal["auto"] | None
 
+    @property
+    def options(self) -> RhythmOptions:
+        return RhythmOptions(
+            band=self.band, include=self.include, min_height=self.min_height, reject=self.reject
+        )
+
     @classmethod
     def checked(
         cls,

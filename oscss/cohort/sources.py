@@ -67,13 +67,14 @@ class Source:
         if signals[0].fs is None:
             raise ValueError("gives no sampling rate; pass fs (--fs)")
         names = [signal.name for signal in signals]
-        left_out += self._unwanted(names)
+        left_out += self.unwanted(names)
         for name in names:
             signal = signals.pop(0)  # or all the samples would stay in memory
             if name not in left_out:
                 yield Channel(name, self.reading.dataset(signal))
 
-    def _unwanted(self, names: Sequence[str]) -> list[str]:
+    def unwanted(self, names: Sequence[str]) -> list[str]:
+        """Those that get no row, as they are not of the brain."""
         return [] if self.reading.options.channels else [names[c] for c in not_of_the_brain(names)]
 
     def _of_mne(
@@ -108,9 +109,7 @@ class InMemory(Source):
             yield from self._of_mne(cast("mne.io.BaseRaw", self.recording), left_out)
             return
         whole = self.reading.dataset(self.recording)
-        left_out += self._unwanted(names := whole.names)
+        left_out += self.unwanted(names := whole.names)
         for c in pick(names, self.reading.options.channels, range(len(names))):
             if names[c] not in left_out:
-                epochs = tuple(epoch.channel(c) for epoch in whole.epochs)
-                labels = whole.labels.of_channel(c, names[c])
-                yield Channel(names[c], Dataset(epochs, fs=whole.fs, labels=labels))
+                yield Channel(names[c], whole.channel(c))

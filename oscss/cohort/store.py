@@ -12,7 +12,7 @@ import numpy as np
 from oscss.cohort.records import Record, Row
 from oscss.cohort.settings import Settings
 from oscss.cohort.sources import Source
-from oscss.common.files import atomic
+from oscss.common.files import way_to, write_text
 
 TABLE, SIDECAR, RECORDS = "channels.csv", "channels.json", ".channels"
 
@@ -37,14 +37,10 @@ class Store:
                 )
             shutil.rmtree(self.folder)
         self.folder.mkdir(parents=True, exist_ok=True)
-        with atomic(stamp, overwrite=True) as file:
-            file.write(wanted.encode())
+        write_text(stamp, wanted)
 
     def _way_to(self, source: Source) -> str | None:
-        if source.path is None:
-            return None
-        path, out = Path(os.path.abspath(source.path)), Path(os.path.abspath(self.out))
-        return os.path.relpath(path, out) if path.drive == out.drive else str(path)
+        return way_to(source.path, self.out) if source.path else None
 
     def _file(self, source: Source) -> Path:
         key = ascii((self._way_to(source) or source.name, source.reading.options.variable))
@@ -61,8 +57,7 @@ class Store:
             others = (row for row in self.rows_of(source) if row.channel not in redone)
             record = record._replace(rows=(*others, *record.rows))
         text = json.dumps([self._way_to(source), record], default=np.ndarray.tolist)
-        with atomic(self._file(source), overwrite=True) as file:
-            file.write(text.encode())
+        write_text(self._file(source), text)
         return record
 
     def others(self, sources: Collection[Source]) -> Iterator[Record]:

@@ -13,7 +13,7 @@ from oscss.cohort.records import Record
 from oscss.cohort.settings import Settings
 from oscss.cohort.sources import Cell
 from oscss.cohort.store import SIDECAR, TABLE
-from oscss.common.files import atomic
+from oscss.common.files import write_text
 from oscss.common.optional import require
 from oscss.common.tables import write_table
 from oscss.common.version import VERSION
@@ -36,9 +36,8 @@ class Table:
             while name in self.columns:
                 name = f"participant_{name}"
             self._joined[given] = name
-            self.columns[name] = {"Description": "From participants.tsv."} | described.get(
-                given, {}
-            )
+            stated = described.get(given, {})
+            self.columns[name] = {"Description": "From participants.tsv."} | stated
         self._stems = Counter(PurePath(record.name).stem for record in records)
 
     @property
@@ -80,8 +79,7 @@ class Table:
             "Errors": self.errors,
         }
         write_table(out / TABLE, list(self.columns), self.rows(), text=self.columns)
-        with atomic(out / SIDECAR, overwrite=True) as file:
-            file.write(json.dumps(sidecar, indent=2).encode() + b"\n")
+        write_text(out / SIDECAR, json.dumps(sidecar, indent=2) + "\n")
 
 
 class Cohort:

@@ -43,6 +43,18 @@ def atomic(path: str | os.PathLike[str], overwrite: bool) -> Iterator[BinaryIO]:
         partial.unlink(missing_ok=True)
 
 
+def write_text(path: Path, text: str) -> None:
+    """As UTF-8, in place of any earlier file."""
+    with atomic(path, overwrite=True) as file:
+        file.write(text.encode("utf-8", "replace"))
+
+
+def way_to(path: str | os.PathLike[str], folder: Path) -> str:
+    """From the folder, which stays true if both are moved; or in full, if on another drive."""
+    path, folder = Path(os.path.abspath(path)), Path(os.path.abspath(folder))
+    return os.path.relpath(path, folder) if path.drive == folder.drive else str(path)
+
+
 def cure_for(error: OSError) -> str:
     """What to do about a failed write. Windows replaces no file that is open or mapped anywhere."""
     if isinstance(error, PermissionError):

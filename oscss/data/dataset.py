@@ -145,6 +145,11 @@ class Dataset:
         """Of its one epoch, in the caller's order. They are not to be changed."""
         return self.in_callers_order(self.epochs[0].read(0, self.n_times))
 
+    def channel(self, c: int) -> "Dataset":
+        """One of a regular recording's channels, under its name or else its number."""
+        epochs = tuple(epoch.channel(c) for epoch in self.epochs)
+        return Dataset(epochs, fs=self.fs, labels=self.labels.of_channel(c, self.names[c]))
+
     def each_epoch(self) -> list[Self]:
         return [replace(self, epochs=(epoch,)) for epoch in self.epochs]
 

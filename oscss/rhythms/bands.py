@@ -28,7 +28,7 @@ def with_errors(jackknife: Jackknife, low: float, high: float) -> tuple[InBand, 
     Where lines or notches are left out, the rest of the band stands for them.
     """
     whole, ordinates = jackknife.analysis.description, jackknife.analysis.ordinates
-    peak = _highest(whole, low, high)
+    peak = highest(whole, low, high)
 
     def held(description: Description, spectrum: Spectrum) -> InBand:
         power = _above_background(description, spectrum, low, high)
@@ -41,7 +41,8 @@ def with_errors(jackknife: Jackknife, low: float, high: float) -> tuple[InBand, 
     return held(whole, ordinates), InBand(*standard_errors(np.array(others)))
 
 
-def _highest(description: Description, low: float, high: float) -> int | None:
+def highest(description: Description, low: float, high: float) -> int | None:
+    """The peak of the highest rhythm in the band, if it has one."""
     frequencies, _, heights = description.measures
     inside = [k for k in description.rows if low <= frequencies[k] <= high]
     return max(inside, key=lambda k: heights[k], default=None)

@@ -10,6 +10,8 @@ from studies import CAP, eeg, raw_of, rows_of, study, write
 from oscss.cli.main import main
 from oscss.cli.report import fits
 from oscss.cli.report.groups import quartiles
+from oscss.io.eeg import mne_formats
+from oscss.rhythms.analysis import Analysis
 
 
 @pytest.fixture(autouse=True)
@@ -75,6 +77,30 @@ def test_files_get_the_table_beside_their_fits_or_alone(monkeypatch, capsys):
     np.save("b.npy", eeg(2))
     assert main(["rhythms", "b.npy", "--fs=200", "--out=both", "--min-height=5"]) == 0
     assert "warning: both/channels.csv was made with other settings" in capsys.readouterr().err
+
+
+def test_the_fits_and_the_table_share_one_reading_and_one_description(monkeypatch, capsys):
+    def counted(owner, name):
+        calls, function = [], getattr(owner, name)
+        monkeypatch.setattr(owner, name, lambda *given: calls.append(1) or function(*given))
+        return calls
+
+    raw = raw_of(0, ["Cz", "O1", "ECG", "Pz"]).apply_function(lambda y: 0 * y, ["Pz"])
+    raw.annotations.append(20, 0, "boundary")
+    raw.save("a_raw.fif", verbose="error")
+    monkeypatch.setattr(fits, "can_plot", lambda: False)
+    readings, descriptions = counted(mne_formats, "read"), counted(Analysis, "__init__")
+    assert main(["rhythms", "a_raw.fif", "--out=both"]) == 1
+    assert (len(readings), len(descriptions)) == (1, 3)
+    assert capsys.readouterr().err.count("a_raw.fif: joins separate stretches") == 1
+
+    assert main(["rhythms", "a_raw.fif", "--out=alone", "--table-only"]) == 0
+    for name in ("channels.csv", "channels.json"):
+        assert Path("both", name).read_bytes() == Path("alone", name).read_bytes()
+    assert [row["channel"] for row in rows_of("both/channels.csv")] == ["Cz", "O1", "Pz"]
+    descriptions.clear()
+    main(["rhythms", "a_raw.fif", "--out=both"])
+    assert not descriptions
 
 
 def test_runs_on_other_channels_add_to_the_table():

@@ -27,10 +27,8 @@ NOT_BRAIN = re.compile(
     re.IGNORECASE,
 )
 # Other layouts number their electrodes so, and these are references only beside the 10-20 names.
-EARS, MIDLINE = (
-    re.compile(r"^(eeg )?[am][12]$", re.IGNORECASE),
-    re.compile(r"\b[fcp]z\b", re.IGNORECASE),
-)
+EARS = re.compile(r"^(eeg )?[am][12]$", re.IGNORECASE)
+MIDLINE = re.compile(r"\b[fcp]z\b", re.IGNORECASE)
 
 Rejected: TypeAlias = tuple[tuple[str, float], ...]  # each cause's share of the samples
 
@@ -62,13 +60,9 @@ def screen_channels(dataset: Dataset, rule: str | None, unwanted: Sequence[int] 
     m, counts, cautions = dataset.n_channels, Counter[str](), list[str]()
     centre, variances, present = np.zeros((3, m))
     masks = [np.zeros(epoch.data.shape, bool) for epoch in dataset.epochs]
-    names = dataset.names
-    for c in steps(
-        "Checking channels", np.flatnonzero(dataset.observed).tolist() if m > 1 else [0]
-    ):
-        labels = dataset.labels.of_channel(c, names[c]) if m > 1 else dataset.labels
-        epochs = tuple(epoch.channel(c) for epoch in dataset.epochs)
-        screening = Screening(replace(dataset, epochs=epochs, labels=labels))
+    names, filled = dataset.names, np.flatnonzero(dataset.observed).tolist() if m > 1 else [0]
+    for c in steps("Checking channels", filled):
+        screening = Screening(dataset.channel(c) if m > 1 else dataset)
         centre[c] = screening.mean[0]
         if m > 1 and (
             c in unwanted or screening.constant[0] or dataset.observed[c] <= FEWEST_SAMPLES
