@@ -9,6 +9,7 @@ import numpy as np
 
 from oscss.common.checks import Array
 from oscss.data.dataset import Labels
+from oscss.io.eeg.marks import is_mark
 
 if TYPE_CHECKING:
     import mne
@@ -34,5 +35,5 @@ def notes_of(annotations: mne.Annotations, labels: Labels) -> Notes:
         # With no date, MNE counts a Raw's own annotations from before it was cropped.
         onsets = onsets - labels.start
     texts = np.array(annotations.description.tolist(), object)
-    kept = np.array([not text.lower().startswith(("bad", "edge")) for text in texts], bool)
+    kept = np.array([not is_mark(text) for text in texts], bool)
     return Notes(onsets[kept], annotations.duration[kept], texts[kept])

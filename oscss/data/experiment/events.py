@@ -12,6 +12,7 @@ from oscss.common.checks import Array
 from oscss.data.dataset import Dataset
 from oscss.data.experiment.annotations import are_annotations, notes_of
 from oscss.data.inputs import Epoched, library_of
+from oscss.io.eeg.mne_formats import event_rate
 
 if TYPE_CHECKING:
     import mne
@@ -38,10 +39,10 @@ class Events(NamedTuple):
         return Events(self.epochs[which], self.times[which])
 
     def clock(self, dataset: Dataset) -> Array:
-        """Their times in the whole recording. Epochs whose places are unknown lie far apart."""
-        starts = _starts(dataset)
-        if starts is None:
-            starts = np.arange(len(dataset.epochs)) * 1000.0 * dataset.n_times / dataset.fs
+        """Their times in the whole recording. Stretches whose places are unknown lie far apart."""
+        if (starts := _starts(dataset)) is None:
+            stretches, firsts, _ = np.transpose(dataset.places)
+            starts = (stretches * 1000.0 * dataset.n_times + firsts) / dataset.fs
         return starts[self.epochs] + self.times
 
 
@@ -60,10 +61,9 @@ def read_events(timing: Timing | None, dataset: Dataset, argument: str) -> Event
     if are_annotations(timing):
         return _on_mnes_clock(notes_of(timing, labels).onsets + labels.start, dataset)
     if library_of(timing) == "mne":
-        rate = getattr(timing, "_raw_sfreq", dataset.fs)  # which MNE keeps through resampling
         if not hasattr(timing, "events"):
             raise TypeError(f"{argument} must be {FORMS}: pass this Raw's annotations")
-        return _on_mnes_clock(cast(Epoched, timing).events[:, 0] / rate, dataset)
+        return _on_mnes_clock(cast(Epoched, timing).events[:, 0] / event_rate(timing), dataset)
     if _are_mne_events(timing) and (n_epochs == 1 or labels.mne_epochs):
         rate = dataset.labels.details.get("epochs", {}).get("raw_sfreq", dataset.fs)
         return _on_mnes_clock(np.asarray(timing)[:, 0] / rate, dataset)

@@ -14,7 +14,7 @@ import numpy as np
 
 from oscss.common.checks import Array
 from oscss.common.optional import require
-from oscss.io.eeg.marks import BAD, JOIN, Bad, Join, Marks, placed_notes, warn_of_cuts
+from oscss.io.eeg.marks import Bad, Join, Marks, placed_notes, warn_of_cuts
 from oscss.io.messages import naming, parsing, warn
 from oscss.io.signal import (
     LazySignal,
@@ -184,11 +184,9 @@ def _marks(notes: list[tuple[float, float, str]], labels: list[str]) -> Marks:
     marks = Marks([], [])
     for start, stop, note in notes:
         text, _, channel = note.partition("@@")
-        if BAD.match(text):
-            own = [label for label in labels if channel and label == _text(channel)]
-            marks.bad.append(Bad(start, stop, own))
-        if JOIN.fullmatch(text):
-            marks.joins.append(Join(start))
+        marks.add(
+            start, stop, text, [each for each in labels if channel and each == _text(channel)]
+        )
     return marks
 
 

@@ -13,12 +13,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from oscss.common.optional import require
+from oscss.common.units import DAY
 from oscss.io.eeg.marks import BAD, JOIN, Bad, Join, Marks
 
 if TYPE_CHECKING:
     from mne.io import BaseRaw
 
-DAY = 86400
 DRIFT = 1e-4  # how far a computer's clock may run from an amplifier's: two cheap crystals
 # Annotations that are joins in one format only.
 _JOINS = {"GDF": str(0x7FFE), "ANT": "impedance"}
@@ -28,9 +28,8 @@ def annotated(raw: BaseRaw, also_join: str | None = None) -> Marks:
     marks = Marks([], [])
     for note in raw.annotations:
         start, text = note["onset"] - raw.first_time, note["description"]
-        if BAD.match(text):
-            marks.bad.append(Bad(start, start + note["duration"], note.get("ch_names", ())))
-        if JOIN.fullmatch(text) or text == also_join:
+        marks.add(start, start + note["duration"], text, note.get("ch_names", ()))
+        if text == also_join:
             marks.joins.append(Join(start))
     return marks
 

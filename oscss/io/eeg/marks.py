@@ -35,6 +35,13 @@ class Marks(NamedTuple):
     bad: list[Bad]
     joins: list[Join]
 
+    def add(self, start: float, stop: float, text: str, channels: Sequence[str] = ()) -> None:
+        """Whatever an annotation marks."""
+        if BAD.match(text):
+            self.bad.append(Bad(start, stop, channels))
+        if JOIN.fullmatch(text):
+            self.joins.append(Join(start))
+
     def blank(self, samples: Array, name: str, fs: float) -> Array:
         """Write NaN over a channel's bad spans."""
         for start, stop, channels in self.bad:
@@ -58,11 +65,16 @@ class Marks(NamedTuple):
         return {at: pause for at, pause in cuts.items() if not abs(pause) < 0.5}
 
 
+def is_mark(text: str) -> bool:
+    """Whether an annotation marks a bad span or a join, and so is no event or stage."""
+    return bool(BAD.match(text) or JOIN.fullmatch(text))
+
+
 def placed_notes(
     notes: Iterable[tuple[float, float, str]], stretches: Stretches, fs: float
 ) -> tuple[tuple[float, float, str], ...]:
     """A Signal's, from each note's start and stop in the stored samples' time, and its text."""
-    kept = [note for note in notes if not (BAD.match(note[2]) or JOIN.fullmatch(note[2]))]
+    kept = [note for note in notes if not is_mark(note[2])]
     starts, stops = fs * np.reshape([note[:2] for note in kept], (-1, 2)).T
     onsets, ends = stretches.placed(starts), stretches.placed(np.maximum(stops - 1, starts))
     durations = ends - onsets + np.minimum(stops - starts, 1)
