@@ -58,9 +58,7 @@ def parser() -> argparse.ArgumentParser:
 
     model = _command(commands, "rhythms", "find the rhythms of each channel, or of a study in BIDS")
     model("--joint", action="store_true", help="fit all the channels together, with maps")
-    model(
-        "--band", type=band, metavar="LOW,HIGH", help="frequencies to fit, or none; default: auto"
-    )
+    _fitted_band(model)
     model(
         "--include",
         type=edges,
@@ -87,9 +85,7 @@ def parser() -> argparse.ArgumentParser:
     model("--max-oscillators", type=int, metavar="K", help="default: 8")
     model("--criterion", choices=["bic", "aic"], help="default: bic")
     model("--search", choices=["thorough", "ar"], help="default: thorough")
-    model(
-        "--band", type=band, metavar="LOW,HIGH", help="frequencies to fit, or none; default: auto"
-    )
+    _fitted_band(model)
     model("--ma-order", type=int, metavar="Q", help="moving-average terms in each oscillator")
     model("--noise", choices=["shared", "per_channel"], help="default: shared")
     model("--background", type=float, choices=[0.5, 1.5, 2.5], help="add a Matérn process")
@@ -147,6 +143,10 @@ def _command(commands: "argparse._SubParsersAction[_Parser]", name: str, summary
         _table(command)
     # An option that is not given is left to the Python function's default.
     return command.add_argument_group("model", argument_default=argparse.SUPPRESS).add_argument
+
+
+def _fitted_band(add: AddFlag) -> None:
+    add("--band", type=band, metavar="LOW,HIGH", help="frequencies to fit, or none; default: auto")
 
 
 def _table(command: argparse.ArgumentParser) -> None:

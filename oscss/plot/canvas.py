@@ -25,6 +25,8 @@ WIDTH = 7.0  # inches
 LONG_AXIS = 1000.0  # seconds, beyond which an axis is marked in minutes, hours or days
 MOST_POINTS = 4000
 Z = 1.96  # standard deviations to each side of a 95% band
+SIGNIFICANT = 0.05
+PHASE_BINS = 18
 
 
 def colour(component: int) -> str:
@@ -65,6 +67,20 @@ def plain(name: str) -> str:
 
 def label(unit: Unit, quantity: str) -> str:
     return plain(unit.label(quantity))
+
+
+def title(ax: Axes, text: str, size: str = "medium") -> None:
+    ax.set_title(text, loc="left", fontsize=size)
+
+
+def log_frequency_axis(ax: Axes, extent: float) -> None:
+    """Marked with plain numbers. `extent` is the ratio of its ends."""
+    from matplotlib.ticker import LogLocator
+
+    ax.set_xscale("log")
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if extent < 3000 else (1,)))
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_formatter("")
 
 
 def time_axis(ax: Axes, units: Units) -> None:

@@ -19,7 +19,9 @@ from oscss.rhythms.results.view import RhythmView
 if TYPE_CHECKING:
     import mne
     from matplotlib.axes import Axes
+    from matplotlib.colorbar import Colorbar
     from matplotlib.figure import Figure, SubFigure
+    from matplotlib.image import AxesImage
 
 COLUMNS, SIZE = 5, 1.5  # maps in a row, and the inches of each
 DEPTH = 20.0  # dB, of a map of power
@@ -74,25 +76,16 @@ def topographies(
     view = view_of(fit)
     if not isinstance(view, RhythmView) or not view.n_rows:
         raise ValueError("topographies are of the rhythms that find_rhythms finds in a montage")
-    whole, rows = view.sensors(info), chosen_among(view.n_rows, which)
-    placed = _placed(whole)
+    (placed, shown), rows = _placed(view.sensors(info)), chosen_among(view.n_rows, which)
     figure = figure or canvas.new_figure(canvas.WIDTH, maps_height(len(rows)))
     axes = _axes(figure, len(rows))
-    shown = require("mne", "mne").pick_info(whole, placed, verbose="error")
     for ax, k in zip(axes, rows, strict=False):
         _map(ax, view.loadings[k, placed], shown)
         row = view.rows[k]
         frequency = view.units.frequency.of(row["frequency"] or 0)
         title = f"{k}: {frequency}\n{row.get('peak_channel')}, {row['height']:.0f} dB"
         ax.set_title(canvas.plain(title), fontsize="small")
-    axes[0].figure.figure.colorbar(
-        axes[0].images[0],
-        ax=axes.tolist(),
-        shrink=0.6 / (len(axes) // COLUMNS or 1),
-        aspect=12,
-        ticks=[-1, 0, 1],
-        label="relative field",
-    )
+    _colour_bar(axes, axes[0].images[0], "relative field").set_ticks([-1, 0, 1])
     figure.supxlabel(
         "A hand turns clockwise from upright by its channel's phase lag.", fontsize="small"
     )
@@ -127,40 +120,54 @@ def power_maps(
     """
     if not isinstance(view := view_of(fit), MontageView):
         raise ValueError("power maps are of what find_rhythms finds in a montage")
-    mne = require("mne", "mne")
-    whole, slope = view.sensors(info), view.slope(band)
-    placed = _placed(whole)
+    (placed, shown), slope = _placed(view.sensors(info)), view.slope(band)
     powers = view.loadings[:, placed].real ** 2 + view.loadings[:, placed].imag ** 2
     decibels = 10 * np.log10(np.maximum(powers / powers.max(axis=1, keepdims=True), 1e-9))
     maps = [(f"exponent\n{view.units.frequency.between(*slope.band, 'g')}", slope.exponent[placed])]
     maps += zip(view.titles, decibels.clip(-DEPTH), strict=True)
     figure = figure or canvas.new_figure(canvas.WIDTH, maps_height(len(maps)))
-    axes, shown = _axes(figure, len(maps)), mne.pick_info(whole, placed, verbose="error")
+    axes = _axes(figure, len(maps))
     for ax, (title, values) in zip(axes, maps, strict=False):
         limits = (values.min(), values.max()) if ax is axes[0] else (-DEPTH, 0)
         colours = "viridis" if ax is axes[0] else "magma"
-        with mne.use_log_level("error"):
-            # Raised above zero, since MNE shows the size of each pair of gradiometers.
-            image = mne.viz.plot_topomap(
-                values - limits[0], shown, axes=ax, show=False, cmap=colours, contours=0
-            )[0]
-        image.set(data=image.get_array() + limits[0], clim=limits)
+        # Raised above zero, since MNE shows the size of each pair of gradiometers.
+        image = draw_map(ax, values - limits[0], shown, colours)
+        image.set(data=np.ma.asarray(image.get_array()) + limits[0], clim=limits)
         ax.set_title(canvas.plain(title), fontsize="small")
     whole_figure = canvas.figure_of(axes[0])
     whole_figure.colorbar(axes[0].images[0], ax=axes[0], shrink=0.6, aspect=12, location="left")
     if view.n_rows:
-        shrink = 0.6 / (len(axes) // COLUMNS or 1)
-        whole_figure.colorbar(image, ax=axes.tolist(), shrink=shrink, aspect=12, label="power (dB)")
+        _colour_bar(axes, image, "power (dB)")
     return whole_figure
 
 
-def _placed(info: mne.Info) -> Array:
+def draw_map(
+    ax: Axes,
+    values: Array,
+    info: mne.Info,
+    colours: str,
+    limits: Sequence[float | None] = (None, None),
+) -> AxesImage:
+    mne = require("mne", "mne")
+    with mne.use_log_level("error"):
+        return mne.viz.plot_topomap(
+            values, info, axes=ax, show=False, cmap=colours, vlim=limits, contours=0
+        )[0]
+
+
+def _colour_bar(axes: Array, image: AxesImage, label: str) -> Colorbar:
+    figure, shrink = canvas.figure_of(axes[0]), 0.6 / (len(axes) // COLUMNS or 1)
+    return figure.colorbar(image, ax=axes.tolist(), shrink=shrink, aspect=12, label=label)
+
+
+def _placed(info: mne.Info) -> tuple[Array, mne.Info]:
+    """The channels that can be mapped."""
     if not len(placed := sensors.mappable(info)):
         raise ValueError(
             "too few channels have a known place for a map: give the Raw a montage, pass info=, "
             'or plot "loadings" instead'
         )
-    return placed
+    return placed, require("mne", "mne").pick_info(info, placed, verbose="error")
 
 
 def _axes(figure: Figure | SubFigure, n_maps: int) -> Array:
@@ -171,18 +178,9 @@ def _axes(figure: Figure | SubFigure, n_maps: int) -> Array:
 
 
 def _map(ax: Axes, pattern: Array, info: mne.Info) -> None:
-    mne, pattern = require("mne", "mne"), pattern / np.abs(pattern).max()
+    pattern = pattern / np.abs(pattern).max()
     paired = info.get_channel_types()[0] == "grad"  # MNE shows the size of each pair
-    with mne.use_log_level("error"):
-        mne.viz.plot_topomap(
-            np.abs(pattern) if paired else pattern.real,
-            info,
-            axes=ax,
-            show=False,
-            vlim=(-1, 1),
-            cmap="RdBu_r",
-            contours=0,
-        )
+    draw_map(ax, np.abs(pattern) if paired else pattern.real, info, "RdBu_r", (-1, 1))
     places = np.asarray(ax.collections[0].get_offsets()) if ax.collections else np.empty(0)
     if len(places) == len(pattern):
         strong = np.abs(pattern) > STRONG

@@ -37,15 +37,11 @@ def overview(fit: AnyFit, *, span: tuple[float, float] | None = None) -> Figure:
     if not is_regular(fit):
         return prediction(fit, t_new=span and np.linspace(*span, 1500))
     n_rows = view_of(fit).n_rows
-    heights = [
-        3.4,
-        *[maps_height(n_rows), maps_height(n_rows + 1)] * can_map(fit),
-        series_height(n_rows),
-    ]
+    maps = [maps_height(n_rows), maps_height(n_rows + 1)] if can_map(fit) else []
+    heights = [3.4, *maps, series_height(n_rows)]
     figure = canvas.new_figure(canvas.WIDTH, sum(heights))
-    upper, *middle, lower = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[
-        :, 0
-    ]
+    parts = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)
+    upper, *middle, lower = parts[:, 0]
     spectrum(fit, ax=upper.subplots())
     if middle:
         topographies(fit, figure=middle[0])

@@ -29,22 +29,16 @@ def criterion(fit: AnyFit, *, ax: Panels = None) -> Figure:
     """
     if not hasattr(fit, "candidates"):
         raise ValueError("this fit has no candidates: they come from decompose and separate")
-    (ax,), sizes = (
-        canvas.panels(ax, height=3),
-        [view_of(candidate).n_rows for candidate in fit.candidates],
-    )
+    (ax,) = canvas.panels(ax, height=3)
+    sizes = [view_of(candidate).n_rows for candidate in fit.candidates]
     style = "o-" if len(set(sizes)) == len(sizes) else "o"
     for name in ("bic", "aic"):
         values = np.array([getattr(candidate, name) for candidate in fit.candidates])
         ax.plot(sizes, values - values.min(), style, label=name.upper(), clip_on=False)
     ax.axvline(view_of(fit).n_rows, color="0.85", linewidth=8, zorder=0, label="chosen")
     ax.set_yscale("symlog", linthresh=10)
-    ax.set(
-        xticks=sorted(set(sizes)),
-        xlabel="number of components",
-        ylabel="above the least",
-        ylim=(0, None),
-    )
+    ax.set(xticks=sorted(set(sizes)), xlabel="number of components")
+    ax.set(ylabel="above the least", ylim=(0, None))
     ax.legend(frameon=False)
     return canvas.figure_of(ax)
 

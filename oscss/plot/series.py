@@ -161,11 +161,8 @@ def phases(
     rhythms = [row for row in turning if row["kind"] == "rhythm"] or turning
     if not turning:
         raise ValueError("no component of this model has a phase")
-    which = (
-        [row["component"] for row in rhythms]
-        if which is None
-        else np.array(which, ndmin=1).tolist()
-    )
+    usual = [row["component"] for row in rhythms]
+    which = usual if which is None else np.array(which, ndmin=1).tolist()
     cycle = (max(rhythms, key=lambda row: row["share"])["frequency"] or 0) / fit.model.fs
     most = np.clip(12 / max(cycle, 1e-9), 150, canvas.MOST_POINTS) if is_regular(fit) else CLOSE_UP
     stretch = Stretch(fit, span, epoch, most)

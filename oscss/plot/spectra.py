@@ -8,6 +8,7 @@ import numpy as np
 
 from oscss.common import checks
 from oscss.common.checks import Array
+from oscss.common.units import Unit, Units
 from oscss.estimation.problem import Problem
 from oscss.plot import canvas
 from oscss.plot.canvas import Panels, is_regular
@@ -67,10 +68,8 @@ def spectrum(
     log = isinstance(view, RhythmView) if log is None else log
     top = min(nyquist, 1.5 * fit.band[1] if fit.band else nyquist)
     top = max_frequency or (top if log else min(top, _interesting_range(fit)))
-    shown, unit = (
-        Spectra.of(view, top, channel, LOG_STEP if log else 1),
-        view.units.density(channel),
-    )
+    shown = Spectra.of(view, top, channel, LOG_STEP if log else 1)
+    unit = view.units.density(channel)
     f, data, model = shown.frequencies, unit.factor * shown.data, unit.factor * shown.model
     parts = {name: unit.factor * part for name, part in shown.parts.items()}
     slowest = min((row["frequency"] or top for row in view.rhythms), default=top)
@@ -86,11 +85,9 @@ def spectrum(
     least = np.quantile(floors, 0.03 * log)  # so that a filter's cliff does not fill the figure
     most = np.maximum(data, model)[f >= bottom].max()
     if log:
-        _logarithmic(ax, top / bottom)
+        canvas.log_frequency_axis(ax, top / bottom)
     ax.set(xlim=(bottom, top), ylim=(least / 3, max(3, (most / least) ** 0.17) * most))
-    ax.set(
-        xlabel=view.units.frequency.label("frequency"), ylabel=canvas.label(unit, "power density")
-    )
+    _name_axes(ax, view.units, unit)
     if fit.band:
         for i, ends in enumerate([(fit.band[1], nyquist), (0, fit.band[0]), *fit.notches]):
             ax.axvspan(*ends, color="0.92", zorder=0, label=None if i else "not fitted")
@@ -112,22 +109,14 @@ def band_spectrum(problem: Problem, band: tuple[float, float]) -> Figure:
     f = (bins.lower + bins.upper) * periodogram.fs / (4 * np.pi)
     ax.semilogy(f, unit.factor * 2 / periodogram.fs * power, color="0.3", linewidth=0.9)
     ax.axvspan(*band, color="C1", alpha=0.3, linewidth=0)
-    _logarithmic(ax, f[-1] / f[0])
-    ax.set(
-        xlabel=problem.units.frequency.label("frequency"),
-        ylabel=canvas.label(unit, "power density"),
-    )
+    canvas.log_frequency_axis(ax, f[-1] / f[0])
+    _name_axes(ax, problem.units, unit)
     ax.margins(x=0)
     return canvas.figure_of(ax)
 
 
-def _logarithmic(ax: Axes, extent: float) -> None:
-    from matplotlib.ticker import LogLocator
-
-    ax.set_xscale("log")
-    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if extent < 3000 else (1,)))
-    ax.xaxis.set_major_formatter("{x:g}")
-    ax.xaxis.set_minor_formatter("")
+def _name_axes(ax: Axes, units: Units, density: Unit) -> None:
+    ax.set(xlabel=units.frequency.label("frequency"), ylabel=canvas.label(density, "power density"))
 
 
 def _rhythms(ax: Axes, view: RhythmView, f: Array, model: Array, parts: dict[str, Array]) -> None:
@@ -187,19 +176,15 @@ def diagnostics(fit: AnyFit, *, channel: int = 0, ax: Panels = None) -> Figure:
     innovations = np.concatenate([epoch[channel] for epoch in epochs])
     canvas.trace(in_time, np.arange(len(innovations)), innovations, "0.3")
     in_time.set(xlabel="sample", ylabel="innovation")
-    in_time.set_title(f"whiteness: p = {found.p_value[channel]:.2g}", loc="left", fontsize="medium")
+    canvas.title(in_time, f"whiteness: p = {found.p_value[channel]:.2g}")
 
-    lags, margin = (
-        np.arange(found.autocorrelation.shape[1]) + 1,
-        canvas.Z / np.sqrt(np.isfinite(innovations).sum()),
-    )
+    lags = np.arange(found.autocorrelation.shape[1]) + 1
+    margin = canvas.Z / np.sqrt(np.isfinite(innovations).sum())
     by_lag.vlines(lags, 0, found.autocorrelation[channel], color="C0", linewidth=3)
     by_lag.set(xlabel="lag (samples)", ylabel="autocorrelation")
     by_lag.locator_params("x", integer=True)
     if fit.band:
-        by_lag.set_title(
-            "not expected to vanish: only a band was fitted", loc="left", fontsize="small"
-        )
+        canvas.title(by_lag, "not expected to vanish: only a band was fitted", "small")
     else:
         by_lag.axhspan(-margin, margin, color="0.85", zorder=0)
 
@@ -208,10 +193,6 @@ def diagnostics(fit: AnyFit, *, channel: int = 0, ax: Panels = None) -> Figure:
     by_frequency.plot(
         found.frequencies, found.spectrum[channel], ".-", color="C0", linewidth=0.8, markersize=3
     )
-    by_frequency.set(
-        xlabel=view_of(fit).units.frequency.label("frequency")
-        if is_regular(fit)
-        else "cycles per sample",
-        ylabel="data / model",
-    )
+    name = view_of(fit).units.frequency.label("frequency")
+    by_frequency.set(xlabel=name if is_regular(fit) else "cycles per sample", ylabel="data / model")
     return canvas.figure_of(in_time)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from importlib.util import find_spec
@@ -18,6 +19,7 @@ from oscss.common.units import Units
 from oscss.data.containers import sensors
 from oscss.data.dataset import Labels
 from oscss.plot import canvas
+from oscss.plot.maps import draw_map
 
 if TYPE_CHECKING:
     import mne
@@ -65,14 +67,10 @@ class Group(NamedTuple):
 
 def quartiles(values: Sequence[float] | Sequence[Array] | Array) -> Array:
     """Along the first axis, of those that are known; NaN where none is."""
-    if not len(ordered := np.sort(values, axis=0)):
+    if not len(values):
         return np.full(3, np.nan)
-    last = np.maximum(np.isfinite(ordered).sum(axis=0) - 1, 0)
-    places = np.multiply.outer([0.25, 0.5, 0.75], last)
-    below, above = (
-        np.take_along_axis(ordered, f(places).astype(int), 0) for f in (np.floor, np.ceil)
-    )
-    return below + places % 1 * (above - below)
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        return np.nanquantile(values, [0.25, 0.5, 0.75], axis=0)
 
 
 def by_kind(table: Table) -> dict[str, list[Group]]:
@@ -112,8 +110,6 @@ def figures(conditions: Sequence[Group], suffix: str) -> Iterator[Section]:
 
 
 def _spectra(conditions: Sequence[Group]) -> Figure:
-    from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
-
     figure = canvas.new_figure(WIDTH, 4.2)
     ax, frequencies = figure.subplots(), np.sqrt(SHOWN_EDGES[1:] * SHOWN_EDGES[:-1])
     unit = Units("s", [conditions[0].rows[0].unit], [0.0]).density()
@@ -125,9 +121,7 @@ def _spectra(conditions: Sequence[Group]) -> Figure:
         ax.loglog(frequencies, some.T, color=f"C{k}", linewidth=0.5, alpha=0.3)
         ax.fill_between(frequencies, low, high, color=f"C{k}", alpha=0.2, linewidth=0)
         lines += ax.loglog(frequencies, middle, color=f"C{k}", linewidth=2.2, zorder=3)
-    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    ax.xaxis.set_minor_formatter(NullFormatter())
+    canvas.log_frequency_axis(ax, SHOWN_EDGES[-1] / SHOWN_EDGES[0])
     ax.set(xlabel="frequency (Hz)", ylabel=canvas.plain(unit.label("density")))
     ax.margins(x=0)
     ax.legend(lines, [group.label for group in conditions], frameon=False, loc="lower left")
@@ -158,7 +152,6 @@ def _info(places: Array) -> mne.Info:
 
 def _maps(conditions: Sequence[Group], channels: list[str], places: Array) -> Figure:
     """Sensors that share a place, as a pair of gradiometers does, are shown as one."""
-    import mne
     from matplotlib.cm import ScalarMappable
     from matplotlib.colors import Normalize
 
@@ -175,16 +168,7 @@ def _maps(conditions: Sequence[Group], channels: list[str], places: Array) -> Fi
                 ax.text(0.5, 0.5, "too few channels", ha="center", transform=ax.transAxes)
                 ax.set(xticks=[], yticks=[], frame_on=False)
                 continue
-            with mne.use_log_level("error"):
-                mne.viz.plot_topomap(
-                    own[seen],
-                    _info(places[seen]),
-                    axes=ax,
-                    show=False,
-                    cmap=colours,
-                    vlim=limits,
-                    contours=0,
-                )
+            draw_map(ax, own[seen], _info(places[seen]), colours, limits)
         scale = ScalarMappable(Normalize(*limits), colours)
         figure.colorbar(scale, ax=axes.tolist(), location="top", shrink=0.8, aspect=14, label=title)
     for ax, group in zip(grid[:, 0], conditions, strict=True):

@@ -11,6 +11,7 @@ from oscss.common.checks import Array
 from oscss.common.units import Unit, Units
 from oscss.estimation.problem import Problem
 from oscss.plot import canvas
+from oscss.plot.canvas import PHASE_BINS, SIGNIFICANT
 from oscss.results.text import counted
 
 if TYPE_CHECKING:
@@ -21,7 +22,6 @@ if TYPE_CHECKING:
     from oscss.events.modulation import Modulation
 
 CLOSE_UP = 16  # times a burst's duration
-PHASE_BINS = 18
 
 
 def bursts(
@@ -42,45 +42,29 @@ def bursts(
         ((channel is None) | (events["channel"] == channel))
         & ((epoch is None) | (events["epoch"] == epoch))
     ]
-    typical = (
-        np.sort(suited, order="amplitude")[3 * len(suited) // 4]
-        if len(suited)
-        else np.zeros((), events.dtype)
-    )
-    c, k = (
-        int(typical[name]) if value is None else value
-        for name, value in (("channel", channel), ("epoch", epoch))
-    )
-    own, data, fs = (
-        suited[(suited["channel"] == c) & (suited["epoch"] == k)],
-        dataset.epochs[k],
-        dataset.fs,
-    )
+    typical = np.zeros((), events.dtype)
+    if len(suited):
+        typical = np.sort(suited, order="amplitude")[3 * len(suited) // 4]
+    c = int(typical["channel"]) if channel is None else channel
+    k = int(typical["epoch"]) if epoch is None else epoch
+    own = suited[(suited["channel"] == c) & (suited["epoch"] == k)]
+    data, fs = dataset.epochs[k], dataset.fs
     if span is None:
         reach = CLOSE_UP / 2 * (typical["duration"] or 10 * hop / fs)
         span = (start := max(typical["onset"] - reach, 0)), start + 2 * reach
     first, last = canvas.samples_in(span, data.n_times, fs)
 
-    whole, close, below = canvas.panels(
-        canvas.new_figure(canvas.WIDTH, 5.5).subplots(3, height_ratios=[3, 4, 2]), 3
-    )
-    unit, name = (
-        problem.units.data(c),
-        "channel " * (not dataset.labels.channels) + dataset.names[c],
-    )
+    whole, close, below = canvas.panels(None, 3, 5.5, height_ratios=[3, 4, 2])
+    unit, name = problem.units.data(c), dataset.names[c]
+    name = canvas.plain(name if dataset.labels.channels else f"channel {name}")
     whole.vlines(own["onset"], 0, unit.factor * own["amplitude"], color="C1", linewidth=1)
     whole.axvspan(first / fs, last / fs, color="0.75", linewidth=3, zorder=0)
     whole.set(xlim=(0, data.n_times / fs), ylim=(0, None), ylabel=canvas.label(unit, "amplitude"))
-    whole.set_title(
-        canvas.plain(f"{counted(len(own), 'burst')} in {name}; the grey stretch is shown below"),
-        loc="left",
-        fontsize="medium",
-    )
+    canvas.title(whole, f"{counted(len(own), 'burst')} in {name}; the grey stretch is shown below")
     t = np.arange(first, last) / fs
     canvas.trace(close, t, unit.factor * data.channel(c).read(first, last)[0], "0.2")
-    for onset, length in own[(own["onset"] < t[-1]) & (own["onset"] + own["duration"] > t[0])][
-        ["onset", "duration"]
-    ].tolist():
+    seen = own[(own["onset"] < t[-1]) & (own["onset"] + own["duration"] > t[0])]
+    for onset, length in seen[["onset", "duration"]].tolist():
         close.axvspan(onset, onset + length, color="C1", alpha=0.3, linewidth=0)
     values = np.interp(t * fs / hop, np.arange(probability[k].shape[1]), probability[k][c])
     canvas.fill(below, t, 0 * t, values, color="C1")
@@ -102,22 +86,14 @@ def _phase_axis(ax: Axes, which: str, about_trough: bool = False) -> None:
 def coupling(phase: Array, amplitude: Array, fitted: Modulation, title: str, unit: Unit) -> Figure:
     (ax,), edges = canvas.panels(None), np.linspace(-np.pi, np.pi, PHASE_BINS + 1)
     sums, counts = (np.histogram(phase, edges, weights=weights)[0] for weights in (amplitude, None))
-    ax.stairs(
-        unit.factor * sums / np.maximum(counts, 1),
-        edges,
-        fill=True,
-        color="0.8",
-        label="data",
-    )
+    means = sums / np.maximum(counts, 1)
+    ax.stairs(unit.factor * means, edges, fill=True, color="0.8", label="data")
     turn = np.linspace(-np.pi, np.pi, 200)
-    ax.plot(
-        turn,
-        unit.factor * fitted.amplitude * (1 + fitted.strength * np.cos(turn - fitted.phase)),
-        label=f"fit: strength {fitted.strength:.2f}",
-    )
+    curve = fitted.amplitude * (1 + fitted.strength * np.cos(turn - fitted.phase))
+    ax.plot(turn, unit.factor * curve, label=f"fit: strength {fitted.strength:.2f}")
     _phase_axis(ax, "x")
     ax.set(xlabel="slow phase (rad)", ylabel=canvas.label(unit, "fast amplitude"))
-    ax.set_title(title, loc="left", fontsize="medium")
+    canvas.title(ax, title)
     canvas.legend_beside(ax)
     return canvas.figure_of(ax)
 
@@ -129,9 +105,7 @@ def coupling_over_time(track: CouplingOverTime, units: Units) -> Figure:
     above.set(ylabel="strength", ylim=(0, None))
     margins = track.phase_high - track.phase
     known = margins < 3
-    centre = np.pi * (
-        np.nansum(np.cos(track.phase[known])) < 0
-    )  # so that no edge cuts through them
+    centre = np.pi * (np.nansum(np.cos(track.phase[known])) < 0)  # so that no edge cuts them
     phases = (track.phase - centre + np.pi) % (2 * np.pi) + centre - np.pi
     below.errorbar(track.times[known], phases[known], margins[known], fmt=".")
     _phase_axis(below, "y", bool(centre))
@@ -143,19 +117,14 @@ def coupling_over_time(track: CouplingOverTime, units: Units) -> Figure:
 def comodulogram(grid: Comodulogram, hertz: Unit) -> Figure:
     (ax,) = canvas.panels(canvas.new_figure(6.5, 4.5).subplots())
     columns, rows = np.argsort(grid.slow), np.argsort(grid.fast)
-    image = ax.pcolormesh(
-        grid.slow[columns],
-        grid.fast[rows],
-        grid.strength[rows][:, columns],
-        shading="nearest",
-        vmin=0,
-    )
-    i, j = np.nonzero(grid.p_value * np.isfinite(grid.p_value).sum() < 0.05)
+    strength = grid.strength[rows][:, columns]
+    image = ax.pcolormesh(grid.slow[columns], grid.fast[rows], strength, shading="nearest", vmin=0)
+    i, j = np.nonzero(grid.p_value * np.isfinite(grid.p_value).sum() < SIGNIFICANT)
     ax.plot(grid.slow[j], grid.fast[i], ".", color="white", markersize=3)
     ax.set(
         xlabel=hertz.label("frequency of the phase"),
         ylabel=hertz.label("frequency of the amplitude"),
     )
-    ax.set_title("Dots: p < 0.05 after Bonferroni's correction", loc="left", fontsize="small")
+    canvas.title(ax, "Dots: p < 0.05 after Bonferroni's correction", "small")
     ax.figure.colorbar(image, label="strength")
     return canvas.figure_of(ax)

@@ -11,6 +11,7 @@ from oscss.common.checks import Array
 from oscss.common.units import Unit
 from oscss.data.epochs import runs_of
 from oscss.plot import canvas
+from oscss.plot.canvas import PHASE_BINS, SIGNIFICANT
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,8 +21,7 @@ if TYPE_CHECKING:
     from oscss.rhythms.experiment.response import Change, Response
     from oscss.rhythms.experiment.stage_result import ByStage
 
-PHASE_BINS, ACROSS = 18, 3
-SIGNIFICANT = 0.05
+ACROSS = 3
 
 
 def locking(found: Locking, captions: Sequence[str]) -> Figure:
@@ -30,14 +30,8 @@ def locking(found: Locking, captions: Sequence[str]) -> Figure:
     for k, (low, high) in enumerate(zip(*found.confint()["mean_phase"], strict=True)):
         ax = figure.add_subplot(down, across, k + 1, projection="polar")
         counts = np.histogram(found.phase[k], np.pi * edges)[0]
-        ax.bar(
-            np.pi * edges[:-1],
-            counts,
-            2 * np.pi / PHASE_BINS,
-            align="edge",
-            color=canvas.colour(k),
-            alpha=0.6,
-        )
+        width, colour = 2 * np.pi / PHASE_BINS, canvas.colour(k)
+        ax.bar(np.pi * edges[:-1], counts, width, align="edge", color=colour, alpha=0.6)
         top = 1.1 * counts.max()
         if high - low < 2 * np.pi:
             ax.plot([found.mean_phase[k]] * 2, [0, top], color="black")
@@ -78,7 +72,7 @@ def changes(
             _curve(right[0], t, own.locking, own.confint()["locking"], k, colour, "")
             _bars(right[0], t, own.locking_p_value[k], j, colour)
         left.plot([], [], ":", color="0.3", label="background")
-        left.set_title(captions[k], loc="left", fontsize="medium")
+        canvas.title(left, captions[k])
         for ax, label in zip((left, *right), ("change (dB)", "phase locking"), strict=False):
             ax.axvspan(baseline[0], baseline[-1], color="0.94", zorder=0)
             ax.axhline(0, color="0.6", linewidth=0.6)
@@ -126,8 +120,8 @@ def stages(found: ByStage, captions: Sequence[str], power: Unit, hertz: Unit) ->
         draw(left, "power", k, power, canvas.colour(k))
         draw(right, "frequency", k, hertz, canvas.colour(k))
         left.set_ylim(0, None)
-        left.set_title(captions[k], loc="left", fontsize="medium")
+        canvas.title(left, captions[k])
     for ax, name in zip(grid[-1], ("exponent", "offset"), strict=True):
         draw(ax, name, slice(None), Unit(), "0.2")
-    grid[-1, 0].set_title("the background", loc="left", fontsize="medium")
+    canvas.title(grid[-1, 0], "the background")
     return figure

@@ -26,12 +26,8 @@ def described(
         np.exp(np.ma.masked_invalid(np.log(each)).mean(axis=0))
         for each in (power, model, background)
     )
-    ax.loglog(
-        grid,
-        data,
-        color=canvas.DATA,
-        label="data" if len(power) == 1 else f"mean of {len(power)} spectra",
-    )
+    label = "data" if len(power) == 1 else f"mean of {len(power)} spectra"
+    ax.loglog(grid, data, color=canvas.DATA, label=label)
     ax.plot(grid[inside], whole[inside], color=canvas.MODEL, label="model")
     ax.plot(grid[inside], under[inside], "--", color="0.25", linewidth=1.1, label="background")
     ax.fill_between(grid[inside], under[inside], whole[inside], alpha=0.45, linewidth=0)

@@ -21,10 +21,9 @@ def rhythms_over_time(track: RhythmsOverTime, backdrop: Backdrop) -> Figure:
     edges, density, step, names, units, channels = backdrop
     n_panels, t = len(names) if len(names) <= MOST_PANELS else 1, track.times
     heights = [2.8, *[1.25 if n_panels == len(names) else 2.5] * n_panels, 1.1]
-    axes = canvas.new_figure(canvas.WIDTH, sum(heights) + 0.5).subplots(
-        len(heights), sharex=True, height_ratios=heights
+    top, *middle, bottom = canvas.panels(
+        None, len(heights), sum(heights) + 0.5, sharex=True, height_ratios=heights
     )
-    top, *middle, bottom = canvas.panels(axes, len(heights))
 
     shown = len(density)
     if np.isfinite(track.frequency).any():
@@ -35,15 +34,9 @@ def rhythms_over_time(track: RhythmsOverTime, backdrop: Backdrop) -> Figure:
         np.r_[t - step / 2, t[-1] + step / 2], edges[: shown + 1], decibels, cmap="gray_r",
         vmin=low, vmax=high + (high - low) / 4,
     )  # fmt: skip
-    top.figure.colorbar(
-        image,
-        ax=top,
-        pad=0.01,
-        aspect=12,
-        label=f"dB re 1 {canvas.plain(name)}"
-        if (name := units.density().name)
-        else "power density (dB)",
-    )
+    reference = canvas.plain(units.density().name)
+    label = f"dB re 1 {reference}" if reference else "power density (dB)"
+    top.figure.colorbar(image, ax=top, pad=0.01, aspect=12, label=label)
     top.set(ylabel=units.frequency.label("frequency"), ylim=edges[[0, shown]])
 
     squares = [units.data(c).squared() for c in channels]

@@ -8,6 +8,7 @@ import numpy as np
 
 from oscss.common.units import Units
 from oscss.plot import canvas
+from oscss.plot.canvas import SIGNIFICANT
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -15,7 +16,6 @@ if TYPE_CHECKING:
     from oscss.events.synchrony.result import Synchrony
     from oscss.results.resets.result import Resets
 
-SIGNIFICANT = 0.05
 MOST_NAMES = 22  # along an axis
 TURN = np.pi * np.linspace(-1, 1, 5), ["−π", "−π/2", "0", "π/2", "π"]
 
@@ -28,7 +28,7 @@ def resets(found: Resets, span: tuple[float, float], title: str, units: Units) -
     ax.plot(found.times, found.sizes, "o", color=canvas.colour(0), markersize=4)
     ax.set_yticks(*TURN)
     ax.set(xlim=span, ylim=(-4, 4), ylabel="advance of phase (rad)")
-    ax.set_title(title, loc="left", fontsize="medium")
+    canvas.title(ax, title)
     canvas.time_axis(ax, units)
     return canvas.figure_of(ax)
 
