@@ -28,6 +28,7 @@ _SPELLINGS = {
 _PREFIXES = {"k": 3, "": 0, "c": -2, "m": -3, "µ": -6, "n": -9, "p": -12, "f": -15}
 _METRIC = re.compile(r"([kmµnpf]?)([VTA])(?:/([cm]?)m(²?))?")
 LARGEST_SHOWN = 1e5  # a signal that would be larger in the customary unit keeps its own
+ROUNDED_RATE = 1e-4  # nobody types 600.614990234375
 
 
 class Unit(NamedTuple):
@@ -152,6 +153,10 @@ def conversion(unit: str, to: str) -> float | None:
     """What turns values in one unit into the other, if they measure the same thing."""
     (base, power), (other, other_power) = in_si(unit), in_si(to)
     return 10.0 ** (power - other_power) if base.casefold() == other.casefold() else None
+
+
+def same_rate(rate: float, other: float) -> bool:
+    return math.isclose(rate, other, rel_tol=ROUNDED_RATE)
 
 
 def time_unit_of(seconds: float | None) -> str:

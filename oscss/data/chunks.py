@@ -6,12 +6,12 @@ import numpy as np
 
 from oscss.common.checks import Array
 from oscss.data.arrays import as_dataset
+from oscss.data.containers.pandas_objects import time_columns
 from oscss.data.containers.signals import signals_in
 from oscss.data.dataset import Labels
 from oscss.data.epochs import reject_huge
 from oscss.data.inputs import Recording, library_of
 from oscss.data.matching import matched, plain_name
-from oscss.io.tables.clock import names_time
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,14 +53,13 @@ def _rows_of(table: "pd.Series | pd.DataFrame", fitted: Labels, m: int, fs: floa
                 f"{fs:g} Hz: resample it, or give a row of NaN for each sample that was lost"
             )
     if table.ndim == 2:
-        clocks = [c for c, kind in table.dtypes.items() if kind.kind in "mM" or names_time(str(c))]
-        table = table.drop(columns=[c for c in clocks if c not in (fitted.channels or ())])
+        table = table.drop(
+            columns=[c for c in time_columns(table) if c not in (fitted.channels or ())]
+        )
     return table.reset_index(drop=True)
 
 
 def _lies_as_an_array(frame: "pd.DataFrame", fitted: Labels, m: int) -> bool:
     """With a row for each channel, as its columns are only numbered."""
-    numbered = frame.columns.dtype.kind in "iuf" and str(frame.columns[0]) not in (
-        fitted.channels or ()
-    )
-    return numbered and len(frame) == m
+    is_numeric = frame.columns.dtype.kind in "iuf"
+    return is_numeric and str(frame.columns[0]) not in (fitted.channels or ()) and len(frame) == m

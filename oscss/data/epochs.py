@@ -157,8 +157,13 @@ class Epoch:
         return self.with_data(np.asarray(self.data), private=True)
 
 
+def largest(values: Array) -> float:
+    """In size, of those that are not NaN."""
+    return max(np.fmax.reduce(values, None, initial=0), -np.fmin.reduce(values, None, initial=0))
+
+
 def reject_huge(block: Array, start: int) -> None:
-    if max(np.fmax.reduce(block, axis=None), -np.fmin.reduce(block, axis=None)) > LARGEST_VALUE:
+    if largest(block) > LARGEST_VALUE:
         channel, time = np.argwhere(np.abs(block) > LARGEST_VALUE)[0]
         where = f"sample {start + time}" + (f" of channel {channel}" if len(block) > 1 else "")
         if np.isinf(block[channel, time]):

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from oscss.common import checks
 from oscss.common.checks import Array
-from oscss.common.units import SECONDS, TimeUnit, spelled
+from oscss.common.units import SECONDS, TimeUnit, same_rate, spelled
 from oscss.data.arrays import Samples, as_dataset
 from oscss.data.containers.mne_objects import from_mne
 from oscss.data.containers.neo_objects import from_neo
@@ -54,9 +54,8 @@ def read_input(
 
 
 def with_units(dataset: Dataset, unit: str | None, time_unit: TimeUnit | None) -> Dataset:
-    return replace(
-        dataset, labels=stating_units(dataset.labels, dataset.n_channels, unit, time_unit)
-    )
+    labels = stating_units(dataset.labels, dataset.n_channels, unit, time_unit)
+    return replace(dataset, labels=labels)
 
 
 def stating_units(
@@ -157,6 +156,6 @@ def unwrap(
         values, rate, labels = from_signals(signals)
     else:
         values, rate, labels = cast(Samples, y), 0, Labels()
-    if fs and rate and not np.isclose(fs, rate, rtol=1e-4, atol=0):
+    if fs and rate and not same_rate(fs, rate):
         raise ValueError(f"fs is {fs:g} but the data is sampled at {rate:g}: leave fs out")
     return values, require_rate(rate or fs or default_fs), labels

@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING, NamedTuple, cast
 import numpy as np
 
 from oscss.common.checks import Array
-from oscss.common.units import SECONDS, TimeUnit, conversion
+from oscss.common.units import SECONDS, TimeUnit, conversion, same_rate
 from oscss.common.warnings import warn
 from oscss.data.arrays import as_dataset
 from oscss.data.containers import neo_objects
-from oscss.data.containers.mne_objects import bad_channels
 from oscss.data.containers.signals import signals_in
 from oscss.data.dataset import Dataset, Labels
 from oscss.data.epochs import Epoch
@@ -23,6 +22,7 @@ from oscss.io.signal import unique_names
 from oscss.io.tables.layout import unit_in
 
 if TYPE_CHECKING:
+    import mne
     import pandas as pd
 
 
@@ -62,7 +62,9 @@ def matched(y: Recording, fitted: Labels, n_channels: int, fs: float) -> Matched
         epochs = tuple(Epoch(factors * each.read(0, each.n_times), True) for each in epochs)
     if library_of(y) == "mne":
         positions = [names.index(name) for name in labels.channels or ()]
-        bad = np.isin(labels.channels or (), bad_channels(y))[:, None] & (n_channels > 1)
+        bad = np.isin(labels.channels or (), cast("mne.io.BaseRaw", y).info["bads"])[:, None] & (
+            n_channels > 1
+        )
         epochs = tuple(each.masked(np.repeat(bad, each.n_times, axis=1)) for each in epochs)
     labels = labels._replace(units=fitted.units, time_unit=fitted.time_unit)
     dataset = replace(dataset, epochs=epochs, fs=fs, labels=labels)
@@ -123,7 +125,7 @@ def plain_name(name: str) -> str:
 def _check_rate(rate: float, per: str, fs: float, fitted_per: str) -> None:
     if per in SECONDS and fitted_per in SECONDS:
         rate *= SECONDS[cast(TimeUnit, fitted_per)] / SECONDS[cast(TimeUnit, per)]
-    if not np.isclose(rate, fs, rtol=1e-4, atol=0):
+    if not same_rate(rate, fs):
         raise ValueError(
             f"y is sampled at {rate:g}, but the rhythms were found at {fs:g}: "
             "resample it, or find them again"

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple, TypeAlias
 
 from oscss.io.messages import option
-from oscss.io.tables.text import is_text, start_of
+from oscss.io.tables.text import START, is_text
 
 Reader: TypeAlias = Literal[
     "edf", "mne", "neo", "nwb", "xdf", "flat", "arrays", "parquet", "sheet", "text"
@@ -109,7 +109,9 @@ def identify(path: Path, flat: bool = False) -> Format:
     suffix = next((s for s in (".fif.gz", ".xdf.gz") if name.endswith(s)), path.suffix.lower())
     if path.is_dir():
         return BY_SUFFIX.get(suffix) or _of_folder(path)
-    if not (start := start_of(path)):
+    with path.open("rb") as file:
+        start = file.read(START)
+    if not start:
         raise ValueError("the file is empty; copy or export it again")
 
     def beside(pattern: str) -> bool:

@@ -1,13 +1,13 @@
 """Channels in which a device keeps its own books: counters, clocks, battery and contact quality."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from oscss.common.checks import Array
+from oscss.io.messages import note
 from oscss.io.signal import Signal
-from oscss.io.timing.grid import remark
 from oscss.io.timing.spacing import Ints
 from oscss.io.timing.time_units import words
 
@@ -45,6 +45,11 @@ def counted(values: Array) -> Ints | None:
     return np.r_[0, np.cumsum(np.maximum(steps % cycle // usual, 1))]
 
 
+def fullest(counts: Iterable[Ints | None]) -> Ints | None:
+    """That which shows the most losses: row numbers added on export miss a device's own."""
+    return max((each for each in counts if each is not None), key=lambda c: c[-1], default=None)
+
+
 def without_housekeeping(signals: Sequence[Signal]) -> list[Signal]:
     """Those that measure something; or all, if none does. Only counters are read to tell."""
     kept = [each for each in signals if not _keeps_books(each)]
@@ -64,7 +69,7 @@ def _keeps_books(signal: Signal) -> bool:
         return False
     if (samples := counted(values)) is not None and (lost := samples[-1] + 1 - len(values)):
         row = int(np.argmax(np.diff(samples) > 1)) + 1
-        remark(
+        note(
             f"its {signal.name!r} skips {lost} samples, first after sample {row}, where the "
             "recording has no gap; phases may jump there"
         )

@@ -35,8 +35,11 @@ def warn(path: Path, message: str) -> None:
 
 
 def note(message: str) -> None:
-    """`warn` about the file that is being read."""
-    warn(_reading.get(), message)
+    """`warn` about the file that is being read, or else a pandas object, which has no options."""
+    if path := _reading.get(None):
+        warn(path, message)
+    else:
+        warnings.warn(f"the table: {message.partition(';')[0]}", stacklevel=2)
 
 
 @contextmanager

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from oscss.common.checks import FilePath
 from oscss.common.progress import working
+from oscss.common.units import same_rate
 from oscss.io.arrays import flat
 from oscss.io.arrays import reader as arrays
 from oscss.io.eeg import edf, mne_formats, xdf
@@ -24,6 +25,8 @@ from oscss.io.tables import sheets
 from oscss.io.tables.cells import load_tables
 from oscss.io.tables.columns import Table
 from oscss.io.tables.text import read_text
+
+_READERS = {"nwb": nwb.read, "xdf": xdf.read, "flat": flat.read, "arrays": arrays.read}
 
 
 def read(
@@ -134,10 +137,8 @@ def open_signals(path: FilePath, options: Options, lazy: bool = False) -> list[S
                 signals = mne_formats.read(path, name, options.channels, lazy)
             case "neo", name:
                 signals = neo_formats.read(path, name, options.channels)
-            case "nwb" | "xdf" | "flat" | "arrays" as reader, _:
-                signals = {"nwb": nwb, "xdf": xdf, "flat": flat, "arrays": arrays}[reader].read(
-                    path, options
-                )
+            case reader, _ if reader in _READERS:
+                signals = _READERS[reader](path, options)
             case _:
                 signals = tables.read(_tables(path, form, options), options)
         if options.channels is None:
@@ -233,7 +234,7 @@ def _with_rate(signal: Signal, fs: float | None) -> Signal:
         return signal
     if signal.fs is None:
         return at_rate(signal, float(fs))
-    if not math.isclose(fs, signal.fs, rel_tol=1e-4):  # Nobody types 600.614990234375.
+    if not same_rate(fs, signal.fs):
         raise ValueError(
             f"{signal.name!r} is sampled at {signal.fs:g}, not {fs:g}; leave out fs (--fs)"
         )

@@ -4,7 +4,8 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
-from typing import TypedDict, Unpack, cast
+from functools import partial
+from typing import cast
 
 from oscss.common.checks import Array
 from oscss.io.messages import listing, option
@@ -12,14 +13,6 @@ from oscss.io.messages import listing, option
 _EVENTS = re.compile(
     r"status|(trig(ger)?|marker|event|annotation|sti|stim(ulus)?)s?[ _]?\d*", re.IGNORECASE
 )
-
-
-class _Fields(TypedDict, total=False):
-    fs: float | None
-    unit: str
-    passband: tuple[float, float] | None
-    epochs: tuple[tuple[int, int], ...] | None
-    annotations: tuple[tuple[float, float, str], ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,11 +62,7 @@ class Signal:
 
 
 class LazySignal(Signal):
-    """One whose samples are read from the file when ``data`` is first used. Its rate is in Hz."""
-
-    @classmethod
-    def of(cls, load: Callable[[], Array], name: str, **fields: Unpack[_Fields]) -> Signal:
-        return cls(name, cast(Array, load), **fields, time_unit="s")
+    """One whose ``data`` is given as `unread`, and comes from the file when it is first used."""
 
     @property
     def data(self) -> Array:
@@ -90,6 +79,11 @@ class LazySignal(Signal):
 
     def __repr__(self) -> str:
         return f"Signal(name={self.name!r}, data=<on disk>, fs={self.fs}, unit={self.unit!r})"
+
+
+def unread(load: Callable[..., Array], *arguments: object) -> Array:
+    """In a LazySignal, this stands for what the call will give."""
+    return cast(Array, partial(load, *arguments))
 
 
 def loaded(signal: Signal) -> Signal:

@@ -23,10 +23,6 @@ if TYPE_CHECKING:
 Plain: TypeAlias = "bool | int | float | str | list[Plain] | None"
 
 
-def from_frame(table: pd.DataFrame) -> Plain:
-    return _plain(table)
-
-
 def to_frame(saved: Plain) -> pd.DataFrame:
     if isinstance(saved, str):  # format version 2
         return require("pandas", "tables").read_json(io.StringIO(saved), orient="table")
@@ -50,13 +46,13 @@ def to_frame(saved: Plain) -> pd.DataFrame:
     return table
 
 
-def _plain(value: object) -> Plain:
+def to_plain(value: object) -> Plain:
     if isinstance(value, np.bool_ | np.number) and not isinstance(value, np.timedelta64):
         value = value.item()
     if value is None or isinstance(value, bool | int | float | str):
         return value
     kind, *parts = _parts(value)
-    return [cast(str, kind), *map(_plain, parts)]
+    return [cast(str, kind), *map(to_plain, parts)]
 
 
 def _parts(value: object) -> tuple[object, ...]:
@@ -118,9 +114,8 @@ def _makers() -> dict[str, Callable[..., object]]:
         return table.set_axis(index).set_axis(names, axis=1)
 
     def moment(text: str, zone: str | None) -> object:
-        return (
-            pd.Timestamp(text).tz_convert(zoneinfo.ZoneInfo(zone)) if zone else pd.Timestamp(text)
-        )
+        stamp = pd.Timestamp(text)
+        return stamp.tz_convert(zoneinfo.ZoneInfo(zone)) if zone else stamp
 
     return {
         "frame": frame,

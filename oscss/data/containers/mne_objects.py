@@ -22,7 +22,7 @@ from oscss.io.signal import passband
 if TYPE_CHECKING:
     import mne
 
-FIFF_UNITS = {"V": "V", "T": "T", "T/m": "T_M", "V/m²": "V_M2", "rad": "RAD"}
+FIFF_UNITS = mne_formats.FIFF_UNITS | {"rad": "RAD"}
 
 
 def from_mne(
@@ -50,11 +50,8 @@ def from_mne(
     else:
         values = mne_formats.epoch_samples(instance, indices)
         y = Epochs(values[:, 0] if len(indices) == 1 else values)
-        starts = (
-            np.rint(instance.events[:, 0] * fs / mne_formats.event_rate(instance))
-            .astype(int)
-            .tolist()
-        )
+        firsts = instance.events[:, 0] * fs / mne_formats.event_rate(instance)
+        starts = np.rint(firsts).astype(int).tolist()
         labels = labels._replace(start=float(instance.tmin), mne_epochs=True, starts=tuple(starts))
     return y, fs, labels._replace(mne_details=_details(instance, labels.mne_epochs))
 
@@ -97,7 +94,7 @@ def _details(instance: mne.io.BaseRaw | mne.BaseEpochs, epoched: bool) -> str:
             "selection": instance.selection.tolist(),
             "drop_log": instance.drop_log,
             "raw_sfreq": mne_formats.event_rate(instance),
-            "metadata": None if table is None else metadata.from_frame(table),
+            "metadata": None if table is None else metadata.to_plain(table),
         }
     return json.dumps(details, default=str)
 
@@ -115,9 +112,8 @@ def to_mne(
     values = [factors * each for each in values] if isinstance(values, list) else factors * values
     info = mne.create_info(list(names), fs, "misc")
     for channel, unit in zip(info["chs"], units, strict=True):
-        channel["unit"] = mne.io.constants.FIFF[
-            f"FIFF_UNIT_{FIFF_UNITS.get(in_si(unit)[0], 'NONE')}"
-        ]
+        code = FIFF_UNITS.get(in_si(unit)[0], "NONE")
+        channel["unit"] = mne.io.constants.FIFF[f"FIFF_UNIT_{code}"]
     info.set_meas_date(details.get("date") and datetime.fromisoformat(details["date"]))
     notes = details.get("annotations") and _annotations(details["annotations"], info, labels)
     if not (isinstance(values, list) or labels.mne_epochs):
@@ -157,9 +153,7 @@ def _annotations(saved: dict[str, list], info: mne.Info, labels: Labels) -> mne.
 
 
 def with_values(
-    instance: mne.io.BaseRaw | mne.BaseEpochs,
-    indices: Array,
-    change: Callable[[Array], Array],
+    instance: mne.io.BaseRaw | mne.BaseEpochs, indices: Array, change: Callable[[Array], Array]
 ) -> mne.io.BaseRaw | mne.BaseEpochs:
     """A copy in which these channels are changed, all at once."""
     copy = instance.copy().load_data()
@@ -170,10 +164,6 @@ def with_values(
             lambda _, new=new: new[..., None, :], [index], channel_wise=False, verbose="error"
         )
     return copy
-
-
-def bad_channels(instance: mne.io.BaseRaw | mne.BaseEpochs) -> list[str]:
-    return instance.info["bads"]
 
 
 def as_annotations(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,7 +12,7 @@ from oscss.common.units import spelled
 from oscss.data.arrays import Samples
 from oscss.data.dataset import Labels
 from oscss.data.epochs import Epochs
-from oscss.io.housekeeping import counted, names_counter, without_housekeeping
+from oscss.io.housekeeping import counted, fullest, names_counter, without_housekeeping
 from oscss.io.messages import listing
 from oscss.io.signal import Signal, pick, unique_names
 from oscss.io.tables.clock import names_time
@@ -29,8 +30,7 @@ def from_pandas(
 ) -> tuple[Samples, float, Labels]:
     """Rows are times, as is pandas's way. An index or a column of times gives the rate and gaps."""
     frame, named = (table, True) if table.ndim == 2 else (table.to_frame(), table.name is not None)
-    clocks = [c for c, dtype in frame.dtypes.items() if dtype.kind in "mM" or names_time(str(c))]
-    index, clocks = frame.index, clocks if table.ndim == 2 else []
+    index, clocks = frame.index, time_columns(frame) if table.ndim == 2 else []
     if clocks and not _holds_times(index):
         index = frame.set_index(clocks[0]).index
     names = unique_names([str(column) for column in frame.columns])
@@ -47,8 +47,7 @@ def from_pandas(
         for i, name in enumerate(names)
         if name[0].isalpha() and names_counter(name) and frame.dtypes.iloc[i].kind in "iuf"
     )
-    counts = [each for each in map(counted, counters) if each is not None and len(names) > 1]
-    grid = _grid(index, fs, max(counts, key=lambda each: each[-1], default=None))
+    grid = _grid(index, fs, fullest(map(counted, counters)) if len(names) > 1 else None)
     if grid:
         y = np.array([grid.place(row) for row in y])
     if picks is None:
@@ -67,13 +66,13 @@ def from_pandas(
     return values, timed.fs if timed else 0.0, labels
 
 
+def time_columns(frame: pd.DataFrame) -> list[Hashable]:
+    return [c for c, dtype in frame.dtypes.items() if dtype.kind in "mM" or names_time(str(c))]
+
+
 def _holds_times(index: pd.Index) -> bool:
-    dated = index.dtype.kind in "mM" or hasattr(index, "to_timestamp")
-    return (
-        dated
-        or index.dtype.kind == "f"
-        or (index.dtype.kind in "iu" and names_time(str(index.name)))
-    )
+    counts_time = index.dtype.kind in "iu" and names_time(str(index.name))
+    return index.dtype.kind in "mMf" or hasattr(index, "to_timestamp") or counts_time
 
 
 def _times(index: pd.Index, fs: float | None) -> tuple[Array, float | None]:

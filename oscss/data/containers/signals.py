@@ -21,10 +21,8 @@ def signals_in(y: object) -> Sequence[Signal]:
 
 def from_signals(signals: Sequence[Signal]) -> tuple[Samples, float, Labels]:
     """Several are the channels of one recording. The rate is zero if they have none."""
-    first, kinds = (
-        signals[0],
-        {(each.fs, len(each.data), each.epochs): each for each in signals[::-1]},
-    )
+    first = signals[0]
+    kinds = {(each.fs, len(each.data), each.epochs): each for each in signals[::-1]}
     if len(kinds) > 1:
         examples = ", ".join(
             f"{s.name!r} has {len(s.data)} samples at {s.fs}" for s in kinds.values()

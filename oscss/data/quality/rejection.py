@@ -7,8 +7,8 @@ import numpy as np
 
 from oscss.common.checks import Array
 from oscss.data.dataset import Dataset
-from oscss.data.epochs import runs_of
-from oscss.data.quality.screening import ARTEFACT, FLAT_RUN, Screening, may_be_flat
+from oscss.data.epochs import largest, runs_of
+from oscss.data.quality.screening import ARTEFACT, FLAT_RUN, Screening, flat_runs
 
 MARGIN = 0.25  # seconds on each side of an artefact, for its rise and fall
 MOST_MARGIN = 0.002  # of the recording, for rates that are not in hertz
@@ -40,18 +40,17 @@ def without_artefacts(
             first, reach = max(start - max(margin, FLAT_RUN), 0), max(margin, FLAT_RUN)
             y = epoch.read(first, start + block.shape[1] + reach)[0]
             steps, causes = np.subtract(y[1:], y[:-1]), dict[str, Array]()
-            if may_be_flat(y):
-                causes["flat"] = _flat(steps)
-            if is_large or _largest(steps) > size * jump:
+            if len(flat := flat_runs(y)):
+                causes["flat"] = _marked(flat, len(y))
+            if is_large or largest(steps) > size * jump:
                 huge = np.abs(y - centre) > size * spread
                 huge[1:] |= np.abs(steps) > size * jump
-                causes["artefacts"] = _without_bursts(_widened(huge, margin), y, centre, spread)
+                widened = _marked(runs_of(huge), len(y), margin)
+                causes["artefacts"] = _without_bursts(widened, y, centre, spread)
             if clipped:
                 causes["clipped"] = (y == low) | (y == high)
-            own, marked = (
-                slice(start - first, start - first + block.shape[1]),
-                mask[start : start + block.shape[1]],
-            )
+            own = slice(start - first, start - first + block.shape[1])
+            marked = mask[start : start + block.shape[1]]
             for cause, found in causes.items():
                 if found.any():
                     new = found[own] & ~marked & ~np.isnan(block[0])
@@ -80,21 +79,9 @@ def _usual(values: Array) -> tuple[float, float]:
     return centre, spread or np.inf
 
 
-def _largest(values: Array) -> float:
-    return max(np.fmax.reduce(values, initial=0), -np.fmin.reduce(values, initial=0))
-
-
-def _flat(steps: Array) -> Array:
-    """For each sample, from the steps between them."""
-    marks, runs = np.zeros(len(steps) + 1, bool), runs_of(steps == 0)
-    for start, stop in runs[runs[:, 1] - runs[:, 0] >= FLAT_RUN - 1].tolist():
-        marks[start : stop + 1] = True
-    return marks
-
-
-def _widened(marks: Array, margin: int) -> Array:
-    """In place."""
-    for start, stop in runs_of(marks).tolist():
+def _marked(runs: Array, n_samples: int, margin: int = 0) -> Array:
+    marks = np.zeros(n_samples, bool)
+    for start, stop in runs.tolist():
         marks[max(start - margin, 0) : stop + margin] = True
     return marks
 

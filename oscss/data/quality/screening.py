@@ -4,6 +4,7 @@ import numpy as np
 
 from oscss.common.checks import Array
 from oscss.data.dataset import Dataset
+from oscss.data.epochs import runs_of
 
 FLAT_RUN = 64  # equal samples in a row
 CLIPPED_SHARE = 1e-3
@@ -114,35 +115,28 @@ class Screening:
 
         flat, clipped = np.full(m, np.inf), self.is_clipped()
         for start, block in (pair for epoch in dataset.epochs for pair in epoch.blocks()):
-            flat = np.minimum(flat, start + _first_flat_stretch(block))
+            for c, y in enumerate(block):
+                flat[c] = np.min(start + flat_runs(y)[:, 0].astype(float), initial=flat[c])
 
+        is_flat, is_huge = flat < np.inf, (peak > ARTEFACT * spread) & (spread > 0)
         problems = (
             (
-                flat < np.inf,
+                is_flat,
                 f"is flat for {FLAT_RUN} samples or more, first from sample {flat.min():.0f}",
             ),
-            (clipped & np.isinf(flat), "looks clipped, with many samples at its extreme values"),
-            (
-                (peak > ARTEFACT * spread) & (spread > 0),
-                f"has artefacts over {ARTEFACT:g} times its usual size",
-            ),
+            (clipped & ~is_flat, "looks clipped, with many samples at its extreme values"),
+            (is_huge, f"has artefacts over {ARTEFACT:g} times its usual size"),
         )
         return tuple(
             f"{self.label(found)} {what}: {MARK}" for found, what in problems if found.any()
         )
 
 
-def may_be_flat(y: Array) -> Array:
-    """A quick look along the last axis, which misses no flat stretch."""
-    marks = y[..., :: FLAT_RUN // 8]
-    same = marks[..., 1:] == marks[..., :-1]
-    return np.any(same[..., :-4] & same[..., 2:-2] & same[..., 4:], axis=-1)
-
-
-def _first_flat_stretch(block: Array) -> Array:
-    flat = np.full(len(block), np.inf)
-    for c in np.flatnonzero(may_be_flat(block)):
-        starts = np.r_[0, np.flatnonzero(block[c, 1:] != block[c, :-1]) + 1]
-        if len(long := starts[np.diff(starts, append=block.shape[1]) >= FLAT_RUN]):
-            flat[c] = long[0]
-    return flat
+def flat_runs(y: Array) -> Array:
+    """The start and stop of each flat stretch: (n_runs, 2)."""
+    marks = y[:: FLAT_RUN // 8]
+    same = marks[1:] == marks[:-1]
+    if not np.any(same[:-4] & same[2:-2] & same[4:]):  # a quick look, which misses none
+        return np.zeros((0, 2), int)
+    runs = runs_of(y[1:] == y[:-1]) + np.array([0, 1])
+    return runs[runs[:, 1] - runs[:, 0] >= FLAT_RUN]

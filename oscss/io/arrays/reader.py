@@ -9,7 +9,7 @@ import numpy as np
 from oscss.common.checks import Array
 from oscss.common.optional import require
 from oscss.io.arrays.variables import Variables
-from oscss.io.messages import option, parsing, warn
+from oscss.io.messages import note, option, parsing
 from oscss.io.options import Options
 from oscss.io.signal import Signal, pick, unique_names, without_events
 from oscss.io.stretches import Stretches
@@ -21,7 +21,7 @@ Arrays = dict[str, Array]
 
 def read(path: Path, options: Options) -> list[Signal]:
     """One array, or one structure's trials, with the rate, names and times that belong to it."""
-    variables = Variables(path, arrays := _load(path))
+    variables = Variables(arrays := _load(path))
     if {"data", "datastart", "dataend", "titles", "samplerate"} <= arrays.keys():
         return _labchart(arrays, options)
     keys = variables.choose(None if path.suffix.lower() == ".npy" else options.variable)
@@ -42,7 +42,7 @@ def read(path: Path, options: Options) -> list[Signal]:
         return [grid.place(rows[i]) if grid else rows[i] for grid, (_, rows) in each]
 
     if len(trials) == 1 and variables.has_joins(key):
-        warn(path, "has boundary events, where phases jump; save it as .set to see where")
+        note("has boundary events, where phases jump; save it as .set to see where")
     signal = partial(Signal, fs=fs, time_unit=grids[0].time_unit if grids[0] else "")
     if len(trials) == 1:
         epochs = grids[0].epochs if grids[0] else None
@@ -57,12 +57,8 @@ def _labchart(arrays: Arrays, options: Options) -> list[Signal]:
     starts, ends, rates = (
         arrays[k].reshape(len(names), -1) for k in ("datastart", "dataend", "samplerate")
     )
-    offsets, gains = (
-        np.broadcast_to(
-            np.reshape(arrays[key], starts.shape) if key in arrays else usual, starts.shape
-        )
-        for key, usual in (("scaleoffset", 0), ("scaleunits", 1))
-    )
+    offsets = np.reshape(arrays.get("scaleoffset", np.zeros(starts.shape)), starts.shape)
+    gains = np.reshape(arrays.get("scaleunits", np.ones(starts.shape)), starts.shape)
     for i in pick(names, options.channels, np.flatnonzero(starts.max(axis=1) > 0).tolist()):
         blocks = np.flatnonzero(starts[i] > 0)
         if len(set(rates[i, blocks])) != 1:
@@ -90,7 +86,7 @@ def _grid(variables: Variables, key: str, n_times: int, options: Options) -> Gri
     if stated and np.all(np.diff(times) == 1):  # they only number the samples
         return Grid(np.arange(n_times), variables.rate(key, options.fs) or stated)
     if not stated and (doubt := doubt_about_unit(name, times)):
-        warn(variables.path, doubt)
+        note(doubt)
     try:
         return Grid.through(*time_unit(name, times, stated), options.fs, own)
     except ValueError:
@@ -126,7 +122,7 @@ def _load(path: Path) -> Arrays:
                     variables[key] = np.array(None)
     for key, array in variables.items():
         if array.dtype == object:
-            warn(path, f"skipped {key!r}, which is pickled; save it as numbers or strings")
+            note(f"skipped {key!r}, which is pickled; save it as numbers or strings")
     return variables
 
 

@@ -7,13 +7,12 @@ structure, for the same cell if it has cells, or is named after it, as ``lfp_fs`
 import math
 import re
 from collections.abc import Callable
-from pathlib import Path
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from oscss.common.checks import Array
-from oscss.io.messages import listing, option, warn
+from oscss.io.messages import listing, note, option
 from oscss.io.signal import find
 
 _RATE = re.compile(r"(fs|sf|sr|srate|sfreq|fsample|sampl(e|ing)_?(rate|freq(uency)?))(_?hz)?")
@@ -36,8 +35,8 @@ class Key(NamedTuple):
 
 
 class Variables:
-    def __init__(self, path: Path, arrays: dict[str, Array]) -> None:
-        self.path, self.arrays = path, arrays
+    def __init__(self, arrays: dict[str, Array]) -> None:
+        self.arrays = arrays
         self.keys = {key: Key.of(key) for key in arrays}
         self.fields: dict[str, dict[str, dict[str, str]]] = {}  # keys by structure, field and cell
         for key, (structure, field, cell) in self.keys.items():
@@ -147,29 +146,21 @@ class Variables:
         eeglab = f"{self.keys[key].structure}.chanlocs.labels".lstrip(".")
         found = fitting(self._own(key, _LABELS) + [eeglab] * (eeglab in self.arrays))
         if not found and len(found := fitting(self._elsewhere(key, _LABELS))) == 1:
-            warn(
-                self.path,
-                f"took the names from {found[0]!r}; check that they are in the order of {key!r}",
-            )
+            note(f"took the names from {found[0]!r}; check that they are in the order of {key!r}")
         elif len({tuple(self.arrays[each].ravel()) for each in found}) > 1:
-            warn(self.path, f"{listing(found)} give different names, so the channels are numbered")
+            note(f"{listing(found)} give different names, so the channels are numbered")
             return None
         return self.arrays[found[0]].astype(str).ravel().tolist() if found else None
 
     def times(self, key: str, n_times: int, named: str | None) -> tuple[str, Array] | None:
         """The array's times, with a name that gives any unit."""
-        for each in (
-            [named] if named is not None and named in self.arrays else self._own(key, _TIME)
-        ):
+        for each in [named] if named and named in self.arrays else self._own(key, _TIME):
             times = self.arrays[each].squeeze()
             if times.dtype.kind not in "iufmM" or times.ndim != 1:
                 continue
             if len(times) != n_times:
                 if each == named or abs(len(times) / n_times - 1) < 0.01:
-                    warn(
-                        self.path,
-                        f"ignored {each!r}, which has {len(times)} times for {n_times} samples",
-                    )
+                    note(f"ignored {each!r}, which has {len(times)} times for {n_times} samples")
             elif times.dtype.kind in "mM":
                 return "s", (times - times[0]) / np.timedelta64(1, "s")
             else:
@@ -209,10 +200,7 @@ class Variables:
             return None
         if len(rates) > 1 or not 0 < min(rates) < math.inf:
             raise ValueError(f"found no single positive rate in {listing(keys)}; pass fs (--fs)")
-        warn(
-            self.path,
-            f"took the rate {min(rates):g} from {keys[0]!r}; if not {key!r}'s, pass fs (--fs)",
-        )
+        note(f"took the rate {min(rates):g} from {keys[0]!r}; if not {key!r}'s, pass fs (--fs)")
         return min(rates)
 
 

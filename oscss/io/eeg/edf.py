@@ -15,15 +15,8 @@ import numpy as np
 from oscss.common.checks import Array
 from oscss.common.optional import require
 from oscss.io.eeg.marks import Bad, Join, Marks, placed_notes, warn_of_cuts
-from oscss.io.messages import naming, parsing, warn
-from oscss.io.signal import (
-    LazySignal,
-    Signal,
-    passband,
-    pick,
-    unique_names,
-    without_events,
-)
+from oscss.io.messages import naming, note, parsing
+from oscss.io.signal import LazySignal, Signal, passband, pick, unique_names, unread, without_events
 from oscss.io.stretches import Stretches
 
 if TYPE_CHECKING:
@@ -40,6 +33,7 @@ LONGEST_PAUSES, MOST_MISSING = 100, 10**7
 _CUT_OFF = r"F?\s*[:=]?\s*(\d*[.,]?\d+(?:e[+-]?\d+)?)\.?\s*([a-z]*)"
 _SECONDS = {"s": 1, "sec": 1, "secs": 1, "second": 1, "seconds": 1, "ms": 1e-3, "msec": 1e-3}
 _HERTZ = {"": 1, "hz": 1, "khz": 1e3, "mhz": 1e-3}
+_NEXT = "([lh]p.*|n|notch)?"  # of the next filter, where no space parts them
 
 
 class _File:
@@ -53,10 +47,8 @@ class _File:
         counts = [int(_number(count)) for count in self.fields[_COUNT]]
         self.edges = np.cumsum([0, *counts]) * (3 if self.is_bdf else 2)
         self.n_records = (path.stat().st_size - self.offset) // int(self.edges[-1])
-        self.promised, self.duration = (
-            int(_number(self.head[236:244])),
-            _number(self.head[244:252]) or 1,
-        )
+        self.promised = int(_number(self.head[236:244]))
+        self.duration = _number(self.head[244:252]) or 1
         if self.n_records <= 0:
             raise ValueError("it holds no complete data record")
         labels = self.fields[_LABEL]
@@ -82,11 +74,8 @@ class _File:
             fields[k] = b"%d" % _number(fields[k])
         duration = _trimmed(self.head[244:252]).replace(b",", b".") if self.duration != 1 else b"1"
         head = self.head[:184] + b"%-52d%-8d%-8s1   " % (512, self.n_records * with_data, duration)
-        parts = [
-            head,
-            *map(bytes.ljust, fields, _WIDTHS),
-            self.records(i).data if with_data else b"",
-        ]
+        data = self.records(i).data if with_data else b""
+        parts = [head, *map(bytes.ljust, fields, _WIDTHS), data]
         module = require("edfio", "mne")
         read = module.read_bdf if self.is_bdf else module.read_edf
         return read(b"".join(parts), header_encoding="latin-1").signals[0]
@@ -113,9 +102,9 @@ def read(path: Path, channels: Sequence[str] | None) -> list[Signal]:
         sources, (starts, notes) = [file.channel(i, False) for i in file.signals], file.timeline()
     n_records, duration = file.n_records, file.duration
     if n_records < file.promised:
-        warn(path, f"is truncated: read {n_records} of {file.promised} data records; copy it again")
+        note(f"is truncated: read {n_records} of {file.promised} data records; copy it again")
     if not _number(file.head[244:252]):
-        warn(path, "gives its data records no duration, so 1 s was assumed; check its rates")
+        note("gives its data records no duration, so 1 s was assumed; check its rates")
     if len(starts) != n_records or np.any(np.diff(starts) <= 0):
         if file.head[192:197].endswith(b"+D"):
             raise ValueError("is discontinuous but its records' times are lost; export it again")
@@ -126,7 +115,7 @@ def read(path: Path, channels: Sequence[str] | None) -> list[Signal]:
     marks = _marks(notes, labels)
     if file.is_bdf and "Status" in labels:
         with parsing(path, "BDF"):
-            _add_status(path, file.channel(file.signals[labels.index("Status")], True), marks)
+            _add_status(file.channel(file.signals[labels.index("Status")], True), marks)
 
     def load(k: int, fs: float, stretches: Stretches) -> Array:
         with naming(path), parsing(path, "EDF or BDF"):
@@ -151,25 +140,14 @@ def read(path: Path, channels: Sequence[str] | None) -> list[Signal]:
     names, signals = unique_names(labels), list[Signal]()
     for k in pick(names, channels, without_events(labels)):
         source, fs = sources[k], float(sources[k].sampling_frequency)
-        band = passband(
-            _limit("(?:HP|TC)", source.prefiltering), _limit("LP", source.prefiltering), fs
-        )
+        low, high = (_limit(kind, source.prefiltering) for kind in ("(?:HP|TC)", "LP"))
         stretches, cuts = lay_out(fs)
         if cuts and not signals:
-            warn_of_cuts(path, cuts, fs)
-        unit, data = _text(source.physical_dimension), partial(load, k, fs, stretches)
+            warn_of_cuts(cuts, fs)
+        unit, band = _text(source.physical_dimension), passband(low, high, fs)
         own = placed_notes([(a, b, _text(text)) for a, b, text in notes], stretches, fs)
-        signals.append(
-            LazySignal.of(
-                data,
-                names[k],
-                fs=fs,
-                unit=unit,
-                passband=band,
-                epochs=stretches.epochs,
-                annotations=own,
-            )
-        )
+        data = unread(load, k, fs, stretches)
+        signals.append(LazySignal(names[k], data, fs, unit, band, stretches.epochs, "s", own))
     return signals
 
 
@@ -182,15 +160,15 @@ def _recorded(time: float, starts: Array, duration: float) -> float:
 def _marks(notes: list[tuple[float, float, str]], labels: list[str]) -> Marks:
     """A note names one channel after "@@"."""
     marks = Marks([], [])
-    for start, stop, note in notes:
-        text, _, channel = note.partition("@@")
+    for start, stop, whole in notes:
+        text, _, channel = whole.partition("@@")
         marks.add(
             start, stop, text, [each for each in labels if channel and each == _text(channel)]
         )
     return marks
 
 
-def _add_status(path: Path, status: "edfio.EdfSignal", marks: Marks) -> None:
+def _add_status(status: "edfio.EdfSignal", marks: Marks) -> None:
     """BioSemi flags each resumed recording, and shuts down while its CMS electrode is out of range.
 
     Other programs' Status channels have scaled values, or do not set these bits.
@@ -202,7 +180,7 @@ def _add_status(path: Path, status: "edfio.EdfSignal", marks: Marks) -> None:
     if 0 < (share := np.mean(out := bits & _IN_RANGE == 0)) < 0.5:
         edges = np.flatnonzero(np.diff(out, prepend=False, append=False)) / fs
         marks.bad.extend(map(Bad, edges[::2], edges[1::2]))
-        warn(path, f"had its CMS electrode out of range for {share * len(out) / fs:g} s, now NaN")
+        note(f"had its CMS electrode out of range for {share * len(out) / fs:g} s, now NaN")
 
 
 def _trimmed(field: bytes) -> bytes:
@@ -220,10 +198,8 @@ def _limit(kind: str, prefiltering: str) -> float:
     value, unit = float(match[1].replace(",", ".")), match[2].lower()
     if value and (unit in _SECONDS or match[0].upper().startswith("TC")):  # a time constant
         return 1 / (2 * np.pi * value * _SECONDS.get(unit, 1))
-    return value * next(
-        (size for name, size in _HERTZ.items() if re.fullmatch(f"{name}([lh]p.*|n|notch)?", unit)),
-        0,
-    )
+    sizes = (size for name, size in _HERTZ.items() if re.fullmatch(f"{name}{_NEXT}", unit))
+    return value * next(sizes, 0)
 
 
 def _text(field: str) -> str:

@@ -2,13 +2,12 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from oscss.common.checks import Array
-from oscss.io.messages import warn
+from oscss.io.messages import note
 from oscss.io.stretches import Stretches
 
 # MNE exports an annotation to BrainVision as a comment, and reads that back as "Comment/text".
@@ -74,11 +73,11 @@ def placed_notes(
     notes: Iterable[tuple[float, float, str]], stretches: Stretches, fs: float
 ) -> tuple[tuple[float, float, str], ...]:
     """A Signal's, from each note's start and stop in the stored samples' time, and its text."""
-    kept = [note for note in notes if not is_mark(note[2])]
-    starts, stops = fs * np.reshape([note[:2] for note in kept], (-1, 2)).T
+    kept = [each for each in notes if not is_mark(each[2])]
+    starts, stops = fs * np.reshape([each[:2] for each in kept], (-1, 2)).T
     onsets, ends = stretches.placed(starts), stretches.placed(np.maximum(stops - 1, starts))
     durations = ends - onsets + np.minimum(stops - starts, 1)
-    texts = [note[2] for note in kept]
+    texts = [each[2] for each in kept]
     return tuple(zip((onsets / fs).tolist(), (durations / fs).tolist(), texts, strict=True))
 
 
@@ -92,9 +91,8 @@ def describe(cuts: Iterable[int], fs: float) -> str:
     return f"joins separate stretches at {len(cuts)} place(s), first at {min(cuts) / fs:g} s"
 
 
-def warn_of_cuts(path: Path, cuts: Iterable[int], fs: float) -> None:
-    warn(
-        path,
+def warn_of_cuts(cuts: Iterable[int], fs: float) -> None:
+    note(
         f"{describe(cuts, fs)}; they were parted by NaN, so what follows comes later than the "
-        "times of the file's events say; the signals' annotations allow for that",
+        "times of the file's events say; the signals' annotations allow for that"
     )

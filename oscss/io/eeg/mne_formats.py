@@ -13,19 +13,20 @@ import numpy as np
 
 from oscss.common.checks import Array
 from oscss.common.optional import require
+from oscss.common.units import conversion, spelled
 from oscss.io.eeg import markers
 from oscss.io.eeg.marks import BAD, describe, placed_notes, warn_of_cuts
 from oscss.io.formats import identify
-from oscss.io.messages import naming, parsing, warn
-from oscss.io.signal import LazySignal, Signal, holds_events, passband, pick
+from oscss.io.messages import naming, note, parsing
+from oscss.io.signal import LazySignal, Signal, holds_events, passband, pick, unread
 from oscss.io.stretches import Stretches
 
 if TYPE_CHECKING:
     from mne import BaseEpochs, Evoked, Info
     from mne.io import BaseRaw
 
+FIFF_UNITS = {"V": "V", "T": "T", "T/m": "T_M", "V/m²": "V_M2"}
 _NOT_DATA = {"stim", "ref_meg", "chpi", "exci", "ias", "syst"}
-_VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6, "µv": 1e-6}
 _NO_END = "Invalid tag"  # What MNE says of a FIF file that stops short.
 # Where `mne.io.read_raw` does not know the file, or would try several readers and hide errors.
 _READERS = {
@@ -55,7 +56,7 @@ def read(path: Path, name: str, channels: Sequence[str] | None, lazy: bool) -> l
         with parsing(path, name, ignore=_IRRELEVANT):
             marks = markers.of_file(path, name, raw)
         if cuts := marks.cuts(n_times, fs):
-            warn_of_cuts(path, cuts, fs)
+            warn_of_cuts(cuts, fs)
         stretches = Stretches.with_pauses(np.diff([0, *cuts, n_times]), list(cuts.values()), fs)
 
     def load(some: list[int]) -> list[Array]:
@@ -64,9 +65,7 @@ def read(path: Path, name: str, channels: Sequence[str] | None, lazy: bool) -> l
                 return [stretches.join(epoch_samples(raw, [i])[:, 0]) for i in some]
             rows = raw.get_data(some, verbose="warning")
         if name == "EGI":
-            rows *= np.where([units[i] == "V" for i in some], _egi_correction(path, raw), 1)[
-                :, None
-            ]
+            rows[[units[i] == "V" for i in some]] *= _egi_correction(path, raw)
         return [
             stretches.spread(marks.blank(row, raw.ch_names[i], fs))
             for i, row in zip(some, rows, strict=True)
@@ -78,24 +77,12 @@ def read(path: Path, name: str, channels: Sequence[str] | None, lazy: bool) -> l
 
     rows = dict(zip(some := picks[: 1 if lazy else None], load(some), strict=True))
     if truncated:
-        warn(path, f"is truncated: read the first {n_times} samples; copy it again")
+        note(f"is truncated: read the first {n_times} samples; copy it again")
     band = passband(float(raw.info["highpass"]), float(raw.info["lowpass"]), fs)
     signals, epochs, notes = [], stretches.epochs, placed_notes(_notes(raw), stretches, fs)
     for i in picks:
-        label, unit = raw.ch_names[i], units[i]
-        signals.append(
-            Signal(label, rows.pop(i), fs, unit, band, epochs, "s", notes)
-            if i in rows
-            else LazySignal.of(
-                partial(load_one, i),
-                label,
-                fs=fs,
-                unit=unit,
-                passband=band,
-                epochs=epochs,
-                annotations=notes,
-            )
-        )
+        kind, data = (Signal, rows[i]) if i in rows else (LazySignal, unread(load_one, i))
+        signals.append(kind(raw.ch_names[i], data, fs, units[i], band, epochs, "s", notes))
     return signals
 
 
@@ -111,12 +98,7 @@ def _notes(raw: BaseRaw | BaseEpochs) -> list[tuple[float, float, str]]:
 
 def units_of(info: Info) -> list[str]:
     fiff = require("mne", "mne").io.constants.FIFF
-    names = {
-        fiff.FIFF_UNIT_V: "V",
-        fiff.FIFF_UNIT_T: "T",
-        fiff.FIFF_UNIT_T_M: "T/m",
-        fiff.FIFF_UNIT_V_M2: "V/m²",
-    }
+    names = {fiff[f"FIFF_UNIT_{code}"]: name for name, code in FIFF_UNITS.items()}
     return [names.get(channel["unit"], "") for channel in info["chs"]]
 
 
@@ -148,7 +130,7 @@ def _open_ant(path: Path) -> BaseRaw:
     mne, antio = require("mne", "mne"), require("antio", "mne")
     file, parser = antio.read_cnt(path), require("antio.parser", "mne")
     names, units, *_ = parser.read_info(file, encoding="latin-1")
-    volts = np.array([_VOLTS.get(unit.lower(), np.nan) for unit in units])
+    volts = np.array([conversion(spelled(unit.lower()), "V") or np.nan for unit in units])
     kinds = np.where(np.isnan(volts), "misc", "eeg").tolist()
     info = mne.create_info(names, fs := file.get_sample_frequency(), kinds)
     values = parser.read_data(file) * np.nan_to_num(volts, nan=1)[:, None]
@@ -202,11 +184,11 @@ def epoch_samples(epochs: BaseEpochs, picks: list[int]) -> Array:
     """MNE Epochs as (n_epochs, n_channels, n_times), with BAD annotations as NaN."""
     values, fs = epochs.get_data(picks, verbose="error"), epochs.info["sfreq"]
     starts = epochs.events[:, 0] / event_rate(epochs) + epochs.tmin
-    for note in epochs.annotations or ():
-        if BAD.match(note["description"]):
-            span = note["onset"] + np.array([0, note["duration"]])
+    for each in epochs.annotations or ():
+        if BAD.match(each["description"]):
+            span = each["onset"] + np.array([0, each["duration"]])
             ends = np.rint((span - starts[:, None]) * fs).clip(0, values.shape[2]).astype(int)
-            rows = [epochs.ch_names[i] in (note.get("ch_names") or epochs.ch_names) for i in picks]
+            rows = [epochs.ch_names[i] in (each.get("ch_names") or epochs.ch_names) for i in picks]
             for k in np.flatnonzero(ends[:, 1] > ends[:, 0]):
                 values[k, rows, slice(*ends[k])] = np.nan
     return values

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from oscss.common.optional import require
-from oscss.io.housekeeping import counted, names_counter
+from oscss.io.housekeeping import counted, fullest, names_counter
 from oscss.io.messages import parsing
 from oscss.io.options import Options
 from oscss.io.signal import Signal, holds_events, one_of, pick, unique_names
@@ -51,8 +51,7 @@ def read(path: Path, options: Options) -> list[Signal]:
         return [
             Signal(names[i], values[:, i].astype(float), fs, units[i], time_unit="s") for i in picks
         ]
-    counts = (counted(values[:, i]) for i, name in enumerate(names) if names_counter(name))
-    count = next((each for each in counts if each is not None), None)
+    count = fullest(counted(values[:, i]) for i, name in enumerate(names) if names_counter(name))
     grid = Grid.through(times, 1.0, options.fs, stated, count, measured=True)
     return [
         Signal(names[i], grid.place(values[:, i]), grid.fs, units[i], None, grid.epochs, "s")

@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from oscss.common.checks import Array
-from oscss.io.messages import warn
+from oscss.io.messages import note
 
 if TYPE_CHECKING:
     from neo.rawio import OpenEphysBinaryRawIO
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 AT_ONCE = 2**22  # numbers, which bounds the memory for a long recording
 
 
-def runs(path: Path, numbers: Array, n_samples: int) -> tuple[Array, Array]:
+def runs(numbers: Array, n_samples: int) -> tuple[Array, Array]:
     """The index at which each unbroken run of samples starts, and how many steps have then passed.
 
     A counter of 32 bits may overflow, as do its differences.
@@ -30,7 +30,7 @@ def runs(path: Path, numbers: Array, n_samples: int) -> tuple[Array, Array]:
         steps.append(own[own != 1].astype(np.int64))
     firsts = np.concatenate(places)
     if len(firsts) > 1 + n_samples / 2:
-        warn(path, "does not number its samples in order, so any that were lost leave no gap")
+        note("does not number its samples in order, so any that were lost leave no gap")
         return firsts[:1], firsts[:1]
     return firsts, firsts + np.cumsum(np.concatenate(steps) - 1)
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from oscss.common.checks import Array
 from oscss.common.optional import require
-from oscss.io.messages import naming, parsing, warn
-from oscss.io.signal import LazySignal, Signal, holds_events, pick, unique_names
+from oscss.io.messages import naming, note, parsing
+from oscss.io.signal import LazySignal, Signal, holds_events, pick, unique_names, unread
 from oscss.io.systems import (
     axon,
     counters,
@@ -67,14 +67,8 @@ def read(path: Path, name: str, channels: Sequence[str] | None) -> list[Signal]:
 
     tracks = aligned([Track.of(*each) for each in with_records.items()])
     return [
-        LazySignal.of(
-            partial(load, each),
-            label,
-            fs=each.fs,
-            unit=each.parts[0].unit,
-            epochs=each.stretches.epochs,
-        )
-        for label, each in zip(with_records, tracks, strict=True)
+        LazySignal(label, unread(load, t), t.fs, t.parts[0].unit, None, t.stretches.epochs, "s")
+        for label, t in zip(with_records, tracks, strict=True)
     ]
 
 
@@ -155,8 +149,8 @@ def _runs(
         case "Spike Gadgets":
             numbers = counters.of_spike_gadgets(path, size)
         case "Plexon2" if reader.segment_t_stop(*segment) > size / fs + 1:
-            warn(path, "lasts longer than its signals: if it was paused, export it as .plx or .nex")
-    firsts, steps = counters.runs(path, numbers, counted)
+            note("lasts longer than its signals: if it was paused, export it as .plx or .nex")
+    firsts, steps = counters.runs(numbers, counted)
     share = 1 / max(round(counted / size), 1)
     lengths = np.diff(np.ceil(firsts * share).clip(max=size).astype(int), append=size)
     return lengths, float(reader.get_signal_t_start(*segment, stream)) + steps * share / fs

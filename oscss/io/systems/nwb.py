@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,7 +11,7 @@ from oscss.common.checks import Array
 from oscss.common.optional import require
 from oscss.io.messages import naming, parsing
 from oscss.io.options import Options
-from oscss.io.signal import LazySignal, Signal, one_of, pick, unique_names
+from oscss.io.signal import LazySignal, Signal, one_of, pick, unique_names, unread
 from oscss.io.timing.grid import Grid
 
 if TYPE_CHECKING:
@@ -47,11 +46,22 @@ def read(path: Path, options: Options) -> list[Signal]:
         names = unique_names(_labels(series))
         own = getattr(series, "channel_conversion", None)
         gains = float(series.conversion) * (np.ones(len(names)) if own is None else own[:])
-        where = series.data.file.filename, series.data.name
-        load = partial(_load, path, *where, float(series.offset), _invalid(file, series), grid)
+        source, dataset = series.data.file.filename, series.data.name
+        offset, invalid = float(series.offset), _invalid(file, series)
         unit = {"volts": "V"}.get(series.unit, series.unit)
+
+    def load(column: int) -> Array:
+        with naming(path), parsing(path, "NWB"), require("h5py", "nwb").File(source, "r") as opened:
+            data = opened[dataset]
+            values = (data[:, column] if data.ndim == 2 else data[:]).astype(float)
+            values *= gains[column]
+            values += offset
+            for start, stop in invalid:
+                values[start:stop] = np.nan
+            return grid.place(values) if grid else values
+
     return [
-        LazySignal.of(partial(load, i, gains[i]), names[i], fs=fs, unit=unit, epochs=epochs)
+        LazySignal(names[i], unread(load, i), fs, unit, None, epochs, "s")
         for i in pick(names, options.channels, range(len(names)))
     ]
 
@@ -93,23 +103,3 @@ def _invalid(file: NWBFile, series: TimeSeries) -> Array:
     times = series.timestamps[:]  # They need not be in order.
     begun, ended = (np.searchsorted(np.sort(edges), times, "right") for edges in spans.T)
     return np.flatnonzero(np.diff(begun > ended, prepend=False, append=False)).reshape(-1, 2)
-
-
-def _load(
-    path: Path,
-    file: str,
-    dataset: str,
-    offset: float,
-    invalid: Array,
-    grid: Grid | None,
-    column: int,
-    gain: float,
-) -> Array:
-    with naming(path), parsing(path, "NWB"), require("h5py", "nwb").File(file, "r") as opened:
-        data = opened[dataset]
-        values = (data[:, column] if data.ndim == 2 else data[:]).astype(float)
-        values *= gain
-        values += offset
-        for start, stop in invalid:
-            values[start:stop] = np.nan
-        return grid.place(values) if grid else values

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from oscss.common.optional import require
-from oscss.io.messages import warn
+from oscss.io.messages import note
 from oscss.io.systems.records import Channel, Records, gather
 
 # Its kind, the two parts of its time, its channel, and how many rows of how many samples follow.
@@ -52,7 +52,7 @@ def _blocks(path: Path, at: int) -> dict[int, list[tuple[int, int, int]]]:
             if kind == _CONTINUOUS and start < at <= len(content):
                 found[channel].append((start, high << 32 | low, rows * columns))
         if at != len(content):
-            warn(path, "is truncated: read its whole blocks; copy it again")
+            note("is truncated: read its whole blocks; copy it again")
     return found
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from oscss.common.checks import Array
+from oscss.common.units import same_rate
 from oscss.io.messages import warn
 from oscss.io.stretches import LONGEST_PAUSES, Stretches
 
@@ -46,7 +47,7 @@ class Track(NamedTuple):
         if not (parts := [part for part in parts if part.lengths.any()]):
             raise ValueError(f"{name!r} holds no sample; choose other channels (--channels)")
         fs = parts[0].fs
-        if not np.allclose([part.fs for part in parts], fs, rtol=1e-4):
+        if not all(same_rate(part.fs, fs) for part in parts):
             raise ValueError(f"{name!r} changes its rate; read each recording on its own")
         lengths = np.concatenate([part.lengths for part in parts]).astype(np.int64)
         times = np.concatenate([part.times for part in parts])[lengths > 0]

@@ -32,10 +32,8 @@ def channels(path: Path) -> list[Channel]:
 def _records(path: Path, head: np.void, row: np.void) -> Records:
     tick, ticks = int(head["us_per_time"]) * float(head["dtime_base"]), int(row["l_chan_dvd"])
     if head["system_id"] < 6:
-        tick, ticks = (
-            int(head["us_per_time"]) * 1e-6,
-            int(row["divide"]) * int(head["time_per_adc"]),
-        )
+        tick = int(head["us_per_time"]) * 1e-6
+        ticks = int(row["divide"]) * int(head["time_per_adc"])
     sector = 512 if head["system_id"] == 9 else 1
     blocks, at = dict[int, tuple[int, int]](), int(row["firstblock"]) * sector
     with path.open("rb") as file:

@@ -110,11 +110,6 @@ def find_clock(columns: Sequence[Column]) -> list[Column]:
     return calendar(columns) or rising[:1] or unix[:1] or written or named[:1]
 
 
-def unix_clock(columns: Sequence[Column]) -> list[Column]:
-    """A column with no name that holds Unix times, as BrainFlow's files have near their end."""
-    return [column for column in columns[1:] if not column.label and _is_unix(column)][:1]
-
-
 def _is_unix(column: Column) -> bool:
     if column.kind != "numbers" or not column.values[len(column.values) // 2] > 1e8:
         return False
@@ -124,9 +119,14 @@ def _is_unix(column: Column) -> bool:
     return bool(rises and values[0] < values[-1] and time_unit("", values)[1] == 1)
 
 
-def unnamed_clock(columns: Sequence[Column]) -> list[Column]:
-    """A first column that rises in even steps is a time, whatever it is called."""
-    first = columns[0]
+def guessed_clock(columns: Sequence[Column]) -> list[Column]:
+    """A first column that rises in even steps is a time, whatever it is called.
+
+    Before it goes one with no name that holds Unix times, as BrainFlow's files have near their end.
+    """
+    first, *others = columns
+    if unix := [column for column in others if not column.label and _is_unix(column)]:
+        return unix[:1]
     if len(columns) < 2 or len(first.cells) < 8 or not _runs_one_way(first):
         return []
     times = _stamps(first)

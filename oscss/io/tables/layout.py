@@ -112,7 +112,8 @@ def find_header(
     if not rows or not rows[-1]:
         return [""] * width, [""] * width
     if len(rows) == 2 and _are_units(rows[1], rows[0]):
-        return rows[0], [cell.strip("()[]") for cell in rows[1]]
+        pairs = zip(rows[0], (cell.strip("()[]") for cell in rows[1]), strict=True)
+        return rows[0], [unit_in(name) if is_missing(unit) else unit for name, unit in pairs]
     return rows[-1], [unit_in(name) for name in rows[-1]]
 
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from oscss.common.checks import Array
-from oscss.common.units import time_unit_of
-from oscss.io.housekeeping import names_counter
+from oscss.common.units import same_rate, time_unit_of
+from oscss.io.housekeeping import fullest, names_counter
 from oscss.io.messages import listing, note, option
 from oscss.io.options import Options
 from oscss.io.signal import Signal, find, holds_events, pick
@@ -18,13 +18,12 @@ from oscss.io.stretches import Stretches
 from oscss.io.tables.clock import (
     calendar,
     find_clock,
+    guessed_clock,
     is_counter,
     is_time,
     placeholders,
     row_samples,
     tell_time,
-    unix_clock,
-    unnamed_clock,
 )
 from oscss.io.tables.columns import Column, Table
 from oscss.io.timing.grid import Grid
@@ -62,11 +61,11 @@ def _signals(table: Table, options: Options) -> list[Signal]:
     clock = []
     if time is None:
         others = [column for column in columns if column not in counters] or columns
-        clock = find_clock(columns) or unix_clock(others) or unnamed_clock(others)
+        clock = find_clock(columns) or guessed_clock(others)
     elif time != "none":
         clock = [_named(columns, time)]
     chosen = _choose(table, options.channels, clock if options.channels else clock + counters)
-    disagree = table.rate and options.fs and abs(options.fs / table.rate - 1) > 1e-4
+    disagree = table.rate and options.fs and not same_rate(options.fs, table.rate)
     if disagree and time != "none" and not clock:
         raise ValueError(
             f"says that it is sampled at {table.rate:g}, not {options.fs:g}; leave out fs (--fs) "
@@ -78,9 +77,7 @@ def _signals(table: Table, options: Options) -> list[Signal]:
         return [Signal(c.name, c.numbers(), rate, c.unit, time_unit=stated_per) for c in chosen]
 
     timing, chosen = _without_empty_rows(clock or counters[:1], chosen)
-    # Row numbers that were added on export miss what a device's own counter shows.
-    whole = [c for c in counts.values() if c is not None and len(c) == len(timing[0].cells)]
-    count = max(whole, key=lambda samples: samples[-1], default=None)
+    count = fullest(c for c in counts.values() if c is not None and len(c) == len(timing[0].cells))
     if clock:
         grid = _timed(table, timing, count, options)
     else:  # Row numbers show gaps but give no rate.

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from importlib import import_module
 from pathlib import Path
 
-from oscss.io.messages import option, parsing, warn
+from oscss.io.messages import note, option, parsing
 
 # UTF-32 comes first because its mark begins with UTF-16's.
 _MARKS = {
@@ -17,7 +17,7 @@ _MARKS = {
     (codecs.BOM_UTF8,): "utf-8-sig",
 }
 _PACKINGS = {rb"\x1f\x8b\x08": "gzip", rb"BZh\d1AY": "bz2", rb"\xfd7zXZ\x00": "lzma"}
-_START = 4096  # bytes
+START = 4096  # bytes that are enough to tell a file's format
 _CONTROL = re.compile(rb"[\x00-\x08]")
 _MISSING = re.compile(
     r"|[+-]?nan|n/?a|n\.a\.|<na>|nat|null|none|missing|[-\u2013\u2014.?]|--+|#n/a|#[a-z/0]+[!?]"
@@ -42,12 +42,6 @@ _DATE = re.compile(
 )
 
 
-def start_of(path: Path) -> bytes:
-    """Enough of a file to tell its format."""
-    with path.open("rb") as file:
-        return file.read(_START)
-
-
 def is_text(start: bytes) -> bool:
     """Whether a file that starts so is text in some encoding, or is compressed."""
     return bool(_packing(start)) or not _CONTROL.search(start) or _wide_encoding(start) is not None
@@ -65,7 +59,7 @@ def _wide_encoding(start: bytes) -> str | None:
     """That of a byte-order mark, or UTF-16 if that makes plain lines of it."""
     marked = _marked_encoding(start)
     for name in [marked] if marked else ["utf-16-le", "utf-16-be"]:
-        text = start[:_START].decode(name, "ignore")
+        text = start[:START].decode(name, "ignore")
         plain = sum(c.isascii() for c in text) > len(text) / 2 and re.search("[\r\n]", text)
         if (plain or (len(start) < 64 and marked)) and not _CONTROL.search(text.encode()):
             return name
@@ -78,10 +72,10 @@ def read_text(path: Path, encoding: str | None) -> bytes:
     if packing := _packing(raw):
         with parsing(path, f"{packing} data"):
             raw = import_module(packing).decompress(raw)
-        if not is_text(raw[:_START]):
+        if not is_text(raw[:START]):
             raise ValueError("is a compressed binary file, and not a table; unpack it first")
     marked = _marked_encoding(raw)
-    encoding = marked or encoding or (_wide_encoding(raw[:_START]) if 0 in raw[:_START] else None)
+    encoding = marked or encoding or (_wide_encoding(raw[:START]) if 0 in raw[:START] else None)
     try:
         if encoding or not raw.isascii():
             raw = raw.decode(encoding or "utf-8").encode()
@@ -94,7 +88,7 @@ def read_text(path: Path, encoding: str | None) -> bytes:
         # Code pages agree on digits, so a wrong guess can garble only names.
         raw = re.sub(rb"(?<![^\r\n])[^\r\n]*[\x80-\xff][^\r\n]*", _recoded, raw)
         cure = option("encoding", "NAME")
-        warn(path, f"is not UTF-8, so was read as cp1252; if names look wrong, pass {cure}")
+        note(f"is not UTF-8, so was read as cp1252; if names look wrong, pass {cure}")
     if 0 in raw:
         line = raw.count(b"\n", 0, raw.index(0)) + 1
         raise ValueError(f"starts as text but has binary data on line {line}; export it again")

@@ -1,7 +1,6 @@
 """From time stamps to a sampling rate and gaps, for every format: see `Grid.through`."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -73,7 +72,7 @@ class Grid:
         if len(times) < 2 or not np.isfinite(times).all():
             raise ValueError(f"too few times to give a rate, or some are missing; {_IGNORE_TIMES}")
         if (blank := unstamped(times := np.asarray(times, float))).any():
-            remark(f"left out {blank.sum()} row(s) whose time is zero")
+            note(f"left out {blank.sum()} row(s) whose time is zero")
         rows = np.flatnonzero(~blank)
         times = without_strays(unwrapped(times[rows] if blank.any() else times))
         if (order := in_order(times)) is not None:
@@ -96,7 +95,7 @@ class Grid:
         slack = max(precision, _SAME_RATE if is_exact and fs != stated else OFF_RATE)
         fs = _given(fs, rate, unit, slack) or _own(rate, unit, stated, precision, measured)
         if not (is_exact or known or stated):
-            remark(
+            note(
                 f"its times are rounded, jittered or those of arrival, and give a rate of {fs:g}; "
                 "if that is not the device's, pass fs (--fs)"
             )
@@ -106,7 +105,7 @@ class Grid:
             raise ValueError(f"by its times, over 99% of it is pauses; {_IGNORE_TIMES}")
         laid = Stretches.as_epochs([int(each[-1]) + 1 for each in samples], fs)
         if laid.epochs:
-            remark(
+            note(
                 f"its clock is reset at data row {rows[spans[1][0]] + 1}, so it is read as "
                 f"{len(spans)} epochs; if no time passed between them, then {_IGNORE_TIMES}"
             )
@@ -130,14 +129,6 @@ class Grid:
         data = np.full(self.index.max() + 2, np.nan)  # The last takes the rows with no time.
         data[self.index] = values
         return data[:-1]
-
-
-def remark(message: str) -> None:
-    """Warn of the file that is being read, or else of a pandas object, which has no options."""
-    try:
-        note(message)
-    except LookupError:
-        warnings.warn(f"the table: {message.partition(';')[0]}", stacklevel=2)
 
 
 def _known_step(usual: float, unit: float | None, rate: float | None) -> float | None:
@@ -172,7 +163,7 @@ def _spacing(
         return found._replace(step=known), False
     if held.jitter > OFF_RATE * elapsed[-1]:
         return None, False
-    remark("its times are so uneven that the places of its gaps are only approximate")
+    note("its times are so uneven that the places of its gaps are only approximate")
     return held, False
 
 
@@ -239,7 +230,7 @@ def _own(
     if rounded or math.isclose(rate, stated, rel_tol=DRIFT + precision):
         return float(stated)
     if not math.isclose(rate, stated, rel_tol=_SAME_RATE):
-        remark(f"states a rate of {stated:g}, but its time stamps give {rate:g}, which is used")
+        note(f"states a rate of {stated:g}, but its time stamps give {rate:g}, which is used")
     return rate
 
 

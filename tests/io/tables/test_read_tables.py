@@ -72,6 +72,7 @@ def test_names_and_units(load):
     assert list(load("EEG Fp1\n1.5\n2\n")) == ["EEG Fp1"]
     assert load("Fz (uV),b\n1,2\n")["Fz (uV)"].unit == "uV"
     assert load("a,b\nmV,K\n1,2\n")["b"].unit == "K"
+    assert [s.unit for s in load("a (uV),b,c\n-,K,-\n1,2,3\n").values()] == ["uV", "K", ""]
     assert list(load(TABLE, channels=["öz", "Fz"])) == ["Öz", "Fz"]
 
 
