@@ -7,7 +7,7 @@ unexport PYTHONDONTWRITEBYTECODE
 BENCH := env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 \
 	.venv/bin/python
 KERNEL_TESTS := tests/statespace tests/model tests/estimation/test_likelihoods.py \
-	tests/switching tests/rhythms/description tests/rhythms/realisation \
+	tests/switching tests/spectral/description tests/rhythms/realisation \
 	tests/test_gp.py tests/test_tracking.py
 SANITIZED_PYTEST := import sys, pytest; from oscss.statespace._kernels.core.loops import __file__ as path; \
 	assert path.startswith('$(CURDIR)/build/sanitized/'), path + ' is not the sanitised build'; \

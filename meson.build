@@ -67,7 +67,7 @@ python.extension_module(
 # Each source in csrc/, and the module that it becomes.
 modules = {
   'fitting/bridging': 'oscss.rhythms.realisation._bridging',
-  'fitting/description': 'oscss.rhythms.description._fits',
+  'fitting/description': 'oscss.spectral.description._fits',
   'fitting/hermitian': 'oscss.estimation._hermitian',
   'fitting/quasi_newton': 'oscss.estimation._quasi_newton',
 }

@@ -15,11 +15,11 @@ from oscss.model.readout import student_reach
 from oscss.results.fit import view_of
 from oscss.rhythms.analysis import Analysis
 from oscss.rhythms.bands import highest
-from oscss.rhythms.description.spectrum import Spectrum
 from oscss.rhythms.result import Rhythms
 from oscss.rhythms.results.deferred import Deferred
 from oscss.rhythms.slope import SLACK, USUAL_BAND, slope_band, slope_of
 from oscss.spectral.band import Band
+from oscss.spectral.description.spectrum import Spectrum
 from oscss.spectral.lines import MAINS_SKIRT
 from oscss.spectral.scatter.jackknife import standard_errors
 

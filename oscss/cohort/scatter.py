@@ -10,9 +10,9 @@ import numpy as np
 
 from oscss.common.checks import Array
 from oscss.rhythms.analysis import REMAINDER_STEP, Analysis
-from oscss.rhythms.description.line import sharpness
-from oscss.rhythms.description.peaks import MODEL_ERROR, N_POLES, PeakFit, Peaks
-from oscss.rhythms.description.spectrum import DECIBEL, STEP, Spectrum
+from oscss.spectral.description.line import sharpness
+from oscss.spectral.description.peaks import MODEL_ERROR, N_POLES, PeakFit, Peaks
+from oscss.spectral.description.spectrum import DECIBEL, STEP, Spectrum
 
 
 class Replicates:

@@ -21,7 +21,8 @@ from oscss.estimation.problem import Problem, measured
 from oscss.model.model import Model
 from oscss.results.fit import view_of
 from oscss.results.table import describe, describe_model
-from oscss.spectral.band import Band, choose_band
+from oscss.spectral.band import Band
+from oscss.spectral.filters.choice import given_band
 from oscss.statespace.system import explained
 
 if TYPE_CHECKING:
@@ -209,5 +210,5 @@ def _window(dataset: Dataset, band: Band | None, n_parameters: int, remove_mean:
         raise ValueError("over three quarters of the window is missing")
     problem = measured(screening, remove_mean)
     if band:
-        choose_band(problem.periodogram, band[:2])  # raises if the window is too short for it
+        given_band(problem.periodogram, band[:2])  # raises if the window is too short for it
     return problem.with_band(band)

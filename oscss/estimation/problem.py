@@ -17,7 +17,8 @@ from oscss.estimation.likelihoods.whittle import WhittleLikelihood
 from oscss.model.layout import Layout
 from oscss.model.likelihood import KalmanLikelihood, Likelihood
 from oscss.model.model import BandOption, Model
-from oscss.spectral.band import Band, choose_band, unfiltered
+from oscss.spectral.band import Band
+from oscss.spectral.filters.choice import for_oscillators
 from oscss.spectral.periodogram import Binned, Periodogram
 from oscss.statespace.smoothing.results import Recipe
 from oscss.statespace.system import explained
@@ -83,18 +84,10 @@ class Problem:
 
     def with_chosen_band(self, band: BandOption) -> Self:
         """With the band that a user's argument comes to, and a caution if a filter has to stay."""
-        if band is None:
+        if band is None:  # so no spectrum is needed
             return self.with_band(None)
-        if chosen := choose_band(self.periodogram, band):
-            return self.with_band(chosen)
-        if (found := unfiltered(self.periodogram)) == Band(0, self.dataset.fs / 2):
-            return self.with_band(None)
-        caution = (
-            f"y seems filtered to {found.low:g} to {found.high:g}, but has too few frequencies "
-            "there to fit, so all were fitted and some rhythms may be the filter's: give longer "
-            "stretches of data"
-        )
-        return replace(self, dataset=self.dataset.with_cautions(caution), band=None)
+        chosen, cautions = for_oscillators(self.periodogram, band)
+        return replace(self, dataset=self.dataset.with_cautions(*cautions), band=chosen)
 
     def with_samples(self, source: Dataset | None) -> Self:
         """With the samples of `source`, which must be those it was made from, or with none."""

@@ -14,6 +14,7 @@ from oscss.model.layout import Layout
 from oscss.model.likelihood import KalmanLikelihood
 from oscss.spectral.periodogram import Periodogram
 from oscss.spectral.products import lagged_products
+from oscss.spectral.scatter.misfit import whittle_loss
 from oscss.statespace.system import explained
 
 SPECTRUM_BINS = 100
@@ -111,7 +112,7 @@ def diagnose_each(
 
     terms = n_lags
     if band:
-        statistic, terms = 2 * (spectrum - 1 - np.log(spectrum)) @ counts, len(groups)
+        statistic, terms = 2 * whittle_loss(spectrum) @ counts, len(groups)
     # Parameters use up degrees of freedom, though fewer than one each when lags are few.
     freedom = max(terms - len(solution.entries) / m**2, terms / 2)
     innovations = _stacked(layouts, datasets) if whole.overlapping else innovations

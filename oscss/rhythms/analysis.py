@@ -13,20 +13,19 @@ from oscss.estimation.problem import Problem
 from oscss.estimation.solution import Solution
 from oscss.model.model import BandOption, Model
 from oscss.rhythms.assembly import assemble
-from oscss.rhythms.description.describe import Bands, Describer, Description
-from oscss.rhythms.description.detection import FEW
-from oscss.rhythms.description.law import Law, fit_law
-from oscss.rhythms.description.passband import Passband, find_passband
-from oscss.rhythms.description.spectrum import Curve, Spectrum
 from oscss.rhythms.realisation.densities import Densities
 from oscss.rhythms.report import Estimate, Report, Rhythm
-from oscss.spectral.band import Band, choose_band
+from oscss.spectral.band import Band
+from oscss.spectral.description.describe import FEWEST_BINS, Bands, Describer, Description, Passband
+from oscss.spectral.description.detection import FEW
+from oscss.spectral.description.law import Law, fit_law
+from oscss.spectral.description.spectrum import Spectrum
+from oscss.spectral.filters.choice import for_background, given_band
 from oscss.spectral.lines import Tone
 from oscss.spectral.periodogram import Periodogram
 from oscss.spectral.scatter.jackknife import standard_errors
 from oscss.spectral.scatter.misfit import worst_misfit
 
-FEWEST_BINS = 14  # the background's law alone has four parameters
 FIRST_RESOLVED = 1.5  # resolutions: below this the periodogram is mostly leakage from drift
 REMAINDER_STEP, MISFIT_STEP = 0.02, 0.08  # in log frequency: of the bins kept, and those checked
 FAR = 6.0  # dB beyond chance, between the data and the description
@@ -51,18 +50,15 @@ class Analysis:
         mains = [tone.is_mains for tone in self.tones]
         periodogram = periodogram.following(self.lines[np.array(mains, bool)])
         self.periodogram, self.fs = periodogram, periodogram.fs
-        self.ordinates, hertz = self._ordinates(), self.fs / (2 * np.pi)
-        spectrum = self.ordinates.logarithmic()
-        self.passband = band if isinstance(band, Passband) else self._passband(spectrum, band)
+        self.ordinates, self.unevenness = self._ordinates(), periodogram.unevenness
+        self.passband = band if isinstance(band, Passband) else self._passband(band)
         self.band = None if self.passband.band == Band(0, self.fs / 2) else self.passband.band
         _require_enough(self._n_within(self.passband.band))
-        angles, factors = periodogram.unevenness
-        self.unevenness = Curve(np.log(hertz * angles), np.log(factors))
-        resolution = hertz * periodogram.resolution
+        resolution = self.fs / (2 * np.pi) * periodogram.resolution
         self.describer = Describer(
-            self.ordinates, spectrum, self.unevenness, self.passband, self.fs, resolution
+            self.ordinates, self.unevenness, self.passband, self.fs, resolution
         )
-        self.description = self.describer.describe(min_height, self.inside(include))
+        self.description = self.describer.describe(min_height, include)
 
     def _ordinates(self) -> Spectrum:
         """As densities, without drift and lines. The first is that next to zero."""
@@ -80,26 +76,11 @@ class Analysis:
         first, last = np.searchsorted(self.periodogram.frequencies[1:], band[:2])
         return int(np.count_nonzero(self.ordinates.counts[first:last]))
 
-    def _passband(self, spectrum: Spectrum, band: BandOption) -> Passband:
-        """What a user's argument comes to."""
-        whole = Band(0, self.fs / 2)
+    def _passband(self, band: BandOption) -> Passband:
         if band is None:
-            return Passband(whole)
-        given = None if isinstance(band, str) else choose_band(self.periodogram, band)
-        found = find_passband(spectrum, whole.high, given)
-        enough = given or self._n_within(found.band) >= FEWEST_BINS
-        return found if enough else find_passband(spectrum, whole.high, whole)
-
-    def inside(self, include: Bands) -> list[tuple[float, float]]:
-        """The part of each band that can be fitted."""
-        band = self.passband.band
-        for low, high in include:
-            if low >= band.high or high <= band.low:
-                raise ValueError(
-                    f"include has ({low:g}, {high:g}), which lies outside the band that can be "
-                    f"fitted, {band.low:g} to {band.high:g}: leave it out, or pass another band"
-                )
-        return [(max(low, band.low), min(high, band.high)) for low, high in include]
+            return Passband(Band(0, self.fs / 2))
+        given = given_band(self.periodogram, band)
+        return for_background(self.ordinates, self.fs / 2, given, self._n_within)
 
     @lazy
     def law(self) -> Law:

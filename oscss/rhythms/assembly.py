@@ -16,10 +16,10 @@ from oscss.components.domains import SLOWEST_DECAY
 from oscss.components.oscillator import Oscillator
 from oscss.components.shaped import ShapedAperiodic, ShapedOscillator
 from oscss.model.model import Model
-from oscss.rhythms.description.describe import Description
-from oscss.rhythms.description.law import Law
-from oscss.rhythms.description.peaks import N_POLES
-from oscss.rhythms.description.spectrum import DECIBEL, Curve
+from oscss.spectral.description.describe import Description
+from oscss.spectral.description.law import Law
+from oscss.spectral.description.peaks import N_POLES
+from oscss.spectral.description.spectrum import DECIBEL, Curve
 from oscss.spectral.lines import Tone
 from oscss.spectral.periodogram import Periodogram
 

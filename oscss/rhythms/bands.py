@@ -6,8 +6,8 @@ import numpy as np
 
 from oscss.common.checks import Array
 from oscss.rhythms.analysis import Jackknife
-from oscss.rhythms.description.describe import Description
-from oscss.rhythms.description.spectrum import Spectrum
+from oscss.spectral.description.describe import Description
+from oscss.spectral.description.spectrum import Spectrum
 from oscss.spectral.scatter.jackknife import standard_errors
 
 N_PARTS = 32  # of a band, over which the background and a filter's gain are taken as level

@@ -16,12 +16,12 @@ from oscss.data.quality.channels import Screened, not_of_the_brain, screen_and_w
 from oscss.estimation.problem import Problem
 from oscss.model.model import BandOption
 from oscss.rhythms.analysis import Analysis
-from oscss.rhythms.description.describe import Bands
 from oscss.rhythms.montage.find import in_montage
 from oscss.rhythms.result import MontageRhythms, Rhythms
 from oscss.rhythms.results.channel import ChannelView
 from oscss.rhythms.results.deferred import Deferred
 from oscss.spectral.band import check_band
+from oscss.spectral.description.describe import Bands
 from oscss.spectral.evoked import find_evoked
 
 

@@ -11,9 +11,9 @@ from oscss.estimation.intervals import Interval
 from oscss.estimation.uncertainty import BOUNDARY
 from oscss.model.readout import normal_reach, student_reach
 from oscss.results.records import Header
-from oscss.rhythms.description.passband import Filter
-from oscss.rhythms.description.spectrum import Curve, Spectrum
 from oscss.rhythms.realisation.densities import Densities
+from oscss.spectral.description.describe import Filter
+from oscss.spectral.description.spectrum import Curve, Spectrum
 
 CLEAR_HEIGHT = 2.0  # dB: a row that is lower is there only because its band was asked for
 

@@ -14,9 +14,9 @@ from oscss.components.domains import real
 from oscss.estimation.intervals import Interval
 from oscss.estimation.problem import Problem
 from oscss.model.readout import student_reach
-from oscss.rhythms.description.line import FEWEST_BINS, even_bins, fit_lines
-from oscss.rhythms.description.spectrum import Spectrum
 from oscss.rhythms.report import Estimate
+from oscss.spectral.description.line import FEWEST_BINS, even_bins, fit_lines
+from oscss.spectral.description.spectrum import Spectrum
 from oscss.spectral.scatter.jackknife import standard_errors
 
 USUAL_BAND = (2.0, 30.0)  # Hz: above drift and eye movements, and below most muscle and the mains

@@ -15,12 +15,13 @@ from oscss.common.lazy import lazy
 from oscss.data.dataset import Dataset
 from oscss.data.epochs import Epoch, bridge
 from oscss.model.densities import Bins
+from oscss.spectral.description.spectrum import ONE, Curve
 from oscss.spectral.evoked import ongoing
 from oscss.spectral.following import tones_in
 from oscss.spectral.leakage import lag_window, leaky_bins
 from oscss.spectral.lines import Line, LineFinder, Tone
 from oscss.spectral.scatter import jackknife
-from oscss.spectral.scatter.unevenness import EVEN, Unevenness, measure_unevenness
+from oscss.spectral.scatter.unevenness import measure_unevenness
 from oscss.spectral.tapers import tukey
 
 LONGEST_SEGMENT = 2**16
@@ -151,13 +152,13 @@ class Periodogram:
         return self._scaled(jackknife.of_segments(powers, self._squares))
 
     @lazy
-    def unevenness(self) -> Unevenness:
+    def unevenness(self) -> Curve:
         """Of a single channel. A montage's typical channel counts as even."""
         if not len(self.estimate.judged):
-            return EVEN
+            return ONE
         sums, uses = [tukey(n)[1:] for n in self._lengths], list(self._lengths.values())
         squares, fourths = np.average(sums, 0, uses) / self.size
-        return measure_unevenness(self.estimate.judged, self.angles[1], fourths / squares**2)
+        return measure_unevenness(self.estimate.judged, self.frequencies[1], fourths / squares**2)
 
     @property
     def _judged_every(self) -> int:

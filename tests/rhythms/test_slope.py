@@ -7,7 +7,7 @@ from scipy import signal
 from signals import unsteady
 
 import oscss
-from oscss.rhythms.description import describe
+from oscss.spectral.description import describe
 
 FS = 250.0
 

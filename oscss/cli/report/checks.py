@@ -135,7 +135,7 @@ def _spectrum(fit: Fit, lines: list[float], cure: str) -> Check:
     tones = [*lines, *fit.frequencies[fit.bandwidths < blur / 3]]  # which the periodogram spreads
     for first, last in [*fit.notches, *zip(tones, tones, strict=True)]:
         judged &= (f < first / BIN_RATIO - blur) | (f > last * BIN_RATIO + blur)
-    counts = counts / view.periodogram.unevenness.at(2 * np.pi * f / fit.model.fs)
+    counts = counts / view.periodogram.unevenness.at(f)
     f, data, model, counts = (each[judged] for each in (f, data, model, counts))
     i, gap = worst_misfit(data, model, counts, MISFIT) if len(f) else (0, 0.0)
     if not gap:

@@ -12,13 +12,13 @@ from oscss.common.progress import steps, working
 from oscss.data.dataset import Dataset
 from oscss.data.experiment.events import Events, Timing, groups_of, read_events
 from oscss.data.experiment.stages import Name
-from oscss.rhythms.description.spectrum import DECIBEL
 from oscss.rhythms.experiment import resampling
 from oscss.rhythms.experiment.circular import Consistency, by_group, freedom_of
 from oscss.rhythms.experiment.meter import Meter
 from oscss.rhythms.experiment.response import Response, Responses
 from oscss.rhythms.results.view import RhythmView
 from oscss.spectral.band import Band
+from oscss.spectral.description.spectrum import DECIBEL
 
 CYCLES = 7.0  # in a window, which then tells a rhythm from the background half an octave away
 FEWEST_CYCLES = 2.5

@@ -13,8 +13,6 @@ from oscss.data.epochs import Epoch
 from oscss.data.experiment.stages import Staging, read_stages
 from oscss.rhythms.analysis import Analysis, Jackknife
 from oscss.rhythms.bands import with_errors
-from oscss.rhythms.description.describe import Bands
-from oscss.rhythms.description.passband import Passband
 from oscss.rhythms.experiment.stage_result import ByStage
 from oscss.rhythms.montage.search.coefficients import Coefficients
 from oscss.rhythms.montage.search.search import MontageSearch
@@ -22,6 +20,7 @@ from oscss.rhythms.montage.view import MontageView
 from oscss.rhythms.results.view import RhythmView
 from oscss.rhythms.slope import slope_band, slope_of
 from oscss.spectral.band import Band
+from oscss.spectral.description.describe import Bands, Passband
 from oscss.spectral.evoked import ongoing
 from oscss.spectral.periodogram import Periodogram
 

@@ -12,9 +12,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from oscss.common.checks import Array
 from oscss.data.epochs import bridge
-from oscss.rhythms.description.spectrum import Curve
 from oscss.rhythms.realisation.densities import Densities
 from oscss.spectral.band import Band
+from oscss.spectral.description.spectrum import Curve
 
 FLANKS, NEARER = (
     8.0,

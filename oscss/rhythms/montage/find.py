@@ -8,7 +8,6 @@ from oscss.estimation.problem import Problem
 from oscss.estimation.solution import Solution
 from oscss.model.model import BandOption
 from oscss.rhythms.analysis import Analysis, Jackknife
-from oscss.rhythms.description.describe import Bands
 from oscss.rhythms.harmonics import with_harmonics
 from oscss.rhythms.montage.beamformer import Beamformer
 from oscss.rhythms.montage.search.coefficients import Coefficients
@@ -17,6 +16,7 @@ from oscss.rhythms.montage.view import MontageView
 from oscss.rhythms.montage.virtual import VirtualChannel
 from oscss.rhythms.report import Report
 from oscss.rhythms.results.deferred import Deferred
+from oscss.spectral.description.describe import Bands
 
 
 def in_montage(

@@ -16,7 +16,6 @@ from oscss.results.records import Header
 from oscss.results.table import fields_of
 from oscss.results.text import Summary
 from oscss.rhythms.analysis import remainder_of
-from oscss.rhythms.description.spectrum import Spectrum
 from oscss.rhythms.montage.beamformer import Beamformer
 from oscss.rhythms.montage.search.coefficients import Coefficients
 from oscss.rhythms.montage.tracking import MontageTracker
@@ -27,6 +26,7 @@ from oscss.rhythms.results.released import report_of
 from oscss.rhythms.results.summary import summarise
 from oscss.rhythms.results.view import RhythmRow, RhythmSignal, RhythmView, Series
 from oscss.rhythms.slope import Slope, slope_band, slope_of, stacked
+from oscss.spectral.description.spectrum import Spectrum
 from oscss.spectral.periodogram import Periodogram
 from oscss.tracking import PhaseTracker
 

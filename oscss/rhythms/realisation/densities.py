@@ -5,8 +5,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from oscss.common.checks import Array
-from oscss.rhythms.description.peaks import Peaks
-from oscss.rhythms.description.spectrum import Curve
+from oscss.spectral.description.peaks import Peaks
+from oscss.spectral.description.spectrum import Curve
 
 
 class Densities(NamedTuple):

@@ -17,7 +17,6 @@ from oscss.results.table import fields_of
 from oscss.results.text import Summary
 from oscss.results.view import Waveforms
 from oscss.rhythms.analysis import remainder_of
-from oscss.rhythms.description.spectrum import Spectrum
 from oscss.rhythms.realisation.rows import Realiser
 from oscss.rhythms.results.findings import Findings
 from oscss.rhythms.results.released import report_of
@@ -25,6 +24,7 @@ from oscss.rhythms.results.summary import summarise
 from oscss.rhythms.results.view import RhythmRow, RhythmSignal, RhythmView, Series
 from oscss.rhythms.results.waveforms import Realisation
 from oscss.rhythms.slope import Slope
+from oscss.spectral.description.spectrum import Spectrum
 from oscss.spectral.periodogram import Periodogram
 from oscss.tracking import PhaseTracker, tracker_of
 

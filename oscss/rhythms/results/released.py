@@ -10,9 +10,9 @@ import numpy as np
 from oscss.common.checks import Array
 from oscss.estimation.solution import Solution
 from oscss.results.records import Header
-from oscss.rhythms.description.passband import Filter
-from oscss.rhythms.description.spectrum import Curve
 from oscss.rhythms.report import Report
+from oscss.spectral.description.describe import Filter
+from oscss.spectral.description.spectrum import Curve
 
 # Where the logs of each filter's corner, order and passes start in the vector; and the floor's log.
 FILTERS: dict[Filter, int] = {"high-pass": 8, "low-pass": 11}

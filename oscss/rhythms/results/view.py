@@ -23,7 +23,6 @@ from oscss.results.demodulation import Demodulated
 from oscss.results.records import Header
 from oscss.results.table import Row
 from oscss.results.view import View
-from oscss.rhythms.description.spectrum import Spectrum
 from oscss.rhythms.realisation.demodulation import of_rhythm
 from oscss.rhythms.realisation.densities import Densities
 from oscss.rhythms.realisation.rows import Realiser
@@ -31,6 +30,7 @@ from oscss.rhythms.report import CLEAR_HEIGHT, Report, Rhythm
 from oscss.rhythms.results.findings import Findings
 from oscss.rhythms.results.released import unpickled
 from oscss.rhythms.slope import Slope, slope_band, slope_of
+from oscss.spectral.description.spectrum import Spectrum
 from oscss.tracking import PhaseTracker
 
 if TYPE_CHECKING:

@@ -8,15 +8,14 @@ from oscss.common.checks import Array
 from oscss.common.progress import steps, working
 from oscss.common.warnings import warn
 from oscss.model.model import BandOption
-from oscss.rhythms.analysis import FEWEST_BINS
-from oscss.rhythms.description.describe import Bands, Describer, Description
-from oscss.rhythms.description.passband import Passband, find_passband
-from oscss.rhythms.description.spectrum import ONE, Spectrum
 from oscss.rhythms.find import check_rhythm_options
 from oscss.rhythms.spectra.given import independent_values, read_spectra
 from oscss.rhythms.spectra.result import SpectrumFit
 from oscss.rhythms.spectra.subdivision import Subdivision
-from oscss.spectral.band import Band
+from oscss.spectral.band import Band, check_band
+from oscss.spectral.description.describe import FEWEST_BINS, Bands, Describer, Description, Passband
+from oscss.spectral.description.spectrum import ONE
+from oscss.spectral.filters.choice import for_background
 
 RATE = 4.0  # times the highest frequency: the peaks' shapes are those of so fast a recording
 
@@ -100,21 +99,22 @@ def _described(
     include: Bands,
     min_height: float,
 ) -> Description:
-    seen = np.isfinite(power)
-    chosen = None if band is None or isinstance(band, str) else Band(float(band[0]), float(band[1]))
-    inside = seen if chosen is None else seen & chosen.covers(grid.frequencies)
-    if np.count_nonzero(inside) < FEWEST_BINS:
+    seen, given = np.isfinite(power), check_band(band)
+
+    def n_within(band: Band) -> int:
+        return int(np.count_nonzero(seen & band.covers(grid.frequencies)))
+
+    if (n := n_within(given or Band(0, np.inf))) < FEWEST_BINS:
         raise ValueError(
-            f"the spectrum has {np.count_nonzero(inside)} frequencies with power to fit, and a "
-            f"background needs {FEWEST_BINS}: give a finer one, or a wider band"
+            f"the spectrum has {n} frequencies with power to fit, and a background needs "
+            f"{FEWEST_BINS}: give a finer one, or a wider band"
         )
-    ordinates = grid.spectrum(power, values * seen)
-    spectrum, top = ordinates.logarithmic(), float(ordinates.edges[-1])
-    passband = Passband(Band(0, top)) if band is None else find_passband(spectrum, top, chosen)
-    if np.count_nonzero(seen & passband.band.covers(grid.frequencies)) < FEWEST_BINS:
-        passband = find_passband(spectrum, top, Band(0, top))
-    describer = Describer(ordinates, spectrum, ONE, passband, RATE * top, grid.resolution)
-    return describer.describe(min_height, _within(include, passband.band, ordinates))
+    ordinates, top = grid.spectrum(power, values * seen), float(grid.edges[-1])
+    passband = (
+        Passband(Band(0, top)) if band is None else for_background(ordinates, top, given, n_within)
+    )
+    describer = Describer(ordinates, ONE, passband, RATE * top, grid.resolution)
+    return describer.describe(min_height, include)
 
 
 def _curves(found: Description, grid: Subdivision, power: Array) -> tuple[Array, Array, Array]:
@@ -124,13 +124,3 @@ def _curves(found: Description, grid: Subdivision, power: Array) -> tuple[Array,
     kept = np.isfinite(power) & Band(0, np.inf, band.notches).covers(f)
     shares = kept * background / (background + found.sharpness @ peaks)
     return passed * background, passed * (background + peaks.sum(axis=0)), shares
-
-
-def _within(include: Bands, band: Band, spectrum: Spectrum) -> Bands:
-    if not len(include):
-        return ()
-    span = spectrum.span
-    first, last = max(band.low, span[0]), min(band.high, span[1])
-    if any(low >= last or high <= first for low, high in include):
-        raise ValueError(f"each band of include must reach into {first:g} to {last:g}")
-    return [(max(low, first), min(high, last)) for low, high in include]

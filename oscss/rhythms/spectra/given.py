@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from oscss.common import checks
 from oscss.common.checks import Array
-from oscss.rhythms.analysis import FEWEST_BINS
+from oscss.spectral.description.describe import FEWEST_BINS
 
 DECIBELS = (
     "power is in decibels or logarithms{}: pass the power itself, or decibels with decibels=True"

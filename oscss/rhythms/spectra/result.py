@@ -14,11 +14,11 @@ from oscss.common.lazy import lazy
 from oscss.common.units import Unit
 from oscss.results.tabulated import Tabulated
 from oscss.results.text import Summary, Table, counted
-from oscss.rhythms.description.law import fit_law
-from oscss.rhythms.description.line import even_bins, fit_lines, steady_errors
-from oscss.rhythms.description.spectrum import Curve, Spectrum
 from oscss.rhythms.slope import Slope, band_within
 from oscss.rhythms.spectra.subdivision import Subdivision
+from oscss.spectral.description.law import fit_law
+from oscss.spectral.description.line import even_bins, fit_lines, steady_errors
+from oscss.spectral.description.spectrum import Curve, Spectrum
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -3,8 +3,8 @@
 import numpy as np
 
 from oscss.common.checks import Array
-from oscss.rhythms.description._fits import subdivide
-from oscss.rhythms.description.spectrum import STEP, Spectrum
+from oscss.spectral.description._fits import subdivide
+from oscss.spectral.description.spectrum import STEP, Spectrum
 from oscss.spectral.lines import MAINS, MAINS_SKIRT
 
 MAINS_BINS = 2.5  # to each side of a harmonic

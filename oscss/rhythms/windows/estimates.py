@@ -9,12 +9,12 @@ import numpy as np
 from oscss.common.checks import Array
 from oscss.common.lazy import lazy
 from oscss.model.densities import Bins
-from oscss.rhythms.description.line import even_bins, fit_lines, sharpness, steady_errors
-from oscss.rhythms.description.spectrum import Spectrum
 from oscss.rhythms.report import Report
 from oscss.rhythms.results.view import Series
 from oscss.rhythms.windows.fit import Peak, Shapes, WindowFit
 from oscss.spectral.band import Band
+from oscss.spectral.description.line import even_bins, fit_lines, sharpness, steady_errors
+from oscss.spectral.description.spectrum import Spectrum
 from oscss.spectral.periodogram import log_bias
 from oscss.spectral.windows import WindowSpectra, window_spectra
 

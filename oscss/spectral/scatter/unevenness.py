@@ -6,32 +6,19 @@ E|z|⁴ / (2 E²|z|²), where z is the band's analytic signal: that is 1 for ste
 """
 
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
 from oscss.common.checks import Array
+from oscss.spectral.description.spectrum import ONE, Curve
 
 FIRST_ORDINATE = 16  # below this, half an octave has too few to judge
 MOST_ORDINATES = 1024  # of a half-octave, which are plenty to judge it by
 BROAD = 3  # half-octaves that must all be uneven: a rhythm's own bursts raise one or two
 
 
-class Unevenness(NamedTuple):
-    """The factor at the middle of each half-octave."""
-
-    angles: Array
-    factors: Array
-
-    def at(self, angles: Array) -> Array:
-        return np.interp(angles, self.angles, self.factors)
-
-
-EVEN = Unevenness(np.ones(1), np.ones(1))
-
-
-def measure_unevenness(transforms: Array, step: float, usual: float) -> Unevenness:
-    """From the transforms of segments, (n_segments, n_ordinates), at angles `step` apart.
+def measure_unevenness(transforms: Array, step: float, usual: float) -> Curve:
+    """From the transforms of segments, (n_segments, n_ordinates), at frequencies `step` apart.
 
     `usual` is the factor that the taper and the padding give to steady noise.
     """
@@ -40,7 +27,7 @@ def measure_unevenness(transforms: Array, step: float, usual: float) -> Unevenne
     n = transforms.shape[1]
     edges = (n / np.sqrt(2) ** np.arange(2 * np.log2(n / FIRST_ORDINATE))[::-1]).astype(int)
     if len(edges) <= BROAD:
-        return EVEN
+        return ONE
     width = min(edges[-1] - edges[-2], MOST_ORDINATES)
     bands = np.zeros((len(edges) - 1, len(transforms), next_fast_len(width)), np.complex64)
     for band, (first, stop) in zip(bands, pairwise(edges.tolist()), strict=True):
@@ -52,4 +39,4 @@ def measure_unevenness(transforms: Array, step: float, usual: float) -> Unevenne
     # Each band gets the level that some run of BROAD bands, itself among them, keeps to.
     lows = [min(factors[max(i - BROAD + 1, 0) : i + 1]) for i in range(len(factors) + BROAD - 1)]
     broad = [max(lows[i : i + BROAD]) for i in range(len(factors))]
-    return Unevenness(step * np.sqrt(edges[:-1] * edges[1:]), np.maximum(broad, 1))
+    return Curve(np.log(step * np.sqrt(edges[:-1] * edges[1:])), np.log(np.maximum(broad, 1)))

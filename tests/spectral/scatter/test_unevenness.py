@@ -10,7 +10,9 @@ WHITE = np.random.default_rng(0).standard_normal(N)
 
 
 def factors(y):
-    return Periodogram(read_input(y, 1.0), np.zeros(1)).unevenness.at(np.array([0.3, 1.0, 2.5]))
+    return Periodogram(read_input(y, 1.0), np.zeros(1)).unevenness.at(
+        np.array([0.3, 1.0, 2.5]) / (2 * np.pi)
+    )
 
 
 def test_steady_noise_is_even_with_any_spectrum_and_gaps():

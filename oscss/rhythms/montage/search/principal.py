@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from oscss.common.checks import Array
-from oscss.rhythms.description.describe import Description
 from oscss.rhythms.montage.search.coefficients import Coefficients
 from oscss.rhythms.montage.search.parting import cosines, halves_of, matched
 from oscss.rhythms.montage.search.scan import Scan
 from oscss.rhythms.montage.search.sources import Source
+from oscss.spectral.description.describe import Description
 
 LEAST_SHARE = 0.07  # of the first one's power: weaker patterns seldom repeat in people's halves
 WIDEST = 0.9  # of its frequency: a wider hump in a montage is one of blinks or muscle

@@ -12,8 +12,6 @@ import numpy as np
 from oscss.common.checks import Array
 from oscss.model.model import BandOption, Model
 from oscss.rhythms.analysis import Analysis, Jackknife
-from oscss.rhythms.description.describe import Bands
-from oscss.rhythms.description.passband import Passband
 from oscss.rhythms.montage.beamformer import Beamformer
 from oscss.rhythms.montage.search.coefficients import Coefficients
 from oscss.rhythms.montage.search.peaks import Peak, peak_of
@@ -23,6 +21,7 @@ from oscss.rhythms.montage.search.sources import Source, sources_in
 from oscss.rhythms.montage.virtual import VirtualChannel
 from oscss.rhythms.realisation.rows import Realiser
 from oscss.rhythms.report import Rhythm
+from oscss.spectral.description.describe import Bands, Passband
 
 SLACK = 1.04  # the ratio of frequencies by which a rhythm's centre may lie outside its peak's core
 EXTENT = 0.15  # of a peak's height, or of the background if that is less: where the peak ends
@@ -81,7 +80,7 @@ class MontageSearch:
         self.coefficients, self.min_height = coefficients, min_height
         periodogram = coefficients.typical()
         self.typical = typical = Analysis(periodogram, band, PLAIN * min_height, include)
-        self.include, self.found = typical.inside(include), list[Found]()
+        self.include, self.found = typical.describer.inside(include), list[Found]()
         self.peaks: list[Peak] = []  # all so far, though they be too faint to report
         self.grid = periodogram.frequencies.clip(periodogram.frequencies[1])
         fitted = np.append(False, typical.ordinates.counts > 0)

@@ -8,11 +8,11 @@ from scipy import optimize, stats
 
 from oscss.components.shaped import ShapedAperiodic, ShapedOscillator
 from oscss.model.model import Model
-from oscss.rhythms.description import _fits
-from oscss.rhythms.description.law import fit_law
-from oscss.rhythms.description.line import CAP, fit_lines
-from oscss.rhythms.description.peaks import Peaks
-from oscss.rhythms.description.spectrum import ONE, Curve, Spectrum
+from oscss.spectral.description import _fits
+from oscss.spectral.description.law import fit_law
+from oscss.spectral.description.line import CAP, fit_lines
+from oscss.spectral.description.peaks import Peaks
+from oscss.spectral.description.spectrum import ONE, Curve, Spectrum
 from oscss.spectral.scatter import jackknife
 
 seeds = st.integers(0, 2**32 - 1)

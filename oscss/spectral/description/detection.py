@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from oscss.common.checks import Array
-from oscss.rhythms.description._fits import curves_at, exceeds, find_tops, smooth
-from oscss.rhythms.description.background import MODEL_ERROR, Background
-from oscss.rhythms.description.spectrum import DECIBEL, Curve, Spectrum
+from oscss.spectral.description._fits import curves_at, exceeds, find_tops, smooth
+from oscss.spectral.description.background import MODEL_ERROR, Background
+from oscss.spectral.description.spectrum import DECIBEL, Curve, Spectrum
 
 WIDTHS = (3, 6, 12, 24, 48)  # in bins, at half height
 USUAL_WIDTH = 24  # that which the background's penalties suit. They grow as the square of the width

@@ -9,8 +9,8 @@ from collections.abc import Callable
 import numpy as np
 
 from oscss.common.checks import Array
-from oscss.rhythms.description._fits import least
-from oscss.rhythms.description.spectrum import DECIBEL, Spectrum
+from oscss.spectral.description._fits import least
+from oscss.spectral.description.spectrum import DECIBEL, Spectrum
 
 STOPPED = 55 * DECIBEL  # below the top, on both sides: no rhythm stands so far above a background
 WHITE, ROUNDED = 6 * DECIBEL, 70 * DECIBEL  # but one may above noise this flat, unless that far

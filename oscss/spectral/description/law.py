@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from oscss.common.checks import Array
-from oscss.rhythms.description.spectrum import Curve
+from oscss.spectral.description.spectrum import Curve
 
 EXPONENTS = (0.0, 4.0)  # the range of `Aperiodic`
 # Weak priors, which settle what the band does not show. The knee is drawn to a share of the lowest

@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from oscss.rhythms.description import _fits
-from oscss.rhythms.description.detection import Candidate
-from oscss.rhythms.description.peaks import FINE, N_FINE, NODES, Peaks, fine_edges
-from oscss.rhythms.description.spectrum import Curve
+from oscss.spectral.description import _fits
+from oscss.spectral.description.detection import Candidate
+from oscss.spectral.description.peaks import FINE, N_FINE, NODES, Peaks, fine_edges
+from oscss.spectral.description.spectrum import Curve
 from oscss.spectral.peaks import flanks_of, local_maxima, stretch_above
 
 rngs = st.integers(0, 2**32 - 1).map(np.random.default_rng)

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from oscss.common.checks import Array
-from oscss.rhythms.description import _fits
-from oscss.rhythms.description.detection import Candidate
-from oscss.rhythms.description.spectrum import STEP, Curve, Spectrum
+from oscss.spectral.description import _fits
+from oscss.spectral.description.detection import Candidate
+from oscss.spectral.description.spectrum import STEP, Curve, Spectrum
 
 N_POLES = 4
 # The poles of a nearly Gaussian peak, in its half widths: where each fit starts, and is drawn to.

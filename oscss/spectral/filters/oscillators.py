@@ -2,7 +2,7 @@
 
 Peaks aside, a sum of oscillators and noise can fall no faster than 1 / sin²(angle / 2) towards
 high frequencies, and not at all towards low ones. The lowest power over an octave ignores peaks.
-Power far below what some octave implies has been filtered out, and so has a deep, narrow dip.
+Power far below what some octave implies has been filtered out.
 
 Unless a reason is given, a constant was set on simulated EEG under the filters in the tests.
 """
@@ -12,8 +12,11 @@ from math import ceil
 import numpy as np
 
 from oscss.common.checks import Array
+from oscss.spectral.band import Band
+from oscss.spectral.filters.means import Means
+from oscss.spectral.filters.notches import Skirt, find_notches, merged
+from oscss.spectral.periodogram import Periodogram
 
-FALSE_ALARM = 1e-6  # the chance that a cell's true level is above its `ceiling`
 CLIFF = 20.0  # unfiltered peaks, even closely packed, stay within this factor of the rule
 FLOOR_QUANTILE = 0.3  # of the cells in a range: low enough to pass under a peak
 
@@ -51,25 +54,16 @@ STOPPED = 0.4  # of the power expected without a filter; a first-order one leave
 STEEPEST_FALL = 4  # the exponent of an unfiltered spectrum, towards high frequencies
 SUREST_RISE = 1  # and towards low ones, where it may level off anywhere
 HIDDEN_PEAK = 1.5  # times the ceilings of the valleys on both sides
+RISE = 3.0  # times the valley before it, for the fall at a limit to be a rhythm's flank
 
-# A notch is a dip below the least of many flanks: a valley between peaks is no notch.
-DIP = 3.0
-FLANKS = (-6, -5, -4, -3, -2, 2, 3, 4, 5, 6)  # in widths of the dip
-NOTCH_VALUES, NARROWEST_NOTCH = 4, 1 / 8192  # the first width tried: in values, and of the range
-NOTCH_RECOVERY = 0.75  # of the power twice as far out, on the two sides multiplied
-RECOVERY_VALUES = 8  # that can show it
-WIDENING, NOTCH_MARGIN = 1.4, 1.5  # of a notch's width: at each step, and at the end
+SKIRT = Skirt(0.75, 1.5)  # of a notch: wide, or oscillators would be fitted to its last droop
 
 
-class CellSpectrum:
-    """One channel's power, averaged in cells. Frequencies are counted in ordinates.
-
-    Each ordinate has `count` independent values.
-    """
+class CellSpectrum(Means):
+    """One channel's power, averaged in cells."""
 
     def __init__(self, power: Array, count: float) -> None:
-        self.count, self.n = count, len(power)
-        self.sums = np.r_[0, np.cumsum(power[::-1])][::-1]  # from the top, where power is least
+        super().__init__(power, count)
         edges, (fewest, most) = [1], CELL_VALUES
         while edges[-1] < self.n:
             least = min(max(edges[-1] * count / VALUES_TO_A_CELL, fewest), most) / count
@@ -84,20 +78,10 @@ class CellSpectrum:
             top < LEAKAGE_RANGE * self.level
         )
 
-    def mean(self, start: Array, stop: Array) -> Array:
-        """The mean power over ordinates."""
-        return np.maximum(self.sums[start] - self.sums[stop], np.finfo(float).tiny) / (stop - start)
-
-    def slack(self, width: Array | int) -> Array:
-        """The most that the expectation of a mean over so many could well be, relative to it."""
-        from scipy.special import gammaincinv
-
-        return self.count * width / gammaincinv(np.maximum(self.count * width, 0.5), FALSE_ALARM)
-
     def band(self) -> tuple[float, float, list[tuple[float, float]]]:
         low = self.high_pass()
         high = self.low_pass(low)
-        return low, high, self.notches(max(int(low), 1), int(min(high, self.n)))
+        return low, high, find_notches(self, max(int(low), 1), int(min(high, self.n)), SKIRT)
 
     def falls_beyond(self, edge: float, side: int) -> bool:
         """Whether power drops off its course above (side 1) or below (-1), and hides no peak."""
@@ -116,7 +100,7 @@ class CellSpectrum:
         slope = np.clip(side * np.log2(near / far), -STEEPEST_FALL if side > 0 else -SUREST_RISE, 0)
         valley = np.minimum.accumulate(self.ceiling[before | recent])
         near_edge = octaves[before | recent] > -TRANSITION
-        if side > 0 and np.any((self.level[before | recent] > DIP * valley) & near_edge):
+        if side > 0 and np.any((self.level[before | recent] > RISE * valley) & near_edge):
             # The fall may be a rhythm's flank, so it must go well below the level before that.
             near, slope = min(near, far / 2), min(slope, -2)
         course = near * 2 ** (side * slope * (octaves[beyond] + 0.5))
@@ -176,31 +160,28 @@ class CellSpectrum:
         first, last = np.searchsorted(self.centres, [low, high])
         return float(np.quantile(self.level[first : last + 1], FLOOR_QUANTILE))
 
-    def notches(self, low: int, high: int) -> list[tuple[float, float]]:
-        found: list[tuple[float, float]] = []
-        width = int(np.ceil(max(NOTCH_VALUES / self.count, NARROWEST_NOTCH * self.n)))
-        while 2 * (reach := max(FLANKS) * width) < high - low:
-            starts = np.arange(low + reach, high - reach - width, max(width // 2, 1))
-            starts = starts[starts > 2 * reach]
-            limits = self.mean(starts, starts + width) * self.slack(width) * DIP
-            for k in FLANKS:
-                if len(starts):
-                    below = limits < self.mean(starts + k * width, starts + (k + 1) * width)
-                    starts, limits = starts[below], limits[below]
-            for start in starts.tolist():
-                if not any(a <= start <= b for a, b in found):
-                    found.append(self.extent(start + width // 2, width))
-            width *= 2
-        return found
 
-    def extent(self, centre: int, width: int) -> tuple[float, float]:
-        """Widen a notch until, on both sides, power has stopped recovering."""
-        while 4 * width < min(centre / 2, self.n - centre):
-            near, far = (
-                np.prod(self.mean(centre + np.array([a, -b]), centre + np.array([b, -a])))
-                for a, b in ((width, 2 * width), (2 * width, 4 * width))
-            )
-            if near > NOTCH_RECOVERY * far and width * self.count >= RECOVERY_VALUES:
-                break
-            width = int(np.ceil(WIDENING * width))
-        return centre - NOTCH_MARGIN * width, centre + NOTCH_MARGIN * width
+def cell_spectra(periodogram: Periodogram) -> list[CellSpectrum]:
+    powers = periodogram.power.copy()
+    if periodogram.has_offsets:  # the epochs' levels leak nowhere
+        powers[:, 0] = powers[:, 1]
+    for _, start, stop in periodogram.lines:  # a line says nothing of what is around it
+        powers[:, start:stop] = powers[:, 2 * start - stop : start]
+    return [CellSpectrum(power, periodogram.count) for power in powers]
+
+
+def find_band(spectra: list[CellSpectrum], unit: float, nyquist: float) -> Band:
+    """Of channels whose ordinates are `unit` apart."""
+    found = [spectrum.band() for spectrum in spectra]
+    # A joint fit needs every channel unfiltered, but one channel's chance edge should not rule.
+    lows = [low for low, _, _ in found if low > 0]
+    highs = [high for _, high, _ in found if high < np.inf]
+    low = float(np.median(lows)) * unit if lows else 0.0
+    high = float(np.median(highs)) * unit if highs else nyquist
+    notches = merged([(a * unit, b * unit) for *_, dips in found for a, b in dips], low, high)
+    rounded = tuple((_rounded(a), _rounded(b)) for a, b in notches)
+    return Band(_rounded(low), _rounded(high) if highs else high, rounded)
+
+
+def _rounded(frequency: float) -> float:
+    return float(f"{frequency:.3g}")

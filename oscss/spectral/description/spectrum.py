@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from oscss.common.checks import Array
-from oscss.rhythms.description import _fits
+from oscss.spectral.description import _fits
 
 STEP = 0.01  # in log frequency: bins are 1% wide, several to the narrowest usual rhythm
 DECIBEL = np.log(10) / 10  # in log power

@@ -2,21 +2,31 @@
 
 import copy
 from collections.abc import Sequence
-from typing import NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from oscss.common.checks import Array
-from oscss.rhythms.description.background import MODEL_ERROR, Background
-from oscss.rhythms.description.detection import ABOVE_VALLEY, Candidate, find_peaks
-from oscss.rhythms.description.line import sharpness
-from oscss.rhythms.description.passband import Passband
-from oscss.rhythms.description.peaks import N_POLES, Limits, Measures, PeakFit, Peaks, fine_edges
-from oscss.rhythms.description.spectrum import ONE, Curve, Spectrum
+from oscss.spectral.band import Band
+from oscss.spectral.description.background import MODEL_ERROR, Background
+from oscss.spectral.description.detection import ABOVE_VALLEY, Candidate, find_peaks
+from oscss.spectral.description.line import sharpness
+from oscss.spectral.description.peaks import N_POLES, Limits, Measures, PeakFit, Peaks, fine_edges
+from oscss.spectral.description.spectrum import ONE, Curve, Spectrum
 
+FEWEST_BINS = 14  # the background's law alone has four parameters
 FAINTEST_INCLUDED = 0.1  # of the background: the height of a rhythm that must be there, but is not
 
 Bands: TypeAlias = Sequence[Sequence[float]]
+Filter: TypeAlias = Literal["high-pass", "low-pass"]
+
+
+class Passband(NamedTuple):
+    """`gain` is that of the `filters`, wherever the band reaches onto their slopes."""
+
+    band: Band
+    filters: tuple[Filter, ...] = ()
+    gain: Curve = ONE
 
 
 class Description(NamedTuple):
@@ -56,7 +66,7 @@ class Description(NamedTuple):
 
 
 class Describer:
-    """`ordinates` is the spectrum at its finest `resolution`, and `spectrum` is logarithmic.
+    """`ordinates` is the spectrum at its finest `resolution`.
 
     `unevenness` is how much more they scatter than those of steady noise would.
     """
@@ -64,14 +74,13 @@ class Describer:
     def __init__(
         self,
         ordinates: Spectrum,
-        spectrum: Spectrum,
         unevenness: Curve,
         passband: Passband,
         fs: float,
         resolution: float,
     ) -> None:
         self.ordinates, self.unevenness, self.passband = ordinates, unevenness, passband
-        self.fs, self.resolution = fs, resolution
+        self.fs, self.resolution, spectrum = fs, resolution, ordinates.logarithmic()
         self.all_edges = spectrum.edges
         self.spectrum = self._unfiltered(spectrum.between(*passband.band[:2]))
         self.ends = self.spectrum.edges[0], self.spectrum.edges[-1]
@@ -86,7 +95,7 @@ class Describer:
 
     def describe(self, min_height: float, include: Bands = ()) -> Description:
         """Each band of `include` gets a rhythm: a peak that would not count, or else a new one."""
-        held = dict[int, Sequence[float]]()
+        held, include = dict[int, Sequence[float]](), self.inside(include)
         found = self._fitted(self.candidates, held)
         if shoulders := self._shoulders(found):
             self.candidates += shoulders
@@ -110,6 +119,18 @@ class Describer:
             held[len(candidates)] = lacking[0]
             candidates.append(self._forced(*lacking[0], found))
             found = self._fitted(candidates, held)
+
+    def inside(self, include: Bands) -> list[tuple[float, float]]:
+        """The part of each band that can be fitted."""
+        first, last = self.passband.band[:2]
+        first, last = max(first, self.all_edges[0]), min(last, self.all_edges[-1])
+        for low, high in include:
+            if low >= last or high <= first:
+                raise ValueError(
+                    f"include has ({low:g}, {high:g}), which lies outside the band that can be "
+                    f"fitted, {first:.3g} to {last:.3g}: leave it out, or pass another band"
+                )
+        return [(max(low, first), min(high, last)) for low, high in include]
 
     def _shoulders(self, found: Description) -> list[Candidate]:
         """What has drawn a peak's fit away from its own top, and so needs a peak to itself."""

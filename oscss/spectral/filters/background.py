@@ -3,25 +3,25 @@
 Peaks aside, a background never rises far with frequency, and never falls faster than a power law
 of exponent STEEPEST. A peak narrower than an octave is set aside by a morphological opening, which
 leaves any steady rise or fall as it is.
-
-A model of oscillators can follow less steep a fall, so `spectral/filters.py` finds its band.
 """
 
-from typing import Literal, NamedTuple, TypeAlias
+from functools import cache
 
 import numpy as np
 
 from oscss.common.checks import Array
-from oscss.rhythms.description import _fits
-from oscss.rhythms.description.background import Background
-from oscss.rhythms.description.narrow import narrow_gain
-from oscss.rhythms.description.spectrum import DECIBEL, ONE, STEP, Curve, Spectrum
 from oscss.spectral.band import Band
-from oscss.spectral.lines import MAINS
+from oscss.spectral.description import _fits
+from oscss.spectral.description.background import Background
+from oscss.spectral.description.describe import Filter, Passband
+from oscss.spectral.description.spectrum import DECIBEL, ONE, Curve, Spectrum
+from oscss.spectral.filters.means import Means, slack
+from oscss.spectral.filters.narrow import narrow_gain
+from oscss.spectral.filters.notches import Skirt, find_notches, merged
 
 OCTAVE = 71  # bins
 FEWEST_VALUES, WIDEST = 8, 25  # that a level is the mean of; and the bins to each side, at most
-CHANCE = 2.5  # standard errors, which a level may lie too low by
+CHANCE = 0.006  # that a level lies lower than its slack allows: 2.5 standard errors
 STEEPEST = 5.0
 HIGH_PASS, LOW_PASS = 8 * DECIBEL, 6 * DECIBEL  # the least that a filter takes, to be seen
 # A fall that deep is a filter's whatever follows. A lesser one may be the end of blinks' spectrum,
@@ -30,22 +30,10 @@ DEEP, FLAT = 25 * DECIBEL, 3 * DECIBEL
 FLANK = 10 * DECIBEL  # the most of that fall which may be a peak's
 HALF, CORNER = 3 * DECIBEL, 1 * DECIBEL
 RISING = 0.3  # the slope under which a high-pass is left behind
-NOTCH, NOTCH_SIDES, NOTCH_MARGIN = 5 * DECIBEL, (0.15, 0.3), 1.4  # depth; in log f; of its width
-HARMONICS = [k * mains for k in (1, 2, 3) for mains in MAINS]
-# In log frequency, for each: the ends of the side below it, of its bottom, and of the side above.
-ABOUT_MAINS = np.log(HARMONICS)[:, None] + np.sort(np.outer([-1, 1], [0.03, *NOTCH_SIDES]), None)
+HIGHEST_NOTCH, NOTCH_BINS = 1000.0, 2048  # Hz, and bins up to there: a notch spans several
+SKIRT = Skirt(0.25, 1.2)  # of a notch: to 3 dB on each side, which spares a rhythm beside it
 NARROW_GAIN = 6 * DECIBEL  # the loss at which a narrow band-pass is cut
 DEEPEST = 100 * DECIBEL  # no gain is taken as lower, since the spectrum is divided by it
-
-Filter: TypeAlias = Literal["high-pass", "low-pass"]
-
-
-class Passband(NamedTuple):
-    """`gain` is that of the `filters`, wherever the band reaches onto their slopes."""
-
-    band: Band
-    filters: tuple[Filter, ...] = ()
-    gain: Curve = ONE
 
 
 class Levels:
@@ -53,15 +41,27 @@ class Levels:
 
     def __init__(self, spectrum: Spectrum) -> None:
         self.logs, errors = _fits.levels(spectrum.power, spectrum.counts, FEWEST_VALUES, WIDEST)
-        self.places, self.slack = np.log(spectrum.frequencies), CHANCE * errors
+        self.places, self.slack = np.log(spectrum.frequencies), np.interp(errors, *_slacks())
+
+    def recover(self, notch: tuple[float, float]) -> bool:
+        """Whether power comes back above a notch. Otherwise that lies on a low-pass's slope."""
+        ends = np.log(notch)
+        before, after = np.interp(ends, self.places, self.logs + self.slack) + STEEPEST * ends
+        return bool(before - after < LOW_PASS)
 
 
-def find_passband(spectrum: Spectrum, nyquist: float, given: Band | None = None) -> Passband:
-    """From a logarithmic spectrum. A band that is `given` is kept, and its filters allowed for."""
-    levels = Levels(spectrum)
-    if notches := _notches(levels):  # bridged, or their sides would pass for cliffs
-        spectrum = spectrum.without(notches)
-        levels = Levels(spectrum)
+@cache
+def _slacks() -> tuple[Array, Array]:
+    """For each standard error 1 / √n, the log of the slack in a mean of n values."""
+    errors = np.linspace(0.001, 1, 50)
+    return errors, np.log(slack(errors**-2, CHANCE))
+
+
+def find_passband(ordinates: Spectrum, nyquist: float, given: Band | None) -> Passband:
+    """A band that is `given` is kept, and its filters allowed for."""
+    levels = Levels(spectrum := ordinates.logarithmic())
+    if notches := list(filter(levels.recover, _notches(ordinates))):
+        levels = Levels(spectrum := spectrum.without(notches))  # or they would pass for cliffs
     n, edges = len(spectrum.counts), spectrum.edges
     if (logs := narrow_gain(spectrum, levels.logs)) is not None:
         first, last = np.flatnonzero(logs > -NARROW_GAIN)[[0, -1]].tolist()
@@ -70,16 +70,15 @@ def find_passband(spectrum: Spectrum, nyquist: float, given: Band | None = None)
         first = _high_pass(spectrum, levels)
         last, logs = _low_pass(levels, first), np.zeros(n)
     low, high = float(edges[first]) * (first > 0), float(edges[last])
-    high = high if last < n else nyquist
+    high = min([high, *(a for a, b in notches if a < high <= b)]) if last < n else nyquist
     filters: list[Filter] = []
     filters += ["high-pass"] * (low > (given.low if given else 0))
     filters += ["low-pass"] * (high < (given.high if given else nyquist))
     if given:
         logs = logs.clip(-NARROW_GAIN) + _beyond(levels, first, last)
     band = given or Band(low, high)
-    inside = tuple((a, b) for a, b in notches if b > band.low and a < band.high)
     gain = Curve(levels.places, logs.clip(-DEEPEST)) if logs.any() else ONE
-    return Passband(band._replace(notches=inside), tuple(filters), gain)
+    return Passband(band._replace(notches=merged(notches, *band[:2])), tuple(filters), gain)
 
 
 def _opened(logs: Array) -> Array:
@@ -87,23 +86,17 @@ def _opened(logs: Array) -> Array:
     return -_fits.least(-_fits.least(logs, reach, reach), reach, reach)
 
 
-def _notches(levels: Levels) -> list[tuple[float, float]]:
-    """At mains frequencies. Any other dip is a valley between peaks, or too narrow to matter."""
-    places, logs, found = levels.places, levels.logs, list[tuple[float, float]]()
-    for mains, (a, b, c, d, e, f) in zip(
-        HARMONICS, places.searchsorted(ABOUT_MAINS).tolist(), strict=True
-    ):
-        if a == b or c == d or any(low < mains < high for low, high in found):
-            continue
-        bottom = c + int(np.argmin(logs[c:d]))
-        e, f = (e, f) if e < f else (len(logs) - 1, len(logs))  # it lies near the end
-        below, above = (np.sort(logs[side])[len(logs[side]) // 2] for side in np.s_[a:b, e:f])
-        if logs[bottom] + levels.slack[bottom] + NOTCH < min(below, above):
-            passed = logs[a:f] > np.linspace(below, above, f - a) - HALF
-            sides = passed[bottom - a :: -1], passed[bottom - a :]
-            reach = NOTCH_MARGIN * STEP * max(*(int(side.argmax()) for side in sides), 1)
-            found.append((mains * float(np.exp(-reach)), mains * float(np.exp(reach))))
-    return sorted(found)
+def _notches(ordinates: Spectrum) -> list[tuple[float, float]]:
+    """In even bins, with the lines bridged. The first stands for the ordinate at zero."""
+    n = min(int(ordinates.edges.searchsorted(HIGHEST_NOTCH)), NOTCH_BINS)
+    step = min(ordinates.edges[-1], HIGHEST_NOTCH) / (n + 0.5)
+    _, power, counts = ordinates.rebinned(step * np.arange(0.5, n + 1))
+    if not len(seen := counts.nonzero()[0]):
+        return []
+    power = np.interp(np.arange(-1, n), seen, power[seen])
+    means = Means(power, np.sort(counts[seen])[len(seen) // 2])
+    found = find_notches(means, 1, n + 1, SKIRT)
+    return [(float(step * low), float(step * high)) for low, high in found]
 
 
 def _high_pass(spectrum: Spectrum, levels: Levels) -> int:

@@ -7,8 +7,8 @@ harder for being high. Loss and penalty are convex: there is one best curve, and
 import numpy as np
 
 from oscss.common.checks import Array
-from oscss.rhythms.description import _fits
-from oscss.rhythms.description.spectrum import Curve, Spectrum
+from oscss.spectral.description import _fits
+from oscss.spectral.description.spectrum import Curve, Spectrum
 
 CELL = 0.05  # in log frequency, between the curve's points
 MODEL_ERROR = 0.03  # no real background is smoother than this, however long the recording

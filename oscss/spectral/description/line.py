@@ -9,8 +9,8 @@ from functools import cache
 import numpy as np
 
 from oscss.common.checks import Array
-from oscss.rhythms.description import _fits
-from oscss.rhythms.description.spectrum import DECIBEL, Spectrum
+from oscss.spectral.description import _fits
+from oscss.spectral.description.spectrum import DECIBEL, Spectrum
 
 CAP = 0.7 * DECIBEL
 SHARP = 0.15  # of its frequency: the bandwidth of a peak that is half taken out
