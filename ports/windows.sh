@@ -31,6 +31,10 @@ export WINEPATH=$target/Library/bin
 trap 'wineserver --kill || true' EXIT  # that of this prefix alone
 [ -d wine ] || WINEDLLOVERRIDES="mscoree,mshtml=" wine winecfg -v win10
 
+# Dask waits to see two equal readings of the clock, which on Windows ticks 64 times a second.
+echo 'import time; time.time = lambda fine=time.time: fine() // (1 / 64) / 64' \
+    >"$target/Lib/site-packages/coarse_clock.pth"
+
 # Under Wine, Python can start on pipes but not on files.
 run() { true | wine "$target/python.exe" "$@" 2>&1 | cat; }
 install_and_test "$@"
