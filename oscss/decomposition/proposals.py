@@ -8,6 +8,7 @@ from oscss.decomposition.space import SearchSpace
 from oscss.estimation.oscillators import rows as osc
 from oscss.estimation.oscillators.rows import ANGLE, DAMP, DRIVE
 from oscss.estimation.starts.autoregression import Roots
+from oscss.model.phase import wrapped
 from oscss.spectral.leakage import OFFSET_WIDTH
 from oscss.spectral.peaks import local_maxima
 from oscss.spectral.periodogram import Periodogram
@@ -126,7 +127,7 @@ def refreshed(space: SearchSpace, x: Array) -> Array:
     least = 0.01 * (floors if space.n_noise > 1 else floors.min()) + np.finfo(float).tiny
     x[-space.n_noise :] = np.maximum(x[-space.n_noise :], np.log(least))
     for row, loading in zip(space.rows(x), osc.row_loadings(space.rows(x)), strict=True):
-        angle, rate = (row[ANGLE] + np.pi) % (2 * np.pi) - np.pi, osc.decay_rates(row)
+        angle, rate = wrapped(row[ANGLE]), osc.decay_rates(row)
         if is_offset(row, periodogram):
             continue
         margin = np.minimum(rate, 1) / 10

@@ -16,7 +16,7 @@ from oscss.spectral.periodogram import Binned
 
 
 class SearchSpace:
-    """Points are coordinates as in `estimation.oscillator_sums`, with any number of rows.
+    """Points are coordinates as in `estimation.oscillators.sums`, with any number of rows.
 
     Exploration is on the Whittle likelihood of `spectrum`, by default that of the problem's band.
     """

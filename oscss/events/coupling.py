@@ -25,7 +25,7 @@ from oscss.events.modulation import FEWEST_CYCLES, Modulation, Pair, passed, tra
 from oscss.results import records, summary
 from oscss.results.records import Header
 from oscss.results.storage import Saveable
-from oscss.results.text import Summarised, Summary, Table, percent
+from oscss.results.text import SIGNIFICANT, Summarised, Summary, Table, percent
 from oscss.spectral.evoked import find_evoked
 from oscss.spectral.periodogram import Periodogram
 
@@ -312,10 +312,9 @@ def find_coupling(
             )
         )
     fitted = pair.fit()
-    harmonics = fitted.p_value < 0.05 and holds_harmonics(
-        pair, transforms, below, above, fitted.strength
-    )
-    evoked = find_evoked(problem.dataset, screened.used[:1])[0] if fitted.p_value < 0.05 else ()
+    coupled = fitted.p_value < SIGNIFICANT
+    harmonics = coupled and holds_harmonics(pair, transforms, below, above, fitted.strength)
+    evoked = find_evoked(problem.dataset, screened.used[:1])[0] if coupled else ()
     locked = bool(evoked) and evoked[0] < slow[1] and slow[0] < evoked[1]
     spectrum = Periodogram(_chosen(problem.dataset, (-1, -1)), problem.centre[-1:])
     problem = problem.warned(

@@ -18,6 +18,11 @@ def angle(x: Array, y: Array) -> Array:
     return phase
 
 
+def wrapped(angles: Array) -> Array:
+    """Into [-π, π)."""
+    return (angles + np.pi) % (2 * np.pi) - np.pi
+
+
 def modulus(x: Array, y: Array) -> Array:
     """np.hypot is several times slower, and guards against an overflow that no data can cause."""
     return np.sqrt(x * x + y * y)

@@ -39,6 +39,7 @@ from oscss.results.records import Header
 from oscss.results.resets.result import Resets, resets
 from oscss.results.storage import Stored, save
 from oscss.results.table import Row
+from oscss.results.tabulated import Limits
 from oscss.results.text import Summarised, Summary
 from oscss.results.view import View
 from oscss.statespace.system import explained
@@ -56,7 +57,6 @@ else:
 
     Series = TypeVar("Series", covariant=True)
 
-Limits: TypeAlias = tuple[Array, Array]
 NO_JOINT_MODEL = (
     "the rhythms of a montage have no loglik, aic, bic or predict, since each has a model of its "
     "own: for those, fit one channel, or use oscss.decompose"

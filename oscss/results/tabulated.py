@@ -3,8 +3,12 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from oscss.common.checks import Array
 from oscss.common.optional import require
@@ -14,6 +18,9 @@ from oscss.results.text import Summarised
 
 if TYPE_CHECKING:
     import pandas as pd
+
+Limits: TypeAlias = tuple[Array, Array]
+ENDINGS = ("", "_low", "_high")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,6 +43,22 @@ class Tabulated(Summarised, Saveable):
     @classmethod
     def _loaded(cls, header: Header, arrays: dict[str, Array]) -> Self:
         return cls(**{name: _frozen(value) for name, value in header["fields"].items()})
+
+
+def with_limits(values: Mapping[str, Array], limits: Mapping[str, Limits]) -> dict[str, Array]:
+    """The columns name, name_low and name_high, for each name in `limits`."""
+    return {
+        name + ending: each
+        for name, ends in limits.items()
+        for ending, each in zip(ENDINGS, (values[name], *ends), strict=True)
+    }
+
+
+def rows_of(columns: Mapping[str, ArrayLike]) -> list[dict[str, object]]:
+    """A row for each entry of the columns, which are broadcast together."""
+    arrays = np.broadcast_arrays(*map(np.asarray, columns.values()))
+    rows = zip(*(each.ravel().tolist() for each in arrays), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in rows]
 
 
 def _frozen(value: object) -> object:

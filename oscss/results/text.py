@@ -8,6 +8,7 @@ from html import escape
 from typing import NamedTuple, Self
 
 WIDTH = 100  # characters in a line of notes
+SIGNIFICANT = 0.05  # the p-value under which summaries and figures mark a result
 PLAIN = str.maketrans("µ²", "u2")
 
 

@@ -21,6 +21,9 @@ SKIRT = 200.0  # the taper's leakage is under this over the sixth power of the d
 RAISED, WIDEST_SKIRT = 1.5, 0.03  # times the floor; of the tone's frequency
 MAINS_SKIRT = 0.015  # of its frequency: the least, as the grid wanders
 CORE = 2.0  # resolutions, to each side, that hold nearly all of a tone's power
+# In an averaged spectrum: the bins that mains spoils to each side, at so many of its harmonics, if
+# it has this multiple of the power beside it, which the top of a broad peak does not.
+MAINS_BINS, MOST_HARMONICS, AVERAGED_HEIGHT = 2.5, 5, 1.8
 
 
 class Tone(NamedTuple):
@@ -47,6 +50,20 @@ class Line(NamedTuple):
 
 def _is_mains(frequency: float) -> bool:
     return any(abs(each * round(frequency / each) / frequency - 1) < 0.005 for each in MAINS)
+
+
+def mains_in_bins(frequencies: Array, power: Array) -> Array:
+    """Which bins of each row it spoils, in spectra that a user has averaged on any grid."""
+    spoilt = np.zeros(power.shape, bool)
+    reach = np.maximum(MAINS_BINS * np.gradient(frequencies), MAINS_SKIRT * frequencies)
+    for harmonic in np.outer(MAINS, np.arange(1, MOST_HARMONICS + 1)).ravel():
+        distances = np.abs(frequencies - harmonic) / reach
+        near, beside = distances <= 1, (distances > 1) & (distances <= 2)
+        if near.any() and beside.any():
+            floor = np.nan_to_num(power[:, beside]).mean(axis=1)
+            high = np.fmax.reduce(power[:, near], axis=1) > AVERAGED_HEIGHT * floor
+            spoilt[np.ix_(high, near)] = True
+    return spoilt
 
 
 class LineFinder:

@@ -10,6 +10,7 @@ import numpy as np
 from oscss.common.checks import Array
 from oscss.components.domains import DAMPING
 from oscss.components.oscillator import Oscillator
+from oscss.model.phase import wrapped
 
 ANGLE, DAMP, DRIVE = range(3)
 
@@ -53,12 +54,12 @@ def to_row(oscillator: Oscillator, fs: float) -> Array:
 
 def to_oscillator(row: Array, fs: float, reference: complex) -> Oscillator:
     """The oscillator with a frequency up to fs / 2 and `reference` as its first loading."""
-    angle, loading = (row[ANGLE] + np.pi) % (2 * np.pi) - np.pi, row_loadings(row[None])[0]
+    angle, loading = wrapped(row[ANGLE]), row_loadings(row[None])[0]
     if angle < 0:
         loading = loading.conj()
     unit = (loading[0] or np.finfo(float).eps * np.abs(loading).max()) / reference
     return Oscillator(
-        min(abs(angle) / (2 * np.pi) * fs, fs / 2),
+        min(abs(float(angle)) / (2 * np.pi) * fs, fs / 2),
         float(DAMPING.natural(row[DAMP])),
         np.exp(row[DRIVE]) * abs(unit) ** 2,
         None if len(loading) == 1 and reference == 1 else np.r_[reference, loading[1:] / unit],

@@ -11,8 +11,8 @@ from oscss.common import checks
 from oscss.common.checks import Array
 from oscss.common.units import Unit, Units
 from oscss.model.readout import student_reach
-from oscss.results.tabulated import Tabulated
-from oscss.results.text import Summary, Table, chance, counted
+from oscss.results.tabulated import Tabulated, rows_of, with_limits
+from oscss.results.text import SIGNIFICANT, Summary, Table, chance, counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -109,9 +109,8 @@ class Synchrony(Tabulated):
 
     def _columns(self) -> dict[str, Array]:
         first, second = pairs = np.triu_indices(len(self.channels), 1)
-        columns: dict[str, Array] = {}
-        for name, (low, high) in self.confint().items():
-            columns |= {name: getattr(self, name), f"{name}_low": low, f"{name}_high": high}
+        limits = self.confint()
+        columns = with_limits({name: getattr(self, name) for name in limits}, limits)
         for name in ("p_value", "imaginary_p_value", "n_independent"):
             columns[name] = getattr(self, name)
         names = np.array(self.channels)
@@ -121,9 +120,7 @@ class Synchrony(Tabulated):
 
     def table(self) -> list[dict[str, object]]:
         """A row for each pair, with the 95% limits and both tests. The lag is the second's."""
-        columns = self._columns()
-        rows = zip(*(own.tolist() for own in columns.values()), strict=True)
-        return [dict(zip(columns, row, strict=True)) for row in rows]
+        return rows_of(self._columns())
 
     def _summary(self) -> Summary:
         from scipy.stats import false_discovery_control
@@ -146,7 +143,7 @@ class Synchrony(Tabulated):
         ]
         header = ["", "coherence", "95% interval", "p", "lag", "95% interval", "imaginary", "p"]
         coherent, lagged = (
-            np.sum(false_discovery_control(columns[name][measured]) < 0.05)
+            np.sum(false_discovery_control(columns[name][measured]) < SIGNIFICANT)
             for name in ("p_value", "imaginary_p_value")
         )
         notes = [

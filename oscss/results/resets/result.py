@@ -14,7 +14,7 @@ from oscss.common.units import Unit, Units
 from oscss.data.dataset import Dataset
 from oscss.model.readout import normal_reach
 from oscss.results.resets.search import find_jumps
-from oscss.results.tabulated import Tabulated
+from oscss.results.tabulated import Tabulated, rows_of, with_limits
 from oscss.results.text import Summary, Table, chance, counted
 from oscss.results.view import View
 
@@ -80,16 +80,13 @@ class Resets(Tabulated):
         }
 
     def _columns(self) -> dict[str, Array]:
-        columns = {"epoch": self.epochs}
-        for name, (low, high) in self.confint().items():
-            one = name.removesuffix("s")
-            columns |= {one: getattr(self, name), f"{one}_low": low, f"{one}_high": high}
-        return columns | {"evidence": self.evidence, "p_value": self.p_value}
+        values = {"time": self.times, "size": self.sizes}
+        columns = with_limits(values, dict(zip(values, self.confint().values(), strict=True)))
+        return {"epoch": self.epochs, **columns, "evidence": self.evidence, "p_value": self.p_value}
 
     def table(self) -> list[dict[str, object]]:
         """A row for each reset: its epoch, its time and size with 95% limits, and the test."""
-        columns = self._columns()
-        return [{name: own[j].item() for name, own in columns.items()} for j in range(len(self))]
+        return rows_of(self._columns())
 
     def to_frame(self) -> pd.DataFrame:
         """:meth:`table` as a pandas DataFrame, which has its columns even with no resets."""

@@ -12,8 +12,9 @@ from oscss.common.checks import Array
 from oscss.common.progress import working
 from oscss.common.units import Unit
 from oscss.data.experiment.events import Events, Timing, groups_of, read_events
+from oscss.model.phase import wrapped
 from oscss.model.readout import Quantity
-from oscss.results.tabulated import Tabulated
+from oscss.results.tabulated import Tabulated, rows_of, with_limits
 from oscss.results.text import Summary, Table, chance, counted
 from oscss.rhythms.experiment.circular import Consistency, by_group, freedom_of
 from oscss.rhythms.results.view import RhythmView
@@ -103,15 +104,12 @@ class Locking(Tabulated):
 
     def table(self) -> list[dict[str, object]]:
         """A row for each rhythm: its locking and mean phase with their 95% limits, and the test."""
-        columns = {"frequency": self.frequencies}
-        for name, (low, high) in self.confint().items():
-            columns |= {name: getattr(self, name), f"{name}_low": low, f"{name}_high": high}
-        columns |= {"p_value": self.p_value, "mean_amplitude": self.amplitude.mean(axis=1)}
-        counts = {"n_events": self.n_events, "n_left_out": self.n_left_out}
-        return [
-            {"component": k, **{name: float(own[k]) for name, own in columns.items()}, **counts}
-            for k in range(len(self.frequencies))
-        ]
+        columns = (
+            {"component": np.arange(len(self.frequencies)), "frequency": self.frequencies}
+            | with_limits({"locking": self.locking, "mean_phase": self.mean_phase}, self.confint())
+            | {"p_value": self.p_value, "mean_amplitude": self.amplitude.mean(axis=1)}
+        )
+        return rows_of({**columns, "n_events": self.n_events, "n_left_out": self.n_left_out})
 
     def _summary(self) -> Summary:
         limits, plain = self.confint(), Unit()
@@ -213,16 +211,12 @@ def _read(view: RhythmView, events: Events) -> tuple[Array, Array]:
             series = readout.get(quantity)
             first, step = series[:, before], series[:, before + 1] - series[:, before]
             out[:, own] = first + (places - before) * (
-                _wrapped(step) if quantity == "phase" else step
+                wrapped(step) if quantity == "phase" else step
             )
             if quantity == "phase":
                 some = series[:, ~epoch.missing().all(axis=0)] if epoch.has_gaps else series
                 some = some.astype(np.float32)
                 total += np.cos(some).sum(axis=1) + 1j * np.sin(some).sum(axis=1)
                 count += some.shape[1]
-    values[0] = _wrapped(values[0])
+    values[0] = wrapped(values[0])
     return values, np.asarray(total / count)
-
-
-def _wrapped(angles: Array) -> Array:
-    return (angles + np.pi) % (2 * np.pi) - np.pi

@@ -16,15 +16,14 @@ from oscss.data.epochs import runs_of
 from oscss.data.experiment.stages import Name
 from oscss.model.readout import student_reach
 from oscss.results.records import Header
-from oscss.results.tabulated import Tabulated
-from oscss.results.text import Summary, Table, chance, counted
+from oscss.results.tabulated import Tabulated, rows_of, with_limits
+from oscss.results.text import SIGNIFICANT, Summary, Table, chance, counted
 from oscss.rhythms.experiment.circular import Consistency
 from oscss.rhythms.experiment.locking import left_out
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-SIGNIFICANT = 0.05
 CHANGES = ("change", "induced", "background", "total")
 MEANING = (
     "Changes are means over the times after the baseline. Induced is without what is locked in "
@@ -97,6 +96,9 @@ class Change(Tabulated):
             variances.append((own.shape[1] - 2) * own[:, 1:].var(axis=1))
         return values[0] - sum(values[1:]), np.sqrt(sum(variances))
 
+    def _values(self, during: Array | None = None) -> dict[str, Array]:
+        return dict(zip(CHANGES, self._estimates(during)[0], strict=True))
+
     def _limits(self, level: float, during: Array | None) -> dict[str, tuple[Array, Array]]:
         values, errors = self._estimates(during)
         margins = errors * student_reach(checks.probability("level", level), self._freedom)
@@ -143,23 +145,19 @@ class Change(Tabulated):
         if not during.any():
             first, last = self.times[[0, -1]]
             raise ValueError(f"span must be (start, stop) within {first:g} to {last:g}, not {span}")
-        return _columns(self._estimates(during)[0], self._limits(level, during))
+        return with_limits(self._values(during), self._limits(level, during))
 
     def _over_time(self) -> dict[str, Array]:
-        return _columns(self._estimates()[0], self._limits(0.95, None)) | self._tests()
+        return with_limits(self._values(), self.confint()) | self._tests()
 
     def _tests(self) -> dict[str, Array]:
         return {"p_value": self.p_value, "total_p_value": self.total_p_value}
 
     def table(self) -> list[dict[str, object]]:
         """A row for each rhythm and time: the changes with their 95% limits, and the tests."""
-        columns = {name: values.tolist() for name, values in self._over_time().items()}
-        return [
-            {"component": k, "frequency": frequency, "time": time}
-            | {name: values[k][i] for name, values in columns.items()}
-            for k, frequency in enumerate(self.frequencies.tolist())
-            for i, time in enumerate(self.times.tolist())
-        ]
+        components = np.arange(len(self.frequencies))[:, None]
+        about = {"component": components, "frequency": self.frequencies[components]}
+        return rows_of(about | {"time": self.times} | self._over_time())
 
     def _rows(self) -> list[dict[str, str]]:
         means, decibels, rows = self.mean(), Unit("dB"), []
@@ -186,14 +184,6 @@ class Change(Tabulated):
         from oscss.plot.measures import experiment
 
         return experiment.changes([self], [], self._captions, self._time_unit)
-
-
-def _columns(values: Array, limits: dict[str, tuple[Array, Array]]) -> dict[str, Array]:
-    return {
-        name + ending: each
-        for value, (name, ends) in zip(values, limits.items(), strict=True)
-        for ending, each in zip(("", "_low", "_high"), (value, *ends), strict=True)
-    }
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -244,9 +234,9 @@ class Response(Change):
         return Consistency(*self._consistency).limits(level, self._freedom)
 
     def _over_time(self) -> dict[str, Array]:
-        values = np.array([*self._estimates()[0], self.locking])
+        values = self._values() | {"locking": self.locking}
         tests = self._tests() | {"locking_p_value": self.locking_p_value}
-        return {"power": self.power} | _columns(values, self.confint()) | tests
+        return {"power": self.power} | with_limits(values, self.confint()) | tests
 
     def _rows(self) -> list[dict[str, str]]:
         tops = self.locking[:, ~self.baseline].max(axis=1)

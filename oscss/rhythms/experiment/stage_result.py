@@ -12,7 +12,7 @@ from oscss.common.checks import Array
 from oscss.common.units import Unit
 from oscss.data.experiment.stages import Name
 from oscss.model.readout import student_reach
-from oscss.results.tabulated import Tabulated
+from oscss.results.tabulated import Tabulated, with_limits
 from oscss.results.text import Summary, Table, counted
 from oscss.rhythms.bands import InBand
 
@@ -123,9 +123,8 @@ class ByStage(Tabulated):
 
         Where a rhythm is absent, all but its power is None. With no rhythm, a row is a stage.
         """
-        columns, rows = dict[str, Array](), []
-        for name, (low, high) in self.confint().items():
-            columns |= {name: getattr(self, name), f"{name}_low": low, f"{name}_high": high}
+        limits, rows = self.confint(), []
+        columns = with_limits({name: getattr(self, name) for name in limits}, limits)
         for j, label in enumerate(self.labels):
             for k in range(len(self.frequencies)) or [None]:
                 row: dict[str, object] = {"stage": label, "duration": float(self.durations[j])}

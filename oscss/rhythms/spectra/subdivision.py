@@ -5,10 +5,8 @@ import numpy as np
 from oscss.common.checks import Array
 from oscss.spectral.description._fits import subdivide
 from oscss.spectral.description.spectrum import STEP, Spectrum
-from oscss.spectral.lines import MAINS, MAINS_SKIRT
+from oscss.spectral.lines import mains_in_bins
 
-MAINS_BINS = 2.5  # to each side of a harmonic
-MOST_HARMONICS, LINE = 5, 1.8  # times the power beside it, which the top of a broad peak is not
 LEAKY = 1.2  # bins from zero, within which a taper mixes in the mean and the drift
 
 
@@ -28,23 +26,11 @@ class Subdivision:
         self.centres = np.sqrt(self.edges[1:] * self.edges[:-1])
         self.coarse, self.fine = (np.array([f, np.log(f)]) for f in (frequencies, self.centres))
         self.resolution = float(np.diff(frequencies).min())
-
-        harmonics = np.outer(MAINS, np.arange(1, MOST_HARMONICS + 1)).reshape(-1, 1)
-        reach = np.maximum(MAINS_BINS * widths, MAINS_SKIRT * frequencies)
-        self.from_mains, self.resolved = (
-            np.abs(frequencies - harmonics) / reach,
-            frequencies > LEAKY * widths,
-        )
+        self.resolved = frequencies > LEAKY * widths
 
     def usable(self, power: Array) -> Array:
         """For each spectrum, the bins that have power and lie clear of zero and of any mains."""
-        usable = np.isfinite(power) & self.resolved
-        for distances in self.from_mains:
-            near, beside = distances <= 1, (distances > 1) & (distances <= 2)
-            if near.any() and beside.any():
-                floor = np.nan_to_num(power[:, beside]).mean(axis=1)
-                usable[np.ix_(np.fmax.reduce(power[:, near], axis=1) > LINE * floor, near)] = False
-        return usable
+        return np.isfinite(power) & self.resolved & ~mains_in_bins(self.frequencies, power)
 
     def spectrum(self, power: Array, counts: Array) -> Spectrum:
         fine = subdivide(self.coarse, power, counts, self.fine)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import product
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from oscss.common.progress import working
 from oscss.common.units import Unit, Units
 from oscss.common.warnings import warn
 from oscss.model.readout import normal_reach
+from oscss.results.tabulated import ENDINGS, rows_of
 from oscss.rhythms.results.view import RhythmView
 from oscss.rhythms.slope import slope_band
 from oscss.rhythms.windows.estimates import FEWEST_CYCLES, Windows
@@ -23,8 +24,6 @@ from oscss.rhythms.windows.estimates import FEWEST_CYCLES, Windows
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
-
-SIDES = ("", "_low", "_high")
 
 
 class Backdrop(NamedTuple):
@@ -80,9 +79,9 @@ class RhythmsOverTime:
     def _columns(self) -> dict[str, Array]:
         columns = {"time": self.times}
         for k in range(len(self.power)):
-            for name in (name + side for name in ("power", "frequency") for side in SIDES):
+            for name in (name + side for name in ("power", "frequency") for side in ENDINGS):
                 columns[f"{name}[{k}]"] = getattr(self, name)[k]
-        return columns | {f"exponent{side}": getattr(self, f"exponent{side}") for side in SIDES}
+        return columns | {f"exponent{side}": getattr(self, f"exponent{side}") for side in ENDINGS}
 
     def table(self) -> list[dict[str, float]]:
         """A row for each window: its ``time``, ``power[k]``, ``frequency[k]`` and ``exponent``.
@@ -92,11 +91,7 @@ class RhythmsOverTime:
         list of dict
             Each estimate is followed by its limits, as ``power_low[k]`` and ``power_high[k]``.
         """
-        columns = self._columns()
-        return [
-            dict(zip(columns, row, strict=True))
-            for row in np.transpose([*columns.values()]).tolist()
-        ]
+        return cast(list[dict[str, float]], rows_of(self._columns()))
 
     def to_frame(self) -> pd.DataFrame:
         """:meth:`table` as a pandas DataFrame, with its columns' units in ``.attrs["units"]``.
@@ -108,7 +103,7 @@ class RhythmsOverTime:
         """
         frame, units = require("pandas", "tables").DataFrame(self._columns()), self._backdrop.units
         named = frame.attrs["units"] = {"time": units.time_unit}
-        for (k, c), side in product(enumerate(self._backdrop.channels), SIDES):
+        for (k, c), side in product(enumerate(self._backdrop.channels), ENDINGS):
             named[f"power{side}[{k}]"] = Unit(units.given(c)).squared().name
             named[f"frequency{side}[{k}]"] = units.frequency.name
         return frame
@@ -175,7 +170,9 @@ def over_time(
         (starts + length / 2) / fs + dataset.labels.start * dataset.labels.mne_epochs,
         np.all([each.present for each in (whole, *own)], axis=0),
         **{
-            name + side: each[i] for name, each in estimates.items() for i, side in enumerate(SIDES)
+            name + side: each[i]
+            for name, each in estimates.items()
+            for i, side in enumerate(ENDINGS)
         },
         band=(low, high),
         _backdrop=Backdrop(

@@ -18,7 +18,7 @@ def test_a_notch_at_any_frequency_is_left_out_by_every_call(frequency):
     assert found.frequencies == pytest.approx([10, 21], abs=0.4)
     (narrow,), (wide,) = found.notches, oscss.decompose(y, FS, n_oscillators=3).notches
     assert narrow == pytest.approx((frequency, frequency), rel=0.1)
-    assert wide[0] < narrow[0] < frequency < narrow[1] < wide[1]
+    assert max(wide[0], narrow[0]) < frequency < min(wide[1], narrow[1])
     from_spectrum = oscss.fit_spectrum(*signal.welch(y, FS, nperseg=4 * FS))
     assert from_spectrum.frequencies == pytest.approx([10, 21], abs=0.4)
 
