@@ -3,7 +3,6 @@
 joblib only finds the client: its own backend waits for ever on a task whose workers have died.
 """
 
-import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor
 from contextlib import suppress
@@ -43,13 +42,13 @@ def on_cluster(backend: DaskBackend, jobs: Iterable[Callable[[], Result]]) -> It
     from distributed import KilledWorker, wait
 
     client, source, broken = backend.client, iter(jobs), False
-    patience, last_seen = max(PATIENCE, backend.wait_for_workers_timeout or 0), time.monotonic()
+    patience, n_empty = max(PATIENCE, backend.wait_for_workers_timeout or 0), 0
     pending: set[Future] = set()
     try:
         while True:
-            if threads := sum(client.nthreads().values()):
-                last_seen = time.monotonic()
-            elif time.monotonic() - last_seen > patience:
+            # Not by the clock: while a result is awaited or used, workers come and go unseen.
+            n_empty = 0 if (threads := sum(client.nthreads().values())) else n_empty + 1
+            if (n_empty - 1) * LOOK > patience:
                 raise DesertedError
             room = 0 if broken else max(round(AHEAD * threads), 1) - len(pending)
             for job in islice(source, max(room, 0)):

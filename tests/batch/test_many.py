@@ -5,6 +5,7 @@ import os
 import time
 from contextlib import contextmanager
 from functools import partial
+from itertools import chain, repeat
 
 import joblib
 import numpy as np
@@ -156,6 +157,20 @@ def local_cluster(**options):
 def test_a_job_that_kills_every_dask_worker_costs_no_other():
     with local_cluster():
         assert list(with_a_killer(None)) == [0, 1, 2, DIED, *range(4, 9)]
+
+
+def test_time_spent_on_a_result_is_not_counted_as_time_without_workers(monkeypatch):
+    monkeypatch.setattr("oscss.batch.cluster.PATIENCE", 0.5)
+    with (
+        local_cluster(processes=False, protocol="tcp://") as client,
+        joblib.parallel_config(backend="dask", wait_for_workers_timeout=0),
+    ):
+        outcomes = in_parallel((partial(abs, -k) for k in range(20)), None)
+        assert next(outcomes) == 0
+        time.sleep(0.6)
+        counts = chain([{}], repeat(client.nthreads()))  # the worker is being replaced just now
+        monkeypatch.setattr(client, "nthreads", counts.__next__)
+        assert list(outcomes) == list(range(1, 20))
 
 
 def test_a_cluster_that_loses_its_last_worker_keeps_what_was_done(monkeypatch):
