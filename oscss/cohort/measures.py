@@ -5,7 +5,6 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from oscss.cohort.scatter import Replicates
 from oscss.cohort.settings import Settings
 from oscss.common.checks import Array
 from oscss.common.units import in_si
@@ -13,7 +12,7 @@ from oscss.estimation.problem import Problem
 from oscss.model.model import BandOption
 from oscss.model.readout import student_reach
 from oscss.results.fit import view_of
-from oscss.rhythms.analysis import Analysis
+from oscss.rhythms.analysis import Analysis, Jackknife
 from oscss.rhythms.bands import highest
 from oscss.rhythms.result import Rhythms
 from oscss.rhythms.results.deferred import Deferred
@@ -47,11 +46,11 @@ def measure(found: Rhythms, lines: Sequence[float], settings: Settings) -> Measu
     limits = _limits(analysis, stated)
     usable = _usable(analysis.passband.band, limits, lines)
     cautions = _cautions(analysis, problem, settings)
-    replicates = Replicates(analysis)
+    jackknife = findings.jackknife
 
     band = _slope_band(settings.slope_band, problem.with_band(usable), limits, cautions)
     try:
-        slope = slope_of(replicates.remainder().without(usable.notches), band)
+        slope = slope_of(jackknife.remainder().without(usable.notches), band)
         line, line_errors = [slope.exponent, slope.offset], slope.std_errors
     except ValueError as error:
         cautions.append(str(error))
@@ -59,7 +58,7 @@ def measure(found: Rhythms, lines: Sequence[float], settings: Settings) -> Measu
     decades = 2 * in_si(problem.units.given())[1]
     line[1] += decades
 
-    in_bands = np.hstack(list(_in_bands(replicates, usable, settings, cautions)))
+    in_bands = np.hstack(list(_in_bands(jackknife, usable, settings, cautions)))
     values, errors = np.r_[line, in_bands[0]], np.r_[line_errors, standard_errors(in_bands[1:])]
     margins = np.outer(errors * student_reach(LEVEL, len(in_bands) - 2), [0, -1, 1])
     used, whole = dataset.joined.n_observed, dataset.joined.n_times
@@ -123,13 +122,15 @@ def _slope_band(
 
 
 def _in_bands(
-    replicates: Replicates, usable: Band, settings: Settings, cautions: list[str]
+    jackknife: Jackknife, usable: Band, settings: Settings, cautions: list[str]
 ) -> Iterator[Array]:
-    """For each band, the frequency, power and height of each replicate: (n_replicates, 3)."""
-    spectrum, frequencies = replicates.spectrum.without(usable.notches), replicates.frequencies
-    both = spectrum._replace(power=np.array([spectrum.power, replicates.backgrounds]))
+    """Each band's frequency, power and height, in the whole and then each replicate: (n, 3)."""
+    whole, spectrum = jackknife.analysis.description, jackknife.fine.without(usable.notches)
+    descriptions, bins = [whole, *jackknife.descriptions], spectrum.frequencies
+    backgrounds = [each.background.at(bins) for each in descriptions]
+    both = spectrum._replace(power=np.array([spectrum.power, backgrounds]))
+    frequencies, _, heights = np.array([each.measures for each in descriptions]).swapaxes(0, 1)
     covered = usable.covers(frequencies[0])
-    whole = replicates.analysis.description
     rhythms = whole._replace(rows=tuple(k for k in whole.rows if covered[k]))
     for name, (low, high) in settings.bands.items():
         found = np.full((len(frequencies), 3), np.nan)
@@ -139,7 +140,7 @@ def _in_bands(
         else:
             cautions.append(f"{name} lies outside what the filters and the sampling rate leave")
         if (k := highest(rhythms, low, high)) is not None:
-            found[:, 0], found[:, 2] = frequencies[:, k], replicates.heights[:, k]
+            found[:, 0], found[:, 2] = frequencies[:, k], heights[:, k]
         yield found
 
 

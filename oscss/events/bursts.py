@@ -1,7 +1,6 @@
 """Finding bursts of a rhythm."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Literal, overload
 
 import numpy as np
@@ -124,7 +123,7 @@ def find_bursts(
     seconds = dataset.labels.time_unit == "s"
     block = round(max(BLOCK * duration[0], LEAST_BLOCK * seconds) * dataset.fs / framing.hop)
     for c in steps("Channels", screened.used.tolist()):
-        channel = replace(whole, epochs=tuple(epoch.channel(c) for epoch in epochs))
+        channel = whole.channel(c)
         if band[1] >= min(MAINS) and dataset.labels.may_be_hertz:
             cautions += Periodogram(channel, problem.centre[[c]]).mains_caution(*band)
         frames = list(map(framing.of, channel.epochs))

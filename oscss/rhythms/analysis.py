@@ -16,7 +16,7 @@ from oscss.rhythms.assembly import assemble
 from oscss.rhythms.realisation.densities import Densities
 from oscss.rhythms.report import Estimate, Report, Rhythm
 from oscss.spectral.band import Band
-from oscss.spectral.description.describe import FEWEST_BINS, Bands, Describer, Description, Passband
+from oscss.spectral.description.describe import FEWEST_BINS, Bands, Describer, Passband
 from oscss.spectral.description.detection import FEW
 from oscss.spectral.description.law import Law, fit_law
 from oscss.spectral.description.spectrum import Spectrum
@@ -139,11 +139,18 @@ class Analysis:
 
 
 class Jackknife:
-    """An analysis made again on `powers`, those of its periodogram with a stretch turned down."""
+    """An analysis made again on `powers`, those of its periodogram with a stretch turned down.
+
+    `fine` has the spectra that are described: the whole recording's, and then each of those.
+    """
 
     def __init__(self, analysis: Analysis, powers: Array) -> None:
         self.analysis, self.powers = analysis, 2 / analysis.fs * powers[:, 1:]
-        self.descriptions = analysis.describer.redescribe(analysis.description, self.powers)
+        ordinates, describer = analysis.ordinates, analysis.describer
+        every = np.vstack([ordinates.power, self.powers])
+        self.fine = describer.finely(ordinates._replace(power=every))
+        others = self.fine.between(*describer.ends).power[1:]
+        self.descriptions = describer.redescribe(analysis.description, others)
 
     def rhythms(self) -> tuple[Rhythm, ...]:
         errors = standard_errors(np.array([each.measure() for each in self.descriptions]))
@@ -168,12 +175,7 @@ class Jackknife:
 
     def remainder(self) -> Spectrum:
         """The spectrum less sharp peaks and filters: the whole recording's, then each other's."""
-        analysis = self.analysis
-        ordinates = analysis.ordinates._replace(
-            power=np.vstack([analysis.ordinates.power, self.powers])
-        )
-        fine = analysis.describer.finely(ordinates)
-        descriptions: list[Description] = [analysis.description, *self.descriptions]
+        fine, descriptions = self.fine, [self.analysis.description, *self.descriptions]
         shares = np.array([each.shares(fine.frequencies, each.sharpness) for each in descriptions])
         remainder = Spectrum(fine.edges, fine.power * shares, fine.counts * shares[0])
         return remainder.logarithmic(REMAINDER_STEP)

@@ -1,7 +1,7 @@
 """A row for each rhythm of a montage, each read off its own virtual channel."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -107,11 +107,7 @@ class MontageView(RhythmView):
         }
 
     def channels(self) -> dict[int, Dataset]:
-        samples = self.solution.samples
-        return {
-            c: replace(samples, epochs=tuple(epoch.channel(c) for epoch in samples.epochs))
-            for c in self.beamformer.used.tolist()
-        }
+        return {c: self.samples.channel(c) for c in self.used.tolist()}
 
     def virtual_data(self, dataset: Dataset) -> list[Dataset]:
         return self.beamformer.channels(dataset)

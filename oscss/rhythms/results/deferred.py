@@ -20,10 +20,13 @@ class Deferred(Findings):
         return self.analysis.solution(rows, self.problem, self.problem.centre.item())
 
     @lazy
+    def jackknife(self) -> Jackknife:
+        return Jackknife(self.analysis, self.analysis.periodogram.turned_down())
+
+    @lazy
     def measured(self) -> Report:
         aperiodic = self.solution.model.components[self.solution.n_shown]
-        jackknife = Jackknife(self.analysis, self.analysis.periodogram.turned_down())
-        return jackknife.report(self.outline, aperiodic.variance)
+        return self.jackknife.report(self.outline, aperiodic.variance)
 
     @lazy
     def report(self) -> Report:

@@ -216,9 +216,7 @@ class Describer:
         return Description(self.passband, under, peaks, converged)
 
     def redescribe(self, found: Description, powers: Array) -> list[Description]:
-        """The same peaks, refitted to each row of other powers at the same ordinates."""
-        fine = self.finely(self.ordinates._replace(power=powers))
-        powers = fine.between(*self.ends).power
+        """The same peaks, refitted to each row of other powers in the fine bins."""
         return [copy.copy(self).refitted(power)._replace(rows=found.rows) for power in powers]
 
     def refitted(self, power: Array) -> Description:
