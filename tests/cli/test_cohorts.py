@@ -1,6 +1,7 @@
 """The table of channels on the command line, and the cohort's report."""
 
 import json
+import os
 from pathlib import Path
 
 import numpy as np
@@ -76,7 +77,9 @@ def test_files_get_the_table_beside_their_fits_or_alone(monkeypatch, capsys):
 
     np.save("b.npy", eeg(2))
     assert main(["rhythms", "b.npy", "--fs=200", "--out=both", "--min-height=5"]) == 0
-    assert "warning: both/channels.csv was made with other settings" in capsys.readouterr().err
+    assert (
+        f"warning: both{os.sep}channels.csv was made with other settings" in capsys.readouterr().err
+    )
 
 
 def test_the_fits_and_the_table_share_one_reading_and_one_description(monkeypatch, capsys):

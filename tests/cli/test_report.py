@@ -115,14 +115,14 @@ def test_the_index_lists_every_run_and_spares_a_page_of_the_users(tmp_path, monk
     monkeypatch.setattr(fits, "report", lambda *_: '<meta name="flags" content="a misfit">')
     Path("out").mkdir()
     Path("out/index.html").write_text("mine")
-    np.save("<a>.npy", TWO.simulate(3000, rng=0))
+    np.save("a&b.npy", TWO.simulate(3000, rng=0))
     np.save("b.npy", noise(3000))
-    for files in (["<a>.npy", "absent.edf"], ["b.npy"]):
+    for files in (["a&b.npy", "absent.edf"], ["b.npy"]):
         main(["rhythms", *files, "--fs=100", "--out=out"])
     page = Path("out/_index.html").read_text("utf-8")
     assert Path("out/index.html").read_text() == "mine"
     assert "2 fits of 2 files. The checks ask for a look at 2 of the fits. There was also 1" in page
-    assert re.search(r"&lt;a&gt;.npy.*2 rhythms at [\d.]+ and [\d.]+ Hz.*a misfit", page)
+    assert re.search(r"a&amp;b.npy.*2 rhythms at [\d.]+ and [\d.]+ Hz.*a misfit", page)
     assert re.search(r"b.npy.*no rhythm; exponent 1.[45]", page)
     links = re.findall(r'<a href="(.*?)"', page)
     assert [Path("out", link).is_file() for link in links] == [True] * 3

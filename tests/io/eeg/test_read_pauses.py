@@ -254,7 +254,7 @@ def test_a_last_record_that_is_cut_short_is_reported(tmp_path, write):
     write(tmp_path, COUNTS[:1], 1000)
     (file,) = tmp_path.iterdir()
     file.write_bytes(file.read_bytes()[:-9])
-    with pytest.warns(UserWarning, match=r"^[^:]*: is truncated"):
+    with pytest.warns(UserWarning, match=r"^\S*: is truncated"):
         (signal,) = read(file)
     assert 7000 < len(signal.data) < 8192
     assert_holds([signal], COUNTS[:1, : len(signal.data)])

@@ -170,6 +170,7 @@ def test_flat_binary(tmp_path, suffix):
         "</lfpSamplingRate></fieldPotentials></parameters>"
     )
     assert [s.fs for s in read(path)] == [20_000 if suffix == ".dat" else 1250] * 2
+    del _, signal  # Windows cannot write to a file while it is mapped
     COUNTS.T.astype(">f4").tofile(path)
     assert_array_equal(read(path, dtype=">f4")[1].data, COUNTS[1])
 

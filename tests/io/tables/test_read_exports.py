@@ -2,6 +2,7 @@
 
 import bz2
 import gzip
+import os
 
 import numpy as np
 import pandas as pd
@@ -190,6 +191,11 @@ def test_an_error_column_is_known_by_its_whole_name(tmp_path):
             errors(name)
 
 
+def require_calamine():
+    if os.name == "nt":  # its library needs bcryptprimitives.dll, which Wine 8 lacks
+        pytest.importorskip("python_calamine", exc_type=ImportError)
+
+
 @pytest.mark.parametrize("name", ["a.csv.gz", "a.tsv.bz2", "a.parquet", "a.xlsx"])
 def test_other_containers(tmp_path, name):
     index = pd.Timestamp("2024-01-02 10:00") + pd.to_timedelta(4 * KEPT, "ms")
@@ -199,14 +205,18 @@ def test_other_containers(tmp_path, name):
     )
     if name.endswith(("gz", "bz2")):
         path.write_bytes((gzip if "gz" in name else bz2).compress(frame.to_csv().encode()))
+    elif "parquet" in name:
+        frame.to_parquet(path)
     else:
-        (frame.to_parquet if "parquet" in name else frame.to_excel)(path)
+        require_calamine()
+        frame.to_excel(path)
     signals = read(path)
     assert [(s.name, s.fs, s.unit) for s in signals] == [("Fz (uV)", 250, "uV"), ("Oz", 250, "")]
     assert_array_equal([s.data for s in signals], with_gaps(Y))
 
 
 def test_a_sheet_is_not_guessed(tmp_path):
+    require_calamine()
     with pd.ExcelWriter(path := tmp_path / "a.xlsx") as book:
         for k, name in enumerate(("rest", "task")):
             pd.DataFrame({"a": Y[k, :9]}).to_excel(book, sheet_name=name, index=False)
