@@ -147,7 +147,9 @@ def test_extract_equals_the_one_pass_result(kernel, quantity, tmp_path):
     expected = getattr(TWO.smooth(y), quantity)
     assert_close(TWO.extract(y, quantity), expected, 1e-13)
     for span in ((0, 1), (1000, 1200), (1990, 4321)):
-        out = np.lib.format.open_memmap(tmp_path / "out.npy", "w+", float, (1, span[1] - span[0]))
+        out = np.lib.format.open_memmap(
+            tmp_path / f"{span}.npy", "w+", float, (1, span[1] - span[0])
+        )
         assert TWO.extract(y, quantity, components=1, span=span, out=out) is out
         assert_close(out, expected[1:, slice(*span)], 1e-13)
 
