@@ -25,7 +25,6 @@ WIDTH = 7.0  # inches
 LONG_AXIS = 1000.0  # seconds, beyond which an axis is marked in minutes, hours or days
 MOST_POINTS = 4000
 Z = 1.96  # standard deviations to each side of a 95% band
-SIGNIFICANT = 0.05
 PHASE_BINS = 18
 
 

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.image import AxesImage
 
 COLUMNS, SIZE = 5, 1.5  # maps in a row, and the inches of each
+LARGEST = 1.3  # times that size
 DEPTH = 20.0  # dB, of a map of power
 STRONG = 0.25  # of the largest gain: in a weaker channel, the lag is mostly noise
 
@@ -42,7 +43,9 @@ def can_map(fit: AnyFit) -> bool:
 
 
 def maps_height(n_maps: int) -> float:
-    return (SIZE + 0.45) * -(-n_maps // COLUMNS) + 0.35
+    """Fewer than a row of maps are larger."""
+    size = SIZE * min(COLUMNS / n_maps, LARGEST) if n_maps < COLUMNS else SIZE
+    return (size + 0.45) * -(-n_maps // COLUMNS) + 0.35
 
 
 def topographies(

@@ -13,6 +13,7 @@ from oscss.common.checks import Array
 from oscss.common.units import Unit
 from oscss.data.epochs import Epoch
 from oscss.model.extraction import Indices
+from oscss.model.phase import wrapped
 from oscss.model.prediction import predict
 from oscss.model.readout import Quantity
 from oscss.plot import canvas
@@ -185,7 +186,7 @@ def phases(
 
 def _draw_wrapped(ax: Axes, t: Array, phase: Array, margin: Array, colour: str) -> None:
     """Each step is drawn unwrapped, a turn apart as often as shows, so no line spans the axes."""
-    reached = phase[:-1] + (np.diff(phase) + np.pi) % (2 * np.pi) - np.pi
+    reached = phase[:-1] + wrapped(np.diff(phase))
     gap = np.full(len(reached), np.nan)
     wraps = np.abs(reached - phase[1:]) > np.pi
     keep = np.c_[wraps, wraps, np.ones_like(wraps)]

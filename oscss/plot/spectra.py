@@ -89,7 +89,8 @@ def spectrum(
     ax.set(xlim=(bottom, top), ylim=(least / 3, max(3, (most / least) ** 0.17) * most))
     _name_axes(ax, view.units, unit)
     if fit.band:
-        for i, ends in enumerate([(fit.band[1], nyquist), (0, fit.band[0]), *fit.notches]):
+        left_out = [(fit.band[1], nyquist), (0, fit.band[0]), *fit.notches]
+        for i, ends in enumerate((a, b) for a, b in left_out if max(a, bottom) < min(b, top)):
             ax.axvspan(*ends, color="0.92", zorder=0, label=None if i else "not fitted")
     if isinstance(view, RhythmView):
         _rhythms(ax, view, f, model, parts)

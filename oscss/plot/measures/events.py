@@ -10,9 +10,10 @@ from oscss.common import checks
 from oscss.common.checks import Array
 from oscss.common.units import Unit, Units
 from oscss.estimation.problem import Problem
+from oscss.model.phase import wrapped
 from oscss.plot import canvas
-from oscss.plot.canvas import PHASE_BINS, SIGNIFICANT
-from oscss.results.text import counted
+from oscss.plot.canvas import PHASE_BINS
+from oscss.results.text import SIGNIFICANT, counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -106,7 +107,7 @@ def coupling_over_time(track: CouplingOverTime, units: Units) -> Figure:
     margins = track.phase_high - track.phase
     known = margins < 3
     centre = np.pi * (np.nansum(np.cos(track.phase[known])) < 0)  # so that no edge cuts them
-    phases = (track.phase - centre + np.pi) % (2 * np.pi) + centre - np.pi
+    phases = centre + wrapped(track.phase - centre)
     below.errorbar(track.times[known], phases[known], margins[known], fmt=".")
     _phase_axis(below, "y", bool(centre))
     below.set_ylabel("phase (rad)")

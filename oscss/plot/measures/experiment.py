@@ -11,7 +11,8 @@ from oscss.common.checks import Array
 from oscss.common.units import Unit
 from oscss.data.epochs import runs_of
 from oscss.plot import canvas
-from oscss.plot.canvas import PHASE_BINS, SIGNIFICANT
+from oscss.plot.canvas import PHASE_BINS
+from oscss.results.text import SIGNIFICANT
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

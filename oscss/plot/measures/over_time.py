@@ -44,7 +44,9 @@ def rhythms_over_time(track: RhythmsOverTime, backdrop: Backdrop) -> Figure:
         colour, ax, evident = canvas.colour(k), middle[k % n_panels], track.power_low[k] > 0
         limits = track.frequency_low[k, evident], track.frequency_high[k, evident]
         top.vlines(t[evident], *limits, color=colour, linewidth=0.7, alpha=0.5)
-        top.plot(t[evident], track.frequency[k, evident], ".", color=colour, markersize=3)
+        top.plot(
+            t[evident], track.frequency[k, evident], "o", color=colour, ms=3.5, mec="w", mew=0.4
+        )
         low, high, power = (
             squares[k].factor * each[k] for each in (track.power_low, track.power_high, track.power)
         )
@@ -52,9 +54,12 @@ def rhythms_over_time(track: RhythmsOverTime, backdrop: Backdrop) -> Figure:
         canvas.trace(ax, t, power, colour, label=name)
     for k, ax in enumerate(middle):
         own = squares[k::n_panels]
-        powers = np.nan_to_num(track.power[k::n_panels].T) * [unit.factor for unit in own]
+        powers, highs = (
+            np.nan_to_num(each[k::n_panels].T) * [unit.factor for unit in own]
+            for each in (track.power, track.power_high)
+        )
         ax.set_ylabel(canvas.label(own[0], "power") if len(set(own)) == 1 else "power")
-        ax.set_ylim(0, 1.3 * np.quantile(powers, 0.995) or None)
+        ax.set_ylim(0, max(1.3 * np.quantile(powers, 0.995), np.quantile(highs, 0.95)) or None)
         canvas.legend_above(ax, 3)
     canvas.fill(bottom, t, track.exponent_low, track.exponent_high, color="0.3", alpha=0.3)
     canvas.trace(bottom, t, track.exponent, "0.2")

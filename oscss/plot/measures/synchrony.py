@@ -8,7 +8,7 @@ import numpy as np
 
 from oscss.common.units import Units
 from oscss.plot import canvas
-from oscss.plot.canvas import SIGNIFICANT
+from oscss.results.text import SIGNIFICANT
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
