@@ -13,7 +13,7 @@ SANITIZED_PYTEST := import sys, pytest; from oscss.statespace._kernels.core.loop
 	assert path.startswith('$(CURDIR)/build/sanitized/'), path + ' is not the sanitised build'; \
 	sys.exit(pytest.main())
 
-.PHONY: demo test pytest lint docs examples sanitize windows arm bench repeats realise rhythms montage transients questions synchrony resets spectra experiments cohort annotate
+.PHONY: demo test pytest lint docs examples sanitize windows arm bench repeats realise rhythms montage transients questions synchrony resets spectra experiments cohort somata annotate
 
 demo: .venv/.built
 	.venv/bin/oscss demo
@@ -94,6 +94,11 @@ experiments: .venv/.bench
 
 cohort: .venv/.bench
 	$(BENCH) bench/cohort.py $(ONLY)
+
+# Apart from the other peers, since it brings PyTorch.
+somata: .venv/.bench
+	$(PIP) somata
+	$(BENCH) bench/somata_search.py
 
 # Shows where the Cython still talks to Python: a page for each module, in build/annotate.
 annotate: .venv/.built

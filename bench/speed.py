@@ -69,11 +69,6 @@ def searches():
     lynx = np.log(oscss.datasets.lynx().y)
     mine = h.race(lambda: list(oscss.decompose(lynx, 1, max_oscillators=6).candidates))
     h.cited("lynx, K = 1..6", mine, "the authors' Python port", 43)
-    model = h.four_oscillators()
-    y = model.simulate(7500, rng=0)
-    fit = oscss.decompose(y, 250)
-    assert len(fit.frequencies) == 4 and fit.loglik >= model.loglik(y)  # noqa: PT018
-    h.cited("30 s at 250 Hz", h.race(partial(oscss.decompose, y, 250)), "somata", 138)
     if not h.SHARED.is_dir():
         return
     sunspots = np.load(h.SHARED / "osc_decomp_matlab.npz")["sunspot_y"]

@@ -1,0 +1,52 @@
+"""`decompose` beside somata's two searches for oscillators: `make somata`."""
+
+import contextlib
+import io
+import time
+import warnings
+
+import harness as h
+import numpy as np
+import people
+from scipy.signal import resample_poly
+from somata.oscillator_search import DecomposedOscillatorModel, IterativeOscillatorModel
+
+import oscss
+
+FS, SECONDS, MOST = 100, 30, 7  # somata's cost is in proportion to the rate; MOST is its default
+
+
+def recordings():
+    y, fs = people.resting()["motor_01 eyes_closed O1"]
+    yield "O1 with closed eyes", resample_poly(y - y.mean(), FS, int(fs))[: FS * SECONDS]
+    yield "oscillators at 1, 6, 10 and 22 Hz", h.four_oscillators(FS).simulate(FS * SECONDS, rng=0)
+
+
+def ours(y):
+    """It finishes every number of oscillators, as somata does."""
+    fit = oscss.decompose(y, FS, max_oscillators=MOST, band=None)
+    list(fit.candidates)
+    return fit.frequencies
+
+
+def theirs(search, y):
+    with contextlib.redirect_stdout(io.StringIO()):
+        found = search(y, FS, osc_range=MOST, iterate=True)
+    return np.abs(found.get_knee_osc().freq)
+
+
+def cell(seconds, frequencies):
+    return f"{h.duration(seconds)}: {', '.join(f'{f:.1f}' for f in sorted(frequencies))} Hz"
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    print(h.environment())
+    h.heading("30 s at 100 Hz", "recording", "decompose", "somata, iterative", "somata, decomposed")
+    for name, y in recordings():
+        cells = [cell(h.race(lambda y=y: ours(y)), ours(y))]
+        for search in (IterativeOscillatorModel, DecomposedOscillatorModel):
+            start = time.process_time()  # one call each, as it takes a minute
+            frequencies = theirs(search, y)
+            cells.append(cell(time.process_time() - start, frequencies))
+        h.row(name, *cells)
