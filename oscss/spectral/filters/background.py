@@ -10,6 +10,7 @@ from functools import cache
 import numpy as np
 
 from oscss.common.checks import Array
+from oscss.data.epochs import runs_of
 from oscss.spectral.band import Band
 from oscss.spectral.description import _fits
 from oscss.spectral.description.background import Background
@@ -27,6 +28,7 @@ HIGH_PASS, LOW_PASS = 8 * DECIBEL, 6 * DECIBEL  # the least that a filter takes,
 # A fall that deep is a filter's whatever follows. A lesser one may be the end of blinks' spectrum,
 # and is a filter's only if a flat floor follows, or nothing.
 DEEP, FLAT = 25 * DECIBEL, 3 * DECIBEL
+LASTING = OCTAVE // 4  # bins for which a low-pass stays down, as a notch that went unseen does not
 FLANK = 10 * DECIBEL  # the most of that fall which may be a peak's
 HALF, CORNER = 3 * DECIBEL, 1 * DECIBEL
 RISING = 0.3  # the slope under which a high-pass is left behind
@@ -45,7 +47,7 @@ class Levels:
 
     def recover(self, notch: tuple[float, float]) -> bool:
         """Whether power comes back above a notch. Otherwise that lies on a low-pass's slope."""
-        ends = np.log(notch)
+        ends = np.log(notch) + np.log(notch[1] / notch[0]) * np.array([-0.5, 0.5])
         before, after = np.interp(ends, self.places, self.logs + self.slack) + STEEPEST * ends
         return bool(before - after < LOW_PASS)
 
@@ -60,7 +62,7 @@ def _slacks() -> tuple[Array, Array]:
 def find_passband(ordinates: Spectrum, nyquist: float, given: Band | None) -> Passband:
     """A band that is `given` is kept, and its filters allowed for."""
     levels = Levels(spectrum := ordinates.logarithmic())
-    if notches := list(filter(levels.recover, _notches(ordinates))):
+    if notches := [*filter(levels.recover, _notches(ordinates)), *_stops(spectrum, levels)]:
         levels = Levels(spectrum := spectrum.without(notches))  # or they would pass for cliffs
     n, edges = len(spectrum.counts), spectrum.edges
     if (logs := narrow_gain(spectrum, levels.logs)) is not None:
@@ -97,6 +99,25 @@ def _notches(ordinates: Spectrum) -> list[tuple[float, float]]:
     means = Means(power, np.sort(counts[seen])[len(seen) // 2])
     found = find_notches(means, 1, n + 1, SKIRT)
     return [(float(step * low), float(step * high)) for low, high in found]
+
+
+def _stops(spectrum: Spectrum, levels: Levels) -> list[tuple[float, float]]:
+    """Valleys as deep as only a filter makes, between levels that are kept for half an octave.
+
+    Those of a wide band-stop have a flat floor, in which no notch shows.
+    """
+    reach, logs = OCTAVE // 2, levels.logs
+    if np.ptp(logs) < DEEP:
+        return []
+    before, after = _fits.least(logs, reach, 0), _fits.least(logs, 0, reach)
+    before[:reach] = -np.inf
+    rims = np.maximum.accumulate(before), np.maximum.accumulate(after[::-1])[::-1]
+    depths = np.minimum(*rims) - logs
+    return [
+        (spectrum.edges.item(start), spectrum.edges.item(stop))
+        for start, stop in runs_of(depths > 0).tolist()
+        if (depths - levels.slack)[start:stop].max() > DEEP
+    ]
 
 
 def _high_pass(spectrum: Spectrum, levels: Levels) -> int:
@@ -137,6 +158,8 @@ def _low_pass(levels: Levels, first: int) -> int:
     fallen = fall > LOW_PASS  # never in the first bin
     for start in (1 + (fallen[1:] > fallen[:-1]).nonzero()[0]).tolist():
         stop = start + int(np.argmax(np.append(fall[start:], 0) <= 0))
+        if stop < min(start + LASTING, len(fall)):
+            continue
         foot = start + int(np.argmax(fall[start:stop]))
         near, far = np.array_split(opened[foot:], 2)
         if fall[foot] > DEEP or len(near) < OCTAVE / 6 or np.median(near) - np.median(far) < FLAT:

@@ -31,6 +31,17 @@ def test_a_rhythm_beside_a_notch_is_found(frequency, seed):
     assert found.frequencies == pytest.approx(own.frequencies, rel=0.05)
 
 
+@pytest.mark.parametrize("stop", [(4, 6), (14.7, 16.7), (28, 42), (48, 52)])
+@pytest.mark.parametrize("seconds", [30, 300])
+def test_a_band_stop_is_no_edge_and_its_shoulders_are_no_rhythms(stop, seconds):
+    sections = signal.butter(4, stop, "stop", fs=FS, output="sos")
+    model = oscss.Model([peak(0, 3, 10, FS), peak(10, 0.6, 4, FS), peak(75, 3, 0.5, FS)], 0.3, FS)
+    y = signal.sosfiltfilt(sections, model.simulate(seconds * FS, rng=1))
+    found = oscss.find_rhythms(y, FS)
+    assert found.band == (0, FS / 2)
+    assert found.frequencies == pytest.approx([10, 75], abs=0.5)
+
+
 @pytest.mark.parametrize("frequencies", [(40, 62), (53, 68), (88, 113)])
 def test_a_valley_at_the_mains_frequency_is_no_notch(frequencies):
     y = oscss.Model([peak(f, 1, 5, FS) for f in frequencies], 0.001, FS).simulate(60 * FS, rng=0)
