@@ -36,10 +36,11 @@ def subdivide(const double[:, ::1] coarse, const double[:] power, const double[:
     """The power at finer frequencies, from the bins that count: (m,).
 
     That is f^slope times the interpolation of power / f^slope, for the slope of least squares on
-    logarithmic axes. `coarse` is (2, n) and `fine` is (2, m): frequencies, and their logs.
+    logarithmic axes. It matters only where bins are wide, so each counts by 1 / f², and a stopband
+    for little. `coarse` is (2, n) and `fine` is (2, m): frequencies, and their logs.
     """
     cdef Py_ssize_t i, near = 0, n = 0
-    cdef double middle = 0, product = 0, square = 0, slope
+    cdef double middle = 0, product = 0, square = 0, total = 0, slope
     result = np.empty(fine.shape[1])
     cdef double[::1] out = result
     cdef double[:, ::1] seen = np.empty((3, counts.shape[0]))  # f, log f, power
@@ -47,11 +48,12 @@ def subdivide(const double[:, ::1] coarse, const double[:] power, const double[:
         for i in range(counts.shape[0]):
             if counts[i] > 0:
                 seen[0, n], seen[1, n], seen[2, n] = coarse[0, i], coarse[1, i], power[i]
-                middle, n = middle + coarse[1, i], n + 1
-        middle /= n
+                middle += coarse[1, i] / coarse[0, i] ** 2
+                total, n = total + 1 / coarse[0, i] ** 2, n + 1
+        middle /= total
         for i in range(n):
-            product += (seen[1, i] - middle) * log(seen[2, i])
-            square += (seen[1, i] - middle) ** 2
+            product += (seen[1, i] - middle) * log(seen[2, i]) / seen[0, i] ** 2
+            square += (seen[1, i] - middle) ** 2 / seen[0, i] ** 2
         slope = product / square
         for i in range(n):
             seen[2, i] *= exp(-slope * seen[1, i])

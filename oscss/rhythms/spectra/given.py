@@ -16,6 +16,7 @@ LEAST_FALL, MOST_DECIBELS = 3.0, 200.0  # of positive values that might be decib
 DOUBT = 0.4  # people's and simulated spectra score above this as power, and below it in decibels
 FEWEST_LAGS = 12  # that fit into a spectrum, for scatter at that lag to be told from its peaks
 LEVELLED = 1.5  # the most that scatter grows with twice the lag, once bins are independent
+SLOWED = 6.0  # its growth is under this once the lag passes a taper's own blur: at first it is 16
 HALFWAY = 0.45  # of the variance: the lag that reaches it is half of the bins that move together
 LOW = 0.6  # the share of a spectrum that is taken to be free of peaks
 STOPPED = 1 / 30  # of the usual power, once a fall as 1/f² is allowed for
@@ -94,8 +95,13 @@ def independent_values(frequencies: Array, power: Array, n_averages: float | Non
     from scipy.special import polygamma
 
     logs = _detrended(frequencies, np.log(_passed(frequencies, power)))
-    lags = 2 ** np.arange(max(power.shape[1] // FEWEST_LAGS, 2).bit_length())
+    n_bins = int(np.isfinite(logs).sum(axis=1).max())
+    lags = 2 ** np.arange(max(n_bins // FEWEST_LAGS, 2).bit_length())
     variances = np.array([_variance(logs, lag) for lag in lags.tolist()])
+    # Once its growth has slowed, chance grows no faster than the lag. Any more is the shape's.
+    growth = np.median(variances[1:] / variances[:-1], axis=1)
+    for i in np.flatnonzero(np.logical_or.accumulate(growth < SLOWED))[1:].tolist():
+        variances[i + 1] = np.minimum(variances[i + 1], 2 * variances[i])
     usual = np.median(variances, axis=1)
     levelled = np.flatnonzero(usual[2:] < LEVELLED * usual[1:-1])
     last = 1 + (levelled[0] if len(levelled) else len(lags) - 2)

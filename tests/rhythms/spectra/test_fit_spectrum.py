@@ -4,7 +4,7 @@ import mne
 import numpy as np
 import pytest
 import trials
-from scipy.signal import welch
+from scipy.signal import butter, sosfiltfilt, welch
 from trials import FS
 
 import oscss
@@ -105,3 +105,13 @@ def test_an_empty_spectrum_costs_only_itself():
 def test_bad_input(arguments, message):
     with pytest.raises((ValueError, TypeError), match=message):
         oscss.fit_spectrum(*arguments)
+
+
+@pytest.mark.parametrize("seconds", [1, 2])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_shape_of_a_long_band_passed_recording_is_not_taken_for_scatter(seconds, seed):
+    rng, n = np.random.default_rng(seed), int(600 * FS)
+    y = trials.background(rng, n) + trials.rhythm(rng, n, 10)
+    y = sosfiltfilt(butter(4, (1, 40), "band", fs=FS, output="sos"), y)
+    fit = oscss.fit_spectrum(*welch(y, FS, nperseg=int(seconds * FS)))
+    assert fit.frequencies == pytest.approx([10], abs=0.3)

@@ -90,7 +90,7 @@ def test_subdividing_interpolates_along_the_slope(rng, n):
     power, counts = bins_with_gaps(rng, n)
     counts[[0, -1]] = 1
     known, seen = coarse[counts > 0], power[counts > 0]
-    slope = np.polyfit(np.log(known), np.log(seen), 1)[0]
+    slope = np.polyfit(np.log(known), np.log(seen), 1, w=1 / known)[0]
     power[counts == 0] = np.nan
     coarse, both = (np.array([f, np.log(f)]) for f in (coarse, fine))
     expected = np.interp(fine, known, seen / known**slope) * fine**slope
