@@ -104,7 +104,7 @@ def _slope_band(
 
     The problem's band is the usable one, and nothing can be measured beyond `limits`.
     """
-    first, last, _ = problem.band or Band(*limits)
+    first, last, _ = seen = problem.band or Band(*limits)
     first, last = (
         limits[0] if (wanted or USUAL_BAND)[0] * DOUBT > first else first,
         limits[1] if (wanted or USUAL_BAND)[1] < DOUBT * last else last,
@@ -117,6 +117,12 @@ def _slope_band(
             f"filters or the recording's length keep the slope from spanning {usual[0]:g} to "
             f"{usual[1]:g}, so it may not compare with others: see slope_band_low and "
             "slope_band_high, and pass a slope_band that suits all"
+        )
+    elif SLACK * low < seen.low or high > SLACK * seen.high:
+        cautions.append(
+            f"the slope spans {low:g} to {high:g} so as to compare with others, but a gentle "
+            f"filter may bend it beyond {seen.low:.3g} to {seen.high:.3g}, where a fit's own slope "
+            "stops: if the others share that filter, pass a slope_band within it"
         )
     return low, high
 

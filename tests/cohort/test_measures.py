@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import butter, sosfiltfilt
 from studies import FS, eeg, raw_of
 
 import oscss
@@ -71,6 +72,16 @@ def test_a_filter_that_nobody_stated_shortens_the_slope_with_a_warning():
     assert row["slope_band_high"] < 20
     assert row["exponent"] == pytest.approx(1.5, abs=0.3)
     assert "may not compare" in row["warning"]
+
+
+def test_a_slope_that_is_kept_over_a_gentle_filter_says_so_and_is_the_fits_own():
+    y = sosfiltfilt(butter(4, 24, fs=FS, output="sos"), eeg(2))
+    (row,), found = rows([y]), oscss.find_rhythms(y, FS)
+    assert (row["slope_band_high"], found.slope().band[1]) == (30, pytest.approx(24, abs=1.5))
+    assert "gentle filter" in row["warning"]
+    with pytest.warns(oscss.DataWarning, match="reaches beyond"):
+        limits = found.slope((2, 30)).confint()["exponent"]
+    assert (row["exponent_low"], row["exponent_high"]) == pytest.approx(limits)
 
 
 def test_epochs_are_measured_as_one_recording():
