@@ -94,6 +94,7 @@ def find_bursts(
     Returns
     -------
     Bursts
+        With ``onsets``, ``durations``, ``frequencies`` and ``amplitudes``, each (n_bursts,).
 
     Examples
     --------

@@ -426,6 +426,7 @@ class Model(Generic[Kind]):
         rng : int or numpy.random.Generator, optional
             The same seed gives the same draw.
         return_states : bool, default False
+            Whether to give the hidden states too.
 
         Returns
         -------

@@ -96,6 +96,8 @@ def find_rhythms(
     Returns
     -------
     Rhythms
+        With ``frequencies``, ``bandwidths`` and ``heights``, each (n_rhythms,), and ``amplitude``,
+        ``phase`` and ``phase_std``, each (n_rhythms, n_times).
 
     Examples
     --------

@@ -96,7 +96,7 @@ def read_stages(staging: Staging, dataset: Dataset, argument: str) -> Stages:
     stages = _gathered(labels, limits.astype(int), dataset)
     if not stages.names:
         raise ValueError(
-            f"{argument} labels no part of the recording, which lasts {duration:g}: "
+            f"{argument}= names a stage for no part of the recording, which lasts {duration:g}: "
             "times are in units of time from its first sample"
         )
     return stages

@@ -64,7 +64,7 @@ def test_annotations_of_a_cropped_raw(date):
     [
         (["W"] * 7, "7 labels"),
         ("N2", "a label for each sample"),
-        ({"W": (3000, 6000)}, "labels no part"),
+        ({"W": (3000, 6000)}, "a stage for no part"),
         ({"W": [1, 2, 3]}, r"\(start, stop\)"),
         ([(30, "W"), (0, "N2")], "in order of time"),
     ],
