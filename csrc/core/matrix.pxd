@@ -43,7 +43,7 @@ cdef Matrix symmetric(Matrix A)
 cdef Matrix sandwich(Matrix A, Matrix S)
 cdef double inner(Matrix A, Matrix B) noexcept
 cdef bint negligible(Matrix A, Matrix covariance, double tolerance) noexcept
-cdef Matrix solve(Matrix A, Matrix B, double *log_determinant=*)
+cdef Matrix solve(Matrix A, Matrix B, double *log_determinant=*, Matrix information=*)
 cdef bint factorise(Matrix S) except -1
 cdef Matrix whitener(Matrix S)
 

@@ -237,31 +237,37 @@ cdef bint negligible(Matrix A, Matrix covariance, double tolerance) noexcept:
     return True
 
 
-cdef Matrix solve(Matrix A, Matrix B, double *log_determinant=NULL):
-    """A⁻¹ B by elimination with pivoting; log |det A| is added to the last argument."""
-    cdef int n = A.rows
-    cdef Matrix rows = zeros(n, n + B.columns)
+cdef Matrix solve(Matrix A, Matrix B, double *log_determinant=NULL, Matrix information=None):
+    """A⁻¹ B by elimination with pivoting; log |det A| is added to `log_determinant`.
+
+    If A is I + covariance × `information`, pivots are weighed by the root of the latter's diagonal,
+    so that the states' units do not choose them.
+    """
+    cdef int i, n = A.rows
+    cdef Matrix rows = zeros(n, n + B.columns), weights = zeros(1, n)
+    for i in range(n):
+        weights.data[i] = 1 if information is None else sqrt(max(information.row(i)[i], 0))
     rows.place(A, 0, 0)
     rows.place(B, 0, n)
     if <ptrdiff_t> n * n * rows.columns > LONG_OPERATION:
         with nogil:
-            eliminate(rows, log_determinant)
+            eliminate(rows, weights.data, log_determinant)
         PyErr_CheckSignals()
     else:
-        eliminate(rows, log_determinant)
+        eliminate(rows, weights.data, log_determinant)
     return rows.block(0, n, n, B.columns)
 
 
-cdef void eliminate(Matrix rows, double *log_determinant) noexcept nogil:
+cdef void eliminate(Matrix rows, double *weights, double *log_determinant) noexcept nogil:
     """Replace the B of [A | B] by A⁻¹ B."""
     cdef int i, j, k, best, n = rows.rows
     cdef double pivot
     for k in range(n):
         best = k
-        for i in range(k + 1, n):
-            if fabs(rows.row(i)[k]) > fabs(rows.row(best)[k]):
+        for i in range(k + 1, n if weights[k] else 0):  # an unseen state's column is the identity's
+            if fabs(rows.row(i)[k]) * weights[i] > fabs(rows.row(best)[k]) * weights[best]:
                 best = i
-        pivot = rows.row(best)[k]
+        pivot, weights[best] = rows.row(best)[k], weights[k]
         if log_determinant != NULL:
             log_determinant[0] += log(fabs(pivot))
         for j in range(k, rows.columns):

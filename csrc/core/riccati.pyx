@@ -52,7 +52,7 @@ cdef Matrix riccati(System system):
     cdef Matrix A = F - K @ HF, C = Q - K @ K.T, J = HF.T @ HF, E, EA, increment, P, residual
     cdef int k
     for _ in range(MAX_DOUBLINGS):
-        E = solve(unit + C @ J, unit)
+        E = solve(unit + C @ J, unit, NULL, J)
         EA, increment = E @ A, sandwich(A, E @ C)
         A, C, J = A @ EA, C + increment, symmetric(J + A.T @ J @ EA)
         if not isfinite(C.largest()) or negligible(increment, C + Q, DBL_EPSILON):

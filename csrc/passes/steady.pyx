@@ -249,7 +249,7 @@ cdef class SteadyKernel:
         cdef Matrix a = self.sweep(y, before.a, informative, &squares)
         if informative:
             score = self.sweep_back(y.shape[1] // self.block, zeros(1, n))
-            D = symmetric(solve(identity(n) + DW, D, &log_determinant))
+            D = symmetric(solve(identity(n) + DW, D, &log_determinant, stretch.W))
             offset = score @ D
             squares -= inner(score, offset)
             a = a + offset @ stretch.A.T
@@ -292,7 +292,7 @@ cdef class SteadyKernel:
         cdef Stretch stretch = self.stretches.of(y.shape[1])
         cdef Matrix D = before.P - self.P, E = identity(n)
         if after.score is not None:
-            E = solve(E + D @ stretch.W, E)
+            E = solve(E + D @ stretch.W, E, NULL, stretch.W)
         cdef Matrix score = future.r @ stretch.A, C = symmetric(E @ D), AC = stretch.A @ C
         if after.score is not None:
             score = score + after.score

@@ -126,6 +126,21 @@ def test_components_and_their_variances_across_gaps(instruction_set, kernel, pro
     assert_close(model.extract(y, "component_variance", span=(300, 420)), entries[0][:, 300:420])
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_states_of_very_different_sizes_cost_no_digits(kernel, seed):
+    """A source's states have a variance near 1, and an oscillator's are in the data's units."""
+    unit, rng = 1e-13, np.random.default_rng(seed)
+    source = oscss.ARMA([0.18, 0.08], [-0.09], [0.8 * unit, 0.6 * unit])
+    first = oscss.Oscillator(0.29, 0.9, unit**2, [1, -2.2 + 1j])
+    others = [oscss.Oscillator(f, 0.7, unit**2, [1, 0.1 - 0.3j], order=3) for f in (0.31, 0.03)]
+    model = oscss.Model([first, source, *others], unit**2)
+    y = model.simulate(500, rng=rng)
+    y[rng.random(y.shape) < 0.015] = np.nan
+    expected = kalman(model.state_space(), y).mean
+    sizes = expected.std(axis=1, keepdims=True)
+    assert_close(model.smooth(y).mean / sizes, expected / sizes, 1e-11)
+
+
 def test_long_gaps_and_the_runs_between_them_need_few_general_steps():
     steep = [oscss.Oscillator(f, 0.95, 0.01, order=4) for f in (10, 20)]
     model = oscss.Model([*steep, oscss.Aperiodic(1.5, 0.05, 5.0)], 0.01, fs=250.0)
