@@ -10,7 +10,7 @@ import numpy as np
 import people
 import trials
 from joblib import Parallel, delayed
-from scipy.special import i0, i1
+from scipy import special
 from trials import FS
 
 import oscss
@@ -110,7 +110,7 @@ def locked(seed, **options):
     found = oscss.find_rhythms(y, FS, include=ALPHA)
     k, at, kappa = found.nearest(10), found.at(times), options.get("concentration", 0)
     (low, high), (first, last) = (np.array(each)[:, k] for each in at.confint().values())
-    true = (i1(kappa) / i0(kappa)) ** 2
+    true = (special.i1(kappa) / special.i0(kappa)) ** 2
     return (
         at.locking[k],
         at.p_value[k] < 0.05,

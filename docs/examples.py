@@ -7,6 +7,7 @@ a text block, and must then be one `oscss` command.
 
 import contextlib
 import io
+import os
 import re
 import shlex
 import tempfile
@@ -43,10 +44,11 @@ def run(page: Path) -> tuple[str, dict[Path, Figure]]:
         if images := [page.parent / name for name in IMAGE.findall(following)]:
             figures.update(zip(images, map(plt.figure, plt.get_fignums()), strict=True))
         printed = re.sub(" +$", "", stream.getvalue(), flags=re.MULTILINE).strip("\n")
-        printed = printed.replace(str(Path.cwd()), ".")
+        printed = printed.replace(str(Path.cwd()), ".").replace(os.sep, "/")
         return f"```{language}\n{code}```\n" + (printed and f"\n```text\n{printed}\n```\n")
 
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+    # Windows cannot delete a file that an example has mapped.
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as own, contextlib.chdir(own):
         return EXAMPLE.sub(refreshed, text), figures
 
 

@@ -91,6 +91,7 @@ def test_ctrl_c_stops_work_that_would_take_hours(work):
 
 
 def test_a_type_checker_knows_what_the_calls_return(tmp_path):
+    pytest.importorskip("mypy")  # the emulated systems have no linters
     (tmp_path / "caller.py").write_text(
         """
 import numpy as np

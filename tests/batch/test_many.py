@@ -84,6 +84,8 @@ def test_dask_with_a_worker_killed_mid_run():
         Client(cluster) as client,
     ):
         victim = min(client.run(os.getpid).values())
+        # So that both are ready, and neither does all the jobs while the other imports.
+        client.run(partial(oscss.decompose, recordings[0], 100.0, n_oscillators=1))
         client.register_plugin(Kill())
         with joblib.parallel_config(backend="dask"):
             batch = oscss.decompose_many(recordings, 100.0, **QUICK)

@@ -88,7 +88,7 @@ def test_the_whittle_likelihood_and_its_derivatives(model, rng):
     def loglik(x):
         f, power = spectrum(x), binned.power.reshape(-1, m, m)
         return -binned.counts @ (
-            np.linalg.slogdet(2 * np.pi * f)[1]
+            np.log(np.linalg.det(2 * np.pi * f).real)
             + np.einsum("bii->b", np.linalg.solve(f, power)).real
         )
 
