@@ -48,9 +48,8 @@ def test_importing_loads_nothing_optional_or_slow():
     loaded = set(python("import oscss, sys; print(*sys.modules)").stdout.split())
     optional = {"mne", "pandas", "matplotlib", "distributed", "h5py", "joblib", "tqdm", "edfio"}
     assert "oscss.model" in loaded
-    assert not loaded & (
-        optional | {f"scipy.{name}" for name in ("optimize", "signal", "stats", "fft")}
-    )
+    slow = ("optimize", "signal", "stats", "fft", "special", "ndimage", "sparse")
+    assert not loaded & (optional | {f"scipy.{name}" for name in slow})
 
 
 def test_a_missing_extra_is_named(monkeypatch):

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import correlate1d
 
 from oscss.common.checks import Array
 from oscss.data.epochs import VALUES_PER_READ, Epoch, bridge
@@ -54,6 +53,8 @@ class Framing:
 
     def of(self, epoch: Epoch) -> Frames:
         """Of one channel."""
+        from scipy.ndimage import correlate1d
+
         n, y = len(self.taper), epoch.read(0, epoch.n_times).copy()
         missing = np.isnan(y[0])
         bridge(y)

@@ -1,8 +1,6 @@
 """How far each frame's power stands out, and how far it must to be part of a burst."""
 
 import numpy as np
-from scipy.ndimage import grey_closing, percentile_filter
-from scipy.special import expit, gammaincc, gammainccinv
 
 from oscss.common.checks import Array
 from oscss.events.frames import OVERLAP, SMOOTHED
@@ -26,6 +24,8 @@ def burst_probability(coefficients: Array, powers: Array, block: int) -> Array:
     Frames that are far quieter than those about them, as when an electrode is off for some
     seconds, are judged apart, since they would lower what is usual for the others.
     """
+    from scipy.ndimage import percentile_filter
+
     levels, probability = np.log(powers).mean(axis=1), np.empty(len(powers))
     lively = percentile_filter(levels[::OVERLAP], LIVELY, LIVELY_BLOCKS * block // OVERLAP | 1)
     quiet = levels < np.repeat(lively, OVERLAP)[: len(levels)] + np.log(QUIET)
@@ -35,6 +35,9 @@ def burst_probability(coefficients: Array, powers: Array, block: int) -> Array:
 
 
 def _among_alike(coefficients: Array, powers: Array, block: int) -> Array:
+    from scipy.ndimage import grey_closing
+    from scipy.special import expit
+
     around = Surroundings(powers, block)
     relative = powers / np.maximum(around.usual, EMPTY_FLANK * around.usual[:, :1])
     salience = relative[:, 0] / _broadband(np.maximum(relative[:, 1:], 1))
@@ -63,6 +66,8 @@ class _Steady:
     """
 
     def __init__(self, coefficients: Array, sizes: Array, around: Surroundings) -> None:
+        from scipy.special import gammainccinv
+
         frames = around.in_blocks(np.arange(len(sizes)))[:, ::SMOOTHED]
         averaged = (frames[..., None] + np.arange(SMOOTHED) - SMOOTHED // 2).clip(0, len(sizes) - 1)
         blocks = coefficients[averaged].reshape(*frames.shape, -1) / np.sqrt(sizes[frames, None])
@@ -76,7 +81,11 @@ class _Steady:
         self.least, self.scale = least / median, scale / median
 
     def chance(self, level: float) -> Array:
+        from scipy.special import gammaincc
+
         return gammaincc(self.shape, (level - self.least) / self.scale)
 
     def level(self, chance: Array) -> Array:
+        from scipy.special import gammainccinv
+
         return self.least + self.scale * gammainccinv(self.shape, chance)

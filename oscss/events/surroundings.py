@@ -5,7 +5,6 @@ like it in their powers, so they end where the state or the electrode changes.
 """
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from oscss.common.checks import Array
 
@@ -19,6 +18,8 @@ class Surroundings:
     """`powers` is (n_frames, n_bands), and a block has about `length` frames."""
 
     def __init__(self, powers: Array, length: int) -> None:
+        from scipy.sparse import csr_array
+
         n = max(len(powers) // length, 1)
         self.length = len(powers) // n
         self.starts = np.arange(n) * len(powers) // n

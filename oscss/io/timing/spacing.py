@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import minimum_filter1d
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int_]
@@ -147,6 +146,8 @@ def _packets(elapsed: Floats, rows: Ints) -> tuple[Ints, int]:
 
 def _floor(delay: Floats, window: int) -> Floats:
     """The least delay in the window that starts at each stamp."""
+    from scipy.ndimage import minimum_filter1d
+
     return minimum_filter1d(delay, window, mode="nearest", origin=-(window // 2))
 
 

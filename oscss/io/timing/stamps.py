@@ -4,7 +4,6 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import maximum_filter1d
 
 from oscss.common.units import DAY
 from oscss.io.timing.spacing import Floats, Ints, is_mostly_pause, on_grid, usual_step
@@ -78,6 +77,8 @@ def in_order(times: Floats) -> Ints | None:
 
 def between_resets(times: Floats) -> list[tuple[int, int]]:
     """The rows between resets. A stamp that was only late is followed by a fall no larger."""
+    from scipy.ndimage import maximum_filter1d
+
     steps = np.diff(times)
     if len(steps) < _SHORTEST or not (usual := usual_step(times)):
         return [(0, len(times))]

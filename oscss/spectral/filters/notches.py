@@ -3,11 +3,13 @@
 The constants were set on simulated EEG under the filters in the tests.
 """
 
+from functools import lru_cache
 from math import ceil
 from typing import NamedTuple
 
 import numpy as np
 
+from oscss.common.checks import Array
 from oscss.spectral.band import Notches
 from oscss.spectral.filters.means import Means
 
@@ -30,21 +32,31 @@ class Skirt(NamedTuple):
 
 def find_notches(means: Means, low: int, high: int, skirt: Skirt) -> list[tuple[float, float]]:
     """Between these ordinates. They come in no order, and may overlap."""
+    first = ceil(max(FIRST_VALUES / means.count, NARROWEST * means.n))
+    starts, widths, sizes = _dips(low, high, first)
+    slacks = means.slack(first * 2 ** np.arange(len(sizes))).repeat(sizes)
+    limits = means.mean(starts, starts + widths) * slacks * DIP
+    for k in FLANKS:
+        if len(starts):
+            below = limits < means.mean(starts + k * widths, starts + (k + 1) * widths)
+            starts, widths, limits = starts[below], widths[below], limits[below]
     found: list[tuple[float, float]] = []
-    width = ceil(max(FIRST_VALUES / means.count, NARROWEST * means.n))
+    for start, width in zip(starts.tolist(), widths.tolist(), strict=True):
+        if not any(a <= start <= b for a, b in found):
+            found.append(_extent(means, start + width // 2, width, skirt))
+    return found
+
+
+@lru_cache(maxsize=4)  # a recording's channels share them
+def _dips(low: int, high: int, width: int) -> tuple[Array, Array, list[int]]:
+    """The start and width of each to be tried, and how many have each width, which doubles."""
+    dips = [np.empty((2, 0), int)]
     while 2 * (reach := max(FLANKS) * width) < high - low:
         starts = np.arange(low + reach, high - reach - width, max(width // 2, 1))
-        starts = starts[starts > 2 * reach]
-        limits = means.mean(starts, starts + width) * means.slack(width) * DIP
-        for k in FLANKS:
-            if len(starts):
-                below = limits < means.mean(starts + k * width, starts + (k + 1) * width)
-                starts, limits = starts[below], limits[below]
-        for start in starts.tolist():
-            if not any(a <= start <= b for a, b in found):
-                found.append(_extent(means, start + width // 2, width, skirt))
+        dips.append(np.stack(np.broadcast_arrays(starts[starts > 2 * reach], width)))
         width *= 2
-    return found
+    starts, widths = np.hstack(dips)
+    return starts, widths, [each.shape[1] for each in dips[1:]]
 
 
 def merged(notches: list[tuple[float, float]], low: float, high: float) -> Notches:

@@ -8,7 +8,6 @@ large by chance, so it is turned into the height that its filter would reach on 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import lambertw
 
 from oscss.common.checks import Array
 from oscss.rhythms.montage.search.coefficients import Coefficients
@@ -182,6 +181,8 @@ class Scan:
 
     def scored(self, window: Window) -> Window:
         """With the number of dimensions that suits it, and its best source's score."""
+        from scipy.special import lambertw
+
         contrast, (start, stop) = self.contrast(window), window[:2]
         q = min(max(int(contrast.n_flanks / VALUES_A_DIMENSION), 1), self.rank)
         first, last = np.flatnonzero(contrast.flanks)[[0, -1]]
