@@ -16,10 +16,9 @@ import oscss
 FS, SECONDS, MOST = 100, 30, 7  # somata's cost is in proportion to the rate; MOST is its default
 
 
-def recordings():
+def recording():
     y, fs = people.resting()["motor_01 eyes_closed O1"]
-    yield "O1 with closed eyes", resample_poly(y - y.mean(), FS, int(fs))[: FS * SECONDS]
-    yield "oscillators at 1, 6, 10 and 22 Hz", h.four_oscillators(FS).simulate(FS * SECONDS, rng=0)
+    return resample_poly(y - y.mean(), FS, int(fs))[: FS * SECONDS]
 
 
 def ours(y):
@@ -35,18 +34,17 @@ def theirs(search, y):
     return np.abs(found.get_knee_osc().freq)
 
 
-def cell(seconds, frequencies):
-    return f"{h.duration(seconds)}: {', '.join(f'{f:.1f}' for f in sorted(frequencies))} Hz"
+def row(name, seconds, frequencies):
+    h.row(name, h.duration(seconds), ", ".join(f"{f:.1f}" for f in sorted(frequencies)))
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     print(h.environment())
-    h.heading("30 s at 100 Hz", "recording", "decompose", "somata, iterative", "somata, decomposed")
-    for name, y in recordings():
-        cells = [cell(h.race(lambda y=y: ours(y)), ours(y))]
-        for search in (IterativeOscillatorModel, DecomposedOscillatorModel):
-            start = time.process_time()  # one call each, as it takes a minute
-            frequencies = theirs(search, y)
-            cells.append(cell(time.process_time() - start, frequencies))
-        h.row(name, *cells)
+    y = recording()
+    h.heading("30 s of O1 with closed eyes, at 100 Hz", "search", "time", "oscillators, Hz")
+    row("decompose", h.race(lambda: ours(y)), ours(y))
+    for search in (IterativeOscillatorModel, DecomposedOscillatorModel):
+        start = time.process_time()  # one call each, as it takes two minutes
+        frequencies = theirs(search, y)
+        row(search.__name__, time.process_time() - start, frequencies)
