@@ -9,6 +9,8 @@ from collections import Counter
 from functools import cache
 from pathlib import Path
 
+from release.record import is_public
+
 import oscss
 from oscss.results.text import Summarised
 from oscss.results.view import View, Waveforms
@@ -70,12 +72,6 @@ def test_no_kind_of_fit_overrides_what_it_inherits():
         and name not in parent.__abstractmethods__
     ]
     assert overridden == []
-
-
-def is_public(cls, name):
-    """Sphinx's mark keeps a name that other modules need out of the interface."""
-    docs = (getattr(vars(base).get(name), "__doc__", None) or "" for base in cls.__mro__)
-    return name[0] != "_" and not any(":meta private:" in doc for doc in docs)
 
 
 @cache

@@ -20,7 +20,6 @@ import oscss
 from release.record import HERE, JOINT, SYSTEM, TWO, format_version, returned
 
 LIVE = np.cos(np.arange(20.0))
-UNPICKLED = "regimes", "switching_filtered"  # the release of format version 2 could not
 
 
 def held():
@@ -119,8 +118,6 @@ if __name__ == "__main__":
     path = HERE / f"version_{format_version()}" / "held.zip"
     with zipfile.ZipFile(path, "x", zipfile.ZIP_DEFLATED) as archive:
         for name, item in held().items():
-            if name in UNPICKLED:
-                continue
             for state in ("new", "used"):  # using an object fills its caches
                 data = pickle.dumps(item)
                 expected = uses(pickle.loads(data))

@@ -22,6 +22,7 @@ from scipy import signal
 import oscss
 from oscss.cli import arguments
 from oscss.cli.main import main
+from oscss.results.tabulated import Tabulated
 
 HERE = Path(__file__).parent
 MODULES = oscss, oscss.baselines, oscss.compat, oscss.datasets, oscss.io, oscss.plot
@@ -61,15 +62,39 @@ def signature(function):
     ]
 
 
+def is_public(cls, name):
+    """Sphinx's mark keeps a name that other modules need out of the interface."""
+    docs = (getattr(vars(base).get(name), "__doc__", None) or "" for base in cls.__mro__)
+    return name[0] != "_" and not any(":meta private:" in doc for doc in docs)
+
+
 def members(item, prefix):
     """Each public attribute: a method's arguments, and None for any other."""
     found = {}
     for name in dir(item):
-        if not name.startswith("_"):
+        if is_public(item if inspect.isclass(item) else type(item), name):
             member = inspect.getattr_static(item, name)
             method = inspect.isfunction(member) or isinstance(member, classmethod)
             found[f"{prefix}.{name}"] = signature(getattr(item, name)) if method else None
     return found
+
+
+def answers():
+    """One of each result that is a table of plain values."""
+    y, events = TWO.simulate(3000, rng=0), np.arange(2, 29, 1.5)
+    found, jump = oscss.find_rhythms(y, 100), 2.0 * (np.arange(1000) > 600)
+    responses = found.around({"a": events[::2], "b": events[1::2]}, span=(-0.5, 1))
+    tone = np.cos(0.6 * np.arange(1000) + jump) + 0.1 * y[:1000]
+    return {
+        "locking": found.at(events),
+        "response": responses["a"],
+        "responses": responses,
+        "contrast": responses.contrast("a", "b"),
+        "by_stage": found.by({"early": (0, 15), "late": (15, 30)}),
+        "resets": oscss.decompose(tone, 100, n_oscillators=1).resets(0),
+        "synchrony": oscss.find_synchrony(JOINT.simulate(3000, rng=0), 100, band=(4, 8)),
+        "spectrum_fit": oscss.fit_spectrum(*signal.welch(y, 100, nperseg=100)),
+    }
 
 
 def returned():
@@ -80,8 +105,10 @@ def returned():
     found, montage = (oscss.find_rhythms(y, 100) for y in (long, JOINT.simulate(1500, rng=0)))
     coupling = oscss.find_coupling(long, 100, slow=(4, 8), fast=(20, 36))
     switching = oscss.SwitchingModel([TWO, TWO], [[0.9, 0.1], [0.2, 0.8]])
-    return {
+    return answers() | {
         "rhythms": found,
+        "slope": found.slope(),
+        "cohort": oscss.describe_cohort([long], 100),
         "aperiodic": found.aperiodic,
         "over_time": found.over_time(5.0),
         "montage": montage,
@@ -233,6 +260,7 @@ def saved_objects():
             [TWO, oscss.Model(TWO.components[:1], 1, 100)], [[0.9, 0.1], [0.2, 0.8]]
         ),
     }
+    fits |= answers()
     return fits | {
         "system": SYSTEM,
         "oscillators": JOINT,
@@ -263,6 +291,9 @@ def contents(item, with_data=True):
         return {n: getattr(item, n).tolist() for n in ("F", "Q", "H", "R", "mean0", "cov0")}
     if (kind := type(item).__name__) == "SwitchingModel":
         return {"regimes": [*map(contents, item.regimes)], "transition": item.transition.tolist()}
+    if isinstance(item, Tabulated):
+        rows = item.table()
+        return {"type": kind, "n_rows": len(rows), "rows": rows[:: len(rows) // 8 + 1]}
     if kind == "Bursts":
         return {"table": item.table(), "probability": item.probability[::41].tolist()}
     if kind == "Coupling":
