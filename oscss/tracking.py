@@ -36,6 +36,10 @@ class Phases:
 
     @property
     def stacked(self) -> Array:
+        """The fields, one above another.
+
+        :meta private:
+        """
         return self._values
 
     @property

@@ -138,6 +138,10 @@ class Component(ABC):
 
     @property
     def scale_field_name(self) -> str | None:
+        """The field that sets its variance, if one does.
+
+        :meta private:
+        """
         return next((name for name in ("variance", "drive_variance") if name in self.domains), None)
 
     @property
@@ -149,10 +153,6 @@ class Component(ABC):
         return True
 
     def block_matrices(self, fs: float) -> tuple[Array, Array, Array]:
-        """F, Q and the stationary covariance.
-
-        :meta private:
-        """
         """The transition, the drive's covariance and the stationary covariance.
 
         :meta private:
@@ -181,10 +181,6 @@ class Component(ABC):
 
         :meta private:
         """
-        """Its equation in continuous time, if it has one.
-
-        :meta private:
-        """
         raise ValueError(
             f"{self!r} exists only on the model's grid of {fs:g} samples a unit of time: "
             "put y on that grid, with NaN where there is no sample, and leave out t"
@@ -207,6 +203,10 @@ class Component(ABC):
 
     @property
     def loading_or_one(self) -> Array:
+        """Its loading, which is one where it has none.
+
+        :meta private:
+        """
         loading = getattr(self, "loading", None)
         return np.ones(1) if loading is None else loading
 

@@ -81,7 +81,10 @@ class Bursts(Summarised, Saveable, Generic[Series]):
         return self._events["amplitude"].copy()
 
     def middles(self) -> tuple[Array, Array]:
-        """Each burst's epoch, and the time of its middle from that epoch's first sample."""
+        """Each burst's epoch, and the time of its middle from that epoch's first sample.
+
+        :meta private:
+        """
         return self._events["epoch"].copy(), self.onsets + self.durations / 2
 
     @lazy

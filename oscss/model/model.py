@@ -125,10 +125,6 @@ class Model(Generic[Kind]):
 
         :meta private:
         """
-        """With the values of a vector that has that layout.
-
-        :meta private:
-        """
         components, noise, mean = self.layout.unpack(vector)
         return replace(
             self, components=cast(list[Kind], components), noise_variance=noise, mean=mean

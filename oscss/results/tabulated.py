@@ -32,7 +32,8 @@ class Tabulated(Summarised, Saveable):
 
     def to_frame(self) -> pd.DataFrame:
         """:meth:`table` as a pandas DataFrame."""
-        return require("pandas", "tables").DataFrame(self.table())
+        frame = require("pandas", "tables").DataFrame(self.table())
+        return frame.astype(dict.fromkeys(frame.columns[frame.isna().all()], float))
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self._summary().heading}>"

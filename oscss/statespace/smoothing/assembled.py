@@ -66,6 +66,10 @@ class _Assembled:
 
 class AssembledFiltered(_Assembled):
     def run(self, offset: Offset | None, square_root: bool) -> FilteredStates:
+        """Fill in the fields from the narrower system's.
+
+        :meta private:
+        """
         self._narrow = narrow = self._system.filter(self._epoch, square_root)
         self.mean, self.loglik = self._read(narrow.mean), narrow.loglik
         self.innovations = narrow.innovations
@@ -87,6 +91,10 @@ class AssembledFiltered(_Assembled):
 
 class AssembledSmoothed(_Assembled):
     def run(self, offset: Offset | None, square_root: bool) -> SmoothedStates:
+        """Fill in the fields from the narrower system's.
+
+        :meta private:
+        """
         self._narrow = narrow = self._system.smooth(self._epoch, square_root)
         self.mean, self.loglik = self._read(narrow.mean), narrow.loglik
         if offset is not None:

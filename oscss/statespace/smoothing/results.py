@@ -52,11 +52,17 @@ class States:
         self._epoch, self._lock = epoch.detached(), Lock()
 
     def means_of(self, states: Array) -> Array:
-        """The means of some states."""
+        """The means of some states.
+
+        :meta private:
+        """
         raise NotImplementedError
 
     def fill(self, out: Array, formula: Formula, states: Array, entries: Array) -> None:
-        """Write a formula of some means and some entries of the covariance, a piece at a time."""
+        """Write a formula of some means and some entries of the covariance, a piece at a time.
+
+        :meta private:
+        """
         raise NotImplementedError
 
     @lazy
@@ -68,7 +74,10 @@ class States:
 
     @working("Estimating")
     def covariances_of(self, rows: Array, columns: Array, times: Array | None = None) -> Array:
-        """Cov(x[rows], x[columns]), elementwise, with time as a further axis."""
+        """Cov(x[rows], x[columns]), elementwise, with time as a further axis.
+
+        :meta private:
+        """
         shape = np.broadcast(rows, columns).shape
         if times is not None:
             return self._covariances(pairs(rows, columns)).take(times).reshape(*shape, -1)
@@ -82,7 +91,10 @@ class States:
         return self.covariances_of(states[:, None], states)
 
     def pickle_as(self, again: Callable[[Epoch, bool], object]) -> None:
-        """Kernels do not pickle, so the call that made this does."""
+        """Kernels do not pickle, so the call that made this does.
+
+        :meta private:
+        """
         self._recipe: Recipe = again, (self._epoch, False)
 
     def __reduce__(self) -> Recipe:

@@ -60,6 +60,10 @@ class SquareRootFilter:
         return _squared(self._S[:-1] @ self._links[:, :, 1:])
 
     def smoothed(self) -> "SquareRootSmoother":
+        """The backward pass over what was filtered.
+
+        :meta private:
+        """
         return SquareRootSmoother(self.loglik, self._a[:-1], self._S[:-1], self._links)
 
 

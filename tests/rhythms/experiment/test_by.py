@@ -52,4 +52,5 @@ def test_no_rhythm_and_a_stage_with_too_little_data():
     by = oscss.find_rhythms(background(), FS).by({1: (0, 300), 2: (300, 300.1)})
     assert (by.labels, by.left_out, by.power.shape) == ((1,), (2,), (0, 1))
     assert by.to_frame().exponent.item() == pytest.approx(1, abs=0.1)
+    assert by.to_frame().power.dtype == by.to_frame().component.dtype == float
     assert "too little data: 2" in by.summary()
