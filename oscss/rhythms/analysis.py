@@ -170,6 +170,9 @@ class Jackknife:
             (each.exponent, np.log(each.knee), np.log(each.density(grid) @ grid)) for each in laws
         ]
         errors = standard_errors(np.array(logs)) * [1, law.knee, variance]
+        if law.knee < np.exp(self.analysis.description.background.places[0]):
+            # Only the prior holds it there, and a steep law has most of its variance at the knee.
+            errors[1 : 2 + (law.exponent >= 1)] = 0
         values = law.exponent, law.knee, variance
         return tuple(Estimate(v, e or None) for v, e in zip(values, errors.tolist(), strict=True))
 

@@ -138,3 +138,13 @@ def test_short_gaps_do_not_spread_mains_into_rhythms():
     t = np.arange(30_000) / FS
     y = np.where(t % 1 < 0.04, np.nan, noise(with_alpha) + 100 * np.cos(2 * np.pi * 50.02 * t))
     assert oscss.find_rhythms(y, FS).frequencies == pytest.approx([10], abs=0.2)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_knee_below_the_lowest_frequency_has_no_limits(seed):
+    found = oscss.find_rhythms(np.random.default_rng(seed).standard_normal(30_000).cumsum(), 250)
+    limits = found.confint()
+    assert limits["knee"].low == 0
+    assert limits["variance"].high == np.inf
+    assert limits["exponent"].high - limits["exponent"].low < 0.3
+    assert "no clear knee" in str(found.summary())
