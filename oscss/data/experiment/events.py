@@ -39,8 +39,12 @@ class Events(NamedTuple):
         return Events(self.epochs[which], self.times[which])
 
     def clock(self, dataset: Dataset) -> Array:
-        """Their times in the whole recording. Stretches whose places are unknown lie far apart."""
-        if (starts := _starts(dataset)) is None:
+        """Their times in the whole recording. Stretches whose places are unknown lie far apart.
+
+        Whether epochs overlap is for their samples to say, since their events may be made up.
+        """
+        starts, length = _starts(dataset), (dataset.longest_epoch - 1.5) / dataset.fs
+        if starts is None or (np.diff(np.sort(starts)) < length).any():
             stretches, firsts, _ = np.transpose(dataset.places)
             starts = (stretches * 1000.0 * dataset.n_times + firsts) / dataset.fs
         return starts[self.epochs] + self.times

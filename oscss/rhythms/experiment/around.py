@@ -169,7 +169,8 @@ def _groups(clock: Array, length: float, whose: str, n_given: int) -> Array:
         raise ValueError(
             f"{len(clock)} of the {n_given} events{whose} have their span within the data, in {n} "
             f"separate stretches, and a response needs {FEWEST_GROUPS}: shorten the span, and "
-            "check that the times are in units of time from the first sample"
+            "check that the times are in units of time from the first sample, or from time zero in "
+            "MNE's Epochs"
         )
     return groups * min(n, MOST_GROUPS) // n
 

@@ -159,7 +159,8 @@ def at(view: RhythmView, timing: Timing | None) -> Locking:
     if not len(events.times):
         raise ValueError(
             f"none of the {len(kept)} times lies in the data, which lasts "
-            f"{dataset.longest_epoch / dataset.fs:g}: they count in time from its first sample"
+            f"{dataset.longest_epoch / dataset.fs:g}: they count in time from its first sample, "
+            "or from time zero in MNE's Epochs"
         )
     values, usual = _read(view, events)
     clock, tests = events.clock(dataset), []

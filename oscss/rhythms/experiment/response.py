@@ -28,7 +28,8 @@ CHANGES = ("change", "induced", "background", "total")
 MEANING = (
     "Changes are means over the times after the baseline. Induced is without what is locked in "
     "phase to the events. The background's is that under each rhythm, and is no part of the "
-    "rhythm's own. The total is of both, as band power is. Each p is corrected over time."
+    "rhythm's own. The total is of both, as band power is. Each p is corrected over time: it "
+    "tests the strongest stretch, not the mean."
 )
 
 
@@ -160,7 +161,7 @@ class Change(Tabulated):
         return rows_of(about | {"time": self.times} | self._over_time())
 
     def _rows(self) -> list[dict[str, str]]:
-        means, decibels, rows = self.mean(), Unit("dB"), []
+        means, decibels, time, rows = self.mean(), Unit("dB"), Unit(self._time_unit), []
         for k, caption in enumerate(self._captions):
             clusters = self.times[runs_of(self.p_value[k] < SIGNIFICANT) - [0, 1]]
             row = {"rhythm": caption, "change": decibels.of(means["change"][k], "+.1f")}
@@ -168,10 +169,8 @@ class Change(Tabulated):
             row |= {
                 "95% interval": Unit().between(*ends, "+.1f"),
                 "p": chance(self.p_value[k].min()),
-                "when": "",
+                "when": ", ".join(time.between(*ends, ".3g") for ends in clusters),
             }
-            if len(clusters):  # from the first to the last
-                row["when"] = Unit(self._time_unit).between(clusters.min(), clusters.max(), ".2g")
             rows.append(row | {name: decibels.of(means[name][k], "+.1f") for name in CHANGES[1:]})
         return rows
 

@@ -1,5 +1,7 @@
 """found.around, on responses that are known."""
 
+from dataclasses import replace
+
 import mne
 import numpy as np
 import pytest
@@ -132,3 +134,24 @@ def test_a_montage():
 def test_bad_input(events, options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         FOUND.around(events, **options)
+
+
+def test_epochs_with_made_up_events_are_as_separate_as_their_samples():
+    starts = np.rint((EVENTS[:20] - 2) * FS).astype(int)
+    cut = np.array([Y[None, start : start + int(6 * FS)] for start in starts])
+    info = mne.create_info(["C3"], FS, "misc")
+    real = np.c_[starts + int(2 * FS), np.zeros(20, int), np.ones(20, int)]
+    placed, unplaced = (
+        oscss.find_rhythms(mne.EpochsArray(cut, info, events, -2, verbose="error"), picks="C3")
+        for events in (real, None)
+    )
+    assert_close(unplaced.around().confint()["change"], placed.around().confint()["change"], 1e-9)
+    assert unplaced.at().p_value == pytest.approx(placed.at().p_value)
+
+
+def test_the_summary_gives_each_significant_stretch_and_not_the_pause_between():
+    t = RESPONSE.times
+    stretches = [(t > 0.2) & (t < 1), t > 3.5]
+    response = replace(RESPONSE, p_value=np.where(np.any(stretches, axis=0), 0.01, 1)[None])
+    text = ", ".join(f"{t[own][0]:.3g} to {t[own][-1]:.3g} s" for own in stretches)
+    assert text in str(response.summary())
