@@ -201,7 +201,7 @@ class Bursts(Summarised, Saveable, Generic[Series]):
         Parameters
         ----------
         span : (start, stop), optional
-            In units of time. By default it is the stretch around a typical burst.
+            In time from the first sample. By default it is the stretch around a typical burst.
         channel : int or str, optional
             Its index or name. By default it is that of the typical burst.
         epoch : int, optional

@@ -108,7 +108,11 @@ def samples_in(span: ArrayLike, n_times: int, fs: float, t: Array | None = None)
     ends = checks.finite_vector("span", span)
     places = np.clip(np.ceil(ends * fs) if t is None else np.searchsorted(t, ends), 0, n_times)
     if len(places) != 2 or places[1] - places[0] < 2:
-        raise ValueError(f"span is (start, stop) in units of time, and {span!r} holds no data")
+        first, last = (0, n_times / fs) if t is None else t[[0, -1]]
+        raise ValueError(
+            f"span is (start, stop) in units of time, and {span!r} holds no data: whatever the "
+            f"axis shows, the first sample is at {first:g} and the data ends at {last:g}"
+        )
     return int(places[0]), int(places[1])
 
 

@@ -27,8 +27,8 @@ def overview(fit: AnyFit, *, span: tuple[float, float] | None = None) -> Figure:
     fit : Fit
         A montage has its maps too.
     span : (start, stop), optional
-        In units of time. By default, rhythms are shown where they are strong, and other components
-        over the first 1000 samples.
+        In time from the first sample. By default, rhythms are shown where they are strong, and
+        other components over the first 1000 samples.
 
     Returns
     -------

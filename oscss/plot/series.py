@@ -76,7 +76,7 @@ def components(
     ----------
     fit : Fit
     span : (start, stop), optional
-        In units of time. By default it is the whole epoch.
+        In time from the first sample. By default it is the whole epoch.
     channel : int, default 0
         The index of the channel.
     epoch : int, default 0
@@ -120,7 +120,7 @@ def sources(
     ----------
     fit : Separation
     span : (start, stop), optional
-        In units of time. By default it is the first 1000 samples.
+        In time from the first sample. By default it is the first 1000 samples.
     channel : int, default 0
         The index of the channel.
     epoch : int, default 0
@@ -146,7 +146,7 @@ def phases(
     ----------
     fit : Fit
     span : (start, stop), optional
-        In units of time. By default it is a dozen cycles of the strongest rhythm.
+        In time from the first sample. By default it is a dozen cycles of the strongest rhythm.
     which : int or sequence of int, optional
         The indices of the components. By default they are the rhythms.
     epoch : int, default 0

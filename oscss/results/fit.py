@@ -173,7 +173,9 @@ class Fit(Summarised, Stored, Generic[Series]):
     def nearest(self, frequency: float) -> int:
         """The index of the rhythm closest to a frequency, passing over background and mains.
 
-        In a montage or a decomposition, a far stronger rhythm that covers the frequency wins.
+        It may be far away: check its frequency, or make sure of a row in your band with the
+        ``include`` of :func:`find_rhythms`. In a montage or a decomposition, a far stronger rhythm
+        that covers the frequency wins.
 
         Parameters
         ----------

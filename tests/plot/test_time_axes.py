@@ -30,6 +30,23 @@ def test_the_time_within_epochs():
     assert shown_at_the_first_sample(oscss.decompose(epochs, n_oscillators=1)) == "−0.2"
 
 
+def test_windows_within_epochs_are_drawn_at_the_times_of_their_table():
+    y, fs = oscss.datasets.eeg()
+    info = mne.create_info(["Fp1"], fs, "eeg")
+    epochs = mne.EpochsArray(y[: 40 * 768].reshape(40, 1, -1), info, tmin=-2, verbose="error")
+    track = oscss.find_rhythms(epochs).over_time(window=2)
+    ax = next(each for each in track.plot().axes if each.get_ylabel() == "exponent")
+    ax.figure.canvas.draw()
+    shown = [ax.xaxis.get_major_formatter()(x, 0) for x in ax.lines[0].get_xdata()]
+    assert [float(each.replace("−", "-")) for each in shown] == track.times.tolist() == [-1, 1, 3]
+
+
+def test_a_span_in_years_is_told_where_the_data_lies():
+    fit = oscss.decompose(pd.Series(Y, pd.RangeIndex(1821, 1935, name="year")), n_oscillators=1)
+    with pytest.raises(ValueError, match="first sample is at 0 and the data ends at 114"):
+        fit.plot("components", span=(1850, 1900))
+
+
 def test_a_figure_that_a_notebook_has_shown_is_not_left_for_it_to_show_again(monkeypatch):
     figure = oscss.decompose(Y, 1, n_oscillators=1).plot()
     figure._repr_html_()

@@ -166,8 +166,9 @@ def over_time(
         "exponent": np.array(exponent),
     }
     density = np.where(whole.present, 2 / fs * whole.spectra.power.T, np.nan)
+    zero = dataset.labels.start * dataset.labels.mne_epochs
     return RhythmsOverTime(
-        (starts + length / 2) / fs + dataset.labels.start * dataset.labels.mne_epochs,
+        (starts + length / 2) / fs + zero,
         np.all([each.present for each in (whole, *own)], axis=0),
         **{
             name + side: each[i]
@@ -180,7 +181,7 @@ def over_time(
             density,
             step,
             view.captions,
-            view.units,
+            view.units._replace(origin=view.units.origin - zero),
             [*map(view.channel_of, range(view.n_rows))],
         ),
     )
