@@ -27,6 +27,7 @@ COLUMNS, SIZE = 5, 1.5  # maps in a row, and the inches of each
 LARGEST = 1.3  # times that size
 DEPTH = 20.0  # dB, of a map of power
 STRONG = 0.25  # of the largest gain: in a weaker channel, the lag is mostly noise
+ROUNDING = 1e-6  # of single precision
 
 
 def can_map(fit: AnyFit) -> bool:
@@ -57,9 +58,9 @@ def topographies(
 ) -> Figure:
     """A map of each rhythm of a montage. Needs MNE.
 
-    The colour is the field when the rhythm is at a crest. Each strong channel has a hand that
-    points up if it is in step, or in antiphase, and turns clockwise by its lag: hands that fan out
-    show a travelling wave.
+    The colour is the field when the rhythm is at a crest. For a single source, each strong channel
+    has a hand that points up if it is in step, or in antiphase, and turns clockwise by its lag:
+    hands that fan out show a travelling wave. Principal patterns have no lags, and so no hands.
 
     Parameters
     ----------
@@ -89,9 +90,10 @@ def topographies(
         title = f"{k}: {frequency}\n{row.get('peak_channel')}, {row['height']:.0f} dB"
         ax.set_title(canvas.plain(title), fontsize="small")
     _colour_bar(axes, axes[0].images[0], "relative field").set_ticks([-1, 0, 1])
-    figure.supxlabel(
-        "A hand turns clockwise from upright by its channel's phase lag.", fontsize="small"
-    )
+    if any(_has_lags(view.loadings[k, placed]) for k in rows):
+        figure.supxlabel(
+            "A hand turns clockwise from upright by its channel's phase lag.", fontsize="small"
+        )
     return canvas.figure_of(axes[0])
 
 
@@ -159,8 +161,10 @@ def draw_map(
 
 
 def _colour_bar(axes: Array, image: AxesImage, label: str) -> Colorbar:
-    figure, shrink = canvas.figure_of(axes[0]), 0.6 / (len(axes) // COLUMNS or 1)
-    return figure.colorbar(image, ax=axes.tolist(), shrink=shrink, aspect=12, label=label)
+    figure, shrink = canvas.figure_of(axes[0]), 0.6 / -(-len(axes) // COLUMNS)
+    return figure.colorbar(
+        image, ax=axes.tolist(), shrink=shrink, aspect=12, label=label, panchor=False
+    )
 
 
 def _placed(info: mne.Info) -> tuple[Array, mne.Info]:
@@ -174,10 +178,15 @@ def _placed(info: mne.Info) -> tuple[Array, mne.Info]:
 
 
 def _axes(figure: Figure | SubFigure, n_maps: int) -> Array:
-    axes = figure.subplots(-(-n_maps // COLUMNS), min(n_maps, COLUMNS), squeeze=False).ravel()
+    n_rows = -(-n_maps // COLUMNS)
+    axes = figure.subplots(n_rows, -(-n_maps // n_rows), squeeze=False).ravel()
     for ax in axes:
         ax.set_axis_off()
     return axes
+
+
+def _has_lags(pattern: Array) -> bool:
+    return bool(np.abs(pattern.imag).max() > ROUNDING * np.abs(pattern).max())
 
 
 def _map(ax: Axes, pattern: Array, info: mne.Info) -> None:
@@ -185,7 +194,7 @@ def _map(ax: Axes, pattern: Array, info: mne.Info) -> None:
     paired = info.get_channel_types()[0] == "grad"  # MNE shows the size of each pair
     draw_map(ax, np.abs(pattern) if paired else pattern.real, info, "RdBu_r", (-1, 1))
     places = np.asarray(ax.collections[0].get_offsets()) if ax.collections else np.empty(0)
-    if len(places) == len(pattern):
+    if len(places) == len(pattern) and _has_lags(pattern):
         strong = np.abs(pattern) > STRONG
         hands = pattern[strong] * np.where(pattern[strong].real < 0, -1, 1)
         hands /= np.abs(hands)
@@ -194,7 +203,9 @@ def _map(ax: Axes, pattern: Array, info: mne.Info) -> None:
             hands.imag,
             hands.real,
             scale=16,
-            width=0.007,
+            width=0.012,
+            edgecolor="white",
+            linewidth=0.4,
             headlength=0,
             headaxislength=0,
             headwidth=1,

@@ -9,6 +9,7 @@ import pandas as pd
 import people
 import pytest
 from examples import wrapped
+from matplotlib.quiver import Quiver
 from montages import simulate, with_blinks_and_muscle
 from reference import assert_close, kalman
 from scipy import signal
@@ -251,6 +252,12 @@ def test_maps_need_places(found):
     )
     assert exponents.get_clim() == (found.slope().exponent.min(), found.slope().exponent.max())
     assert [each.get_clim() for each in powers] == [(-20, 0)] * 3
+
+
+def test_only_patterns_with_lags_have_hands(found):
+    wave = found.plot("topographies", info=as_raw(Y).info, which=2)
+    principal = oscss.find_rhythms(oscss.datasets.montage()).plot("topographies", which=[0, 1, 2])
+    assert (len(wave.findobj(Quiver)), len(principal.findobj(Quiver))) == (1, 0)
 
 
 def test_the_command_puts_maps_in_its_report(tmp_path, capsys):
