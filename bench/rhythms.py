@@ -19,6 +19,7 @@ import oscss
 CAUSAL = 60.0  # seconds of each recording that are tracked
 CLOSE = 1.25  # the ratio of frequencies within which the peer's peaks are merged
 EDGE = 2.0  # seconds left out at each end, where the filters of the peers have not settled
+RANDOM = np.pi / 3**0.5  # the error of a random phase, which a missed rhythm is given
 
 
 def specparam(y, fs, average=np.mean):
@@ -85,16 +86,18 @@ def one_recording(seed):
         "exponent": [np.abs(np.subtract([found.aperiodic.exponent, exponent], true.exponent))],
         "phase": [], "causal": [], "frequency covered": [], "phase covered": [],
     }  # fmt: skip
-    causal = found.tracker().update(y[: int(CAUSAL * fs)]).phase
+    tracked, rest = np.split(y, [int(CAUSAL * fs)])
+    trained = oscss.find_rhythms(rest, fs)  # a live model has not seen what it tracks
+    causal = trained.tracker().update(tracked).phase if len(trained.frequencies) else []
     for frequency, kind, z in zip(true.frequencies, true.kinds, true.analytic, strict=True):
         k = found.nearest(frequency) if len(found.frequencies) else None
-        # A rhythm that was missed has the error of a random phase.
         ours = [
-            np.pi / 3**0.5 if k is None else phase_error(p[k], z, fs) for p in (found.phase, causal)
+            phase_error(phase[fit.nearest(frequency)], z, fs) if len(phase) else RANDOM
+            for fit, phase in ((found, found.phase), (trained, causal))
         ]
         measured["phase"].append([ours[0], phase_error(hilbert(y, fs, frequency), z, fs)])
         measured["causal"].append(
-            [ours[1], phase_error(endpoint_corrected(y[: int(CAUSAL * fs)], fs, frequency), z, fs)]
+            [ours[1], phase_error(endpoint_corrected(tracked, fs, frequency), z, fs)]
         )
         if kind == "band-limited" and k is not None:
             low, high = found.confint()[f"frequency[{k}]"]
