@@ -79,7 +79,7 @@ def _times(index: pd.Index, fs: float | None) -> tuple[Array, float | None]:
     if hasattr(index, "to_timestamp"):
         index = index.to_timestamp()
     if index.dtype.kind == "M":
-        return in_natural_unit(index.values)
+        return in_natural_unit(index.to_numpy(index.dtype.base))  # in UTC, if it has a zone
     if index.dtype.kind == "m":
         return index.total_seconds().to_numpy(), 1.0
     return time_unit(str(index.name or ""), index.to_numpy(float), fs)
