@@ -87,10 +87,9 @@ def test_the_whittle_likelihood_and_its_derivatives(model, rng):
 
     def loglik(x):
         f, power = spectrum(x), binned.power.reshape(-1, m, m)
-        return -binned.counts @ (
-            np.log(np.linalg.det(2 * np.pi * f).real)
-            + np.einsum("bii->b", np.linalg.solve(f, power)).real
-        )
+        roots = np.linalg.cholesky(2 * np.pi * f)  # on ARM, numpy's det warns of any complex matrix
+        terms = 2 * np.log(roots.diagonal(0, 1, 2)) + np.linalg.solve(f, power).diagonal(0, 1, 2)
+        return -binned.counts @ terms.real.sum(axis=1)
 
     whittle, x = WhittleLikelihood(layout, binned), model.parameters
     value, gradient = whittle.value_and_gradient(layout.vector)
