@@ -151,7 +151,8 @@ def local_cluster(**options):
             **{"n_workers": 1, "threads_per_worker": 2} | options,
         ) as cluster,
         Client(cluster) as client,
-        joblib.parallel_config(backend="dask"),
+        # Under emulation, a worker can take over half a minute to start again.
+        joblib.parallel_config(backend="dask", wait_for_workers_timeout=300),
     ):
         yield client
 
