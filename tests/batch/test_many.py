@@ -142,8 +142,10 @@ def local_cluster(**options):
     import dask
     from distributed import Client, LocalCluster
 
+    # On a slow machine a worker can take a minute to start again: both Dask and we must wait.
+    settings = {"scheduler.allowed-failures": 1, "deploy.lost-worker-timeout": "300s"}
     with (
-        dask.config.set({"distributed.scheduler.allowed-failures": 1}),
+        dask.config.set({f"distributed.{name}": value for name, value in settings.items()}),
         LocalCluster(
             host="127.0.0.1",
             dashboard_address="127.0.0.1:0",
@@ -151,7 +153,6 @@ def local_cluster(**options):
             **{"n_workers": 1, "threads_per_worker": 2} | options,
         ) as cluster,
         Client(cluster) as client,
-        # Under emulation, a worker can take over half a minute to start again.
         joblib.parallel_config(backend="dask", wait_for_workers_timeout=300),
     ):
         yield client
