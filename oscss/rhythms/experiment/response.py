@@ -169,7 +169,7 @@ class Change(Tabulated):
             row |= {
                 "95% interval": Unit().between(*ends, "+.1f"),
                 "p": chance(self.p_value[k].min()),
-                "when": ", ".join(time.between(*ends, ".3g") for ends in clusters),
+                "when": ", ".join(time.between(first, last, ".3g") for first, last in clusters),
             }
             rows.append(row | {name: decibels.of(means[name][k], "+.1f") for name in CHANGES[1:]})
         return rows
