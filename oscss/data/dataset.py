@@ -36,6 +36,11 @@ class Labels(NamedTuple):
     steady: tuple[float, ...] = ()  # the frequencies of steady responses to it
 
     @property
+    def tmin(self) -> float:
+        """The first sample's time from the event of MNE's epochs, and zero for other data."""
+        return self.start if self.mne_epochs else 0.0
+
+    @property
     def may_be_hertz(self) -> bool:
         return self.time_unit in ("", "s")
 

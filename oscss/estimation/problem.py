@@ -118,7 +118,7 @@ class Problem:
     @property
     def units(self) -> Units:
         labels = self.dataset.labels
-        origin = labels.start if labels.mne_epochs else labels.first_year
+        origin = labels.first_year + labels.tmin
         return Units(labels.time_unit, labels.units, np.sqrt(self.variances).tolist(), origin)
 
     @property

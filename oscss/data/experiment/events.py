@@ -53,7 +53,7 @@ class Events(NamedTuple):
 def read_events(timing: Timing | None, dataset: Dataset, argument: str) -> Events:
     """`argument` is its name in the caller's call. None stands for time zero of each epoch."""
     labels, n_epochs = dataset.labels, len(dataset.epochs)
-    zero = -labels.start if labels.mne_epochs else 0.0
+    zero = -labels.tmin
     if timing is None:
         if not labels.mne_epochs:
             raise TypeError(f"only MNE's Epochs have their own events: pass {argument}, as {FORMS}")

@@ -166,9 +166,8 @@ def over_time(
         "exponent": np.array(exponent),
     }
     density = np.where(whole.present, 2 / fs * whole.spectra.power.T, np.nan)
-    zero = dataset.labels.start * dataset.labels.mne_epochs
     return RhythmsOverTime(
-        (starts + length / 2) / fs + zero,
+        (starts + length / 2) / fs + dataset.labels.tmin,
         np.all([each.present for each in (whole, *own)], axis=0),
         **{
             name + side: each[i]
@@ -181,7 +180,7 @@ def over_time(
             density,
             step,
             view.captions,
-            view.units._replace(origin=view.units.origin - zero),
+            view.units._replace(origin=dataset.labels.first_year),  # the times have tmin already
             [*map(view.channel_of, range(view.n_rows))],
         ),
     )
