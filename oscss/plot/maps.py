@@ -46,7 +46,11 @@ def can_map(fit: AnyFit) -> bool:
 def maps_height(n_maps: int) -> float:
     """Fewer than a row of maps are larger."""
     size = SIZE * min(COLUMNS / n_maps, LARGEST) if n_maps < COLUMNS else SIZE
-    return (size + 0.45) * -(-n_maps // COLUMNS) + 0.35
+    return (size + 0.45) * _n_rows(n_maps) + 0.35
+
+
+def _n_rows(n_maps: int) -> int:
+    return -(-n_maps // COLUMNS)
 
 
 def topographies(
@@ -161,7 +165,7 @@ def draw_map(
 
 
 def _colour_bar(axes: Array, image: AxesImage, label: str) -> Colorbar:
-    figure, shrink = canvas.figure_of(axes[0]), 0.6 / -(-len(axes) // COLUMNS)
+    figure, shrink = canvas.figure_of(axes[0]), 0.6 / _n_rows(len(axes))
     return figure.colorbar(
         image, ax=axes.tolist(), shrink=shrink, aspect=12, label=label, panchor=False
     )
@@ -178,7 +182,7 @@ def _placed(info: mne.Info) -> tuple[Array, mne.Info]:
 
 
 def _axes(figure: Figure | SubFigure, n_maps: int) -> Array:
-    n_rows = -(-n_maps // COLUMNS)
+    n_rows = _n_rows(n_maps)
     axes = figure.subplots(n_rows, -(-n_maps // n_rows), squeeze=False).ravel()
     for ax in axes:
         ax.set_axis_off()
