@@ -171,8 +171,9 @@ class Jackknife:
         ]
         errors = standard_errors(np.array(logs)) * [1, law.knee, variance]
         if law.knee < np.exp(self.analysis.description.background.places[0]):
-            # Only the prior holds it there, and a steep law has most of its variance at the knee.
-            errors[1 : 2 + (law.exponent >= 1)] = 0
+            errors[1] = 0  # only the prior holds the knee there
+            if law.exponent >= 1:
+                errors[2] = 0  # and a steep law has most of its variance at the knee
         values = law.exponent, law.knee, variance
         return tuple(Estimate(v, e or None) for v, e in zip(values, errors.tolist(), strict=True))
 
